@@ -1,11 +1,11 @@
 """Moments and steps. Times are seconds since 1970 UTC; intervals are named by their start."""
 
-from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, tzinfo
 from math import ceil
 from typing import NamedTuple
 
 import numpy as np
+from msgspec import Struct
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -23,8 +23,7 @@ class Now(NamedTuple):
     mono: float
 
 
-@dataclass(frozen=True, slots=True)
-class Steps:
+class Steps(Struct, frozen=True):
     """A run of equal intervals."""
 
     start: int

@@ -107,7 +107,9 @@ class SiteEquations(Programme):
         fill = self.variables((name, "fill"), count, high=most_fill_kw)
         drain = self.variables((name, "drain"), count, self.hours * drain_per_kwh, 0, most_drain_kw)
         level = self.variables((name, "level"), count, np.negative(worth_per_kwh), least, most)
-        stored = self.equations((name, "stored"), count, (np.arange(count) == 0) * soc * size)
+        at_first_kwh = np.zeros(count)
+        at_first_kwh[0] = soc * size
+        stored = self.equations((name, "stored"), count, at_first_kwh)
         self.add(stored, level)
         self.add(stored[1:], level[:-1], -1)
         self.add(stored, fill, -self.hours * battery.charge_efficiency)

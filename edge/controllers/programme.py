@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from edge.timeline import Floats, Mask
+from edge.timeline import Floats
 
 Indices = NDArray[np.intp]
 _STATUSES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
@@ -40,16 +40,16 @@ class _Axis:
                 table[row, first : first + count] = values
         return table
 
-    def statuses(self, old: "_Axis", was_basic: Mask, shift: int, if_new: bool) -> list[Any]:
+    def statuses(self, old: "_Axis", was_basic: bytes, shift: int, if_new: bool) -> list[Any]:
         """The old basis, each part moved to the same name and the same moment."""
-        is_basic = np.full(self.count, if_new)
+        is_basic = bytearray([if_new]) * self.count
         for name, (first, count, step) in self.blocks.items():
             if name in old.blocks:
                 old_first, old_count, old_step = old.blocks[name]
                 skip = min(max(step + shift - old_step, 0), max(old_count - 1, 0))
                 kept = was_basic[old_first + skip : old_first + min(old_count, skip + count)]
                 is_basic[first : first + len(kept)] = kept
-        statuses: list[Any] = _STATUSES[is_basic.astype(int)].tolist()
+        statuses: list[Any] = _STATUSES.take(np.frombuffer(is_basic, np.uint8)).tolist()
         return statuses
 
 
@@ -101,19 +101,20 @@ class Programme:
         """By column, as HiGHS wants it, with terms of the same row and column summed."""
         rows, columns, weights = map(np.concatenate, zip(*self._terms, strict=True))
         cells = columns * self.rows.count + rows
-        order = np.argsort(cells, kind="stable")
-        firsts = np.flatnonzero(np.diff(cells[order], prepend=-1))
-        cells = cells[order[firsts]]
-        starts = np.searchsorted(cells, np.arange(self.columns.count + 1) * self.rows.count)
-        summed = np.add.reduceat(weights[order], firsts)
-        return starts.astype(np.int32), (cells % self.rows.count).astype(np.int32), summed
+        order = cells.argsort(kind="stable")
+        cells, weights = cells[order], weights[order]
+        if (is_repeat := cells[1:] == cells[:-1]).any():
+            firsts = np.flatnonzero(np.append(True, ~is_repeat))
+            order, weights = order[firsts], np.add.reduceat(weights, firsts)
+        starts = np.zeros(self.columns.count + 1, np.int32)
+        starts[1:] = np.bincount(columns[order], minlength=self.columns.count).cumsum()
+        return starts, rows[order].astype(np.int32), weights
 
 
 class Solver:
     """Kept from step to step, it starts each programme from the last one's basis."""
 
     def __init__(self, seconds: float = np.inf, presolve: bool = False) -> None:
-        self.cost = 0.0
         self._seconds = seconds
         self._highs: Any = highspy.Highs()  # type: ignore[no-untyped-call]
         self._highs.setOptionValue("output_flag", False)
@@ -123,6 +124,10 @@ class Solver:
         self._highs.setOptionValue("presolve", "on" if presolve else "off")
         self._last: tuple[Programme, Any] | None = None
 
+    @property
+    def cost(self) -> float:
+        return float(self._highs.getObjectiveValue())
+
     def solve(self, programme: Programme) -> Floats:
         last, self._last = self._last, None
         try:
@@ -131,9 +136,8 @@ class Solver:
             if last is None:
                 raise
             self._run(programme, None)
-        self.cost = self._highs.getObjectiveValue()
         self._last = programme, self._highs.getBasicVariables()[1]
-        return np.array(self._highs.getSolution().col_value)
+        return np.fromiter(self._highs.getSolution().col_value, float, programme.columns.count)
 
     def _run(self, programme: Programme, last: tuple[Programme, Any] | None) -> None:
         highs, columns, rows = self._highs, programme.columns, programme.rows
@@ -146,8 +150,9 @@ class Solver:
         if last:
             old, basic = last
             # Variables are numbered from 0 up, and constraints from -1 down.
-            was_basic = np.zeros(old.columns.count + old.rows.count, bool)
-            was_basic[basic] = True
+            marks = np.zeros(old.columns.count + old.rows.count, bool)
+            marks[basic] = True
+            was_basic = marks.tobytes()
             shift = programme.first_step - old.first_step
             start = highspy.HighsBasis()
             start.col_status = columns.statuses(old.columns, was_basic, shift, if_new=False)

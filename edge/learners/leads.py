@@ -4,7 +4,7 @@ import numpy as np
 
 from edge.learners.signals.almanac import Ints
 from edge.learners.signals.base import GROUPS, Arrays
-from edge.timeline import DAY, HOUR, Floats
+from edge.timeline import DAY, HOUR, MINUTE, Floats
 
 _LEAD_HOURS = (0.5, 0.75, 1, 1.5, 2, 3, 5, 8, 14, 24)
 _MEMORY_DAYS = 90
@@ -27,30 +27,26 @@ class LeadRegression(Arrays):
     def __init__(self, seconds: int, width: int) -> None:
         self._leads = leads_for(seconds)
         self._kept = 1 - seconds / DAY / _MEMORY_DAYS
-        self._solve_every = max(2 * HOUR // seconds, 1)
         self._prior = np.zeros((len(self._leads), width))
         self._prior[:, 0] = np.exp(-self._leads * seconds / HOUR / _PRIOR_HOURS)
         self.weights = self._prior.copy()
         self.counts = np.zeros_like(self._prior)
         # The products of the inputs and, last, the error of the prior.
         self.products = np.zeros((len(self._leads), width + 1, width + 1))
-        self.samples = np.zeros(1)
 
-    def learn(self, inputs: Floats, target: float, usable: Floats) -> Floats:
-        """One row of inputs for each lead. Returns what each would have predicted."""
+    def learn(self, inputs: Floats, targets: Floats, usable: Floats) -> Floats:
+        """`inputs` are by sample and lead. Returns what each lead would have predicted."""
         predicted: Floats = np.vecdot(inputs, self.weights)
-        rows = np.column_stack([inputs, target - inputs[:, 0] * self._prior[:, 0]])
-        rows *= usable[:, None]
-        self.products += np.einsum("li,lj->lij", rows, rows)
-        self.counts += rows[:, :-1] != 0
-        self.samples += 1
-        if self.samples[0] % self._solve_every == 0:
-            self._solve()
+        errors = targets[:, None] - inputs[..., 0] * self._prior[:, 0]
+        rows = np.concatenate([inputs, errors[..., None]], axis=-1) * usable[..., None]
+        self.products += rows.transpose(1, 2, 0) @ rows.transpose(1, 0, 2)
+        self.counts += (rows[..., :-1] != 0).sum(axis=0)
+        self.products *= self._kept ** len(targets)
+        self.counts *= self._kept ** len(targets)
+        self._solve()
         return predicted
 
     def _solve(self) -> None:
-        self.products *= self._kept**self._solve_every
-        self.counts *= self._kept**self._solve_every
         gram = self.products[:, :-1, :-1].copy()
         diagonal = np.einsum("lii->li", gram)
         # In proportion to each input's size, so that the site's size and units do not matter.
@@ -65,6 +61,7 @@ class Band(Arrays):
     def __init__(self, seconds: int) -> None:
         leads = len(leads_for(seconds))
         self._kept = 1 - seconds / HOUR / 15
+        self._rate = _QUANTILE_RATE * min(seconds / (15 * MINUTE), 1)
         self.sizes = np.zeros((GROUPS, leads))
         self.counts = np.zeros((GROUPS, leads))
         self.quantiles = np.tile([-1.5, 1.5], (leads, 1))
@@ -77,13 +74,14 @@ class Band(Arrays):
         offsets: Floats = sizes[:, None] * self.quantiles[nearest]
         return offsets
 
-    def learn(self, group: int, errors: Floats, usable: Floats) -> None:
-        sizes, counts = self.sizes[group], self.counts[group]
+    def learn(self, groups: Ints, errors: Floats, usable: Floats) -> None:
+        """`errors` are by sample and lead."""
+        sizes, counts = self.sizes[groups], self.counts[groups]
         size = sizes / np.maximum(counts, 1e-9)
         # An exact hit, as on an idle charger, says nothing about where the edges should be.
         telling = usable * (size > 0) * (errors != 0)
-        below = errors[:, None] < size[:, None] * self.quantiles
-        self.quantiles += _QUANTILE_RATE * telling[:, None] * (_SHARES - below)
+        below = errors[..., None] < size[..., None] * self.quantiles
+        self.quantiles += self._rate * (telling[..., None] * (_SHARES - below)).sum(axis=0)
         self.quantiles.clip((-8, 0), (0, 8), out=self.quantiles)
-        sizes += usable * (abs(errors) - (1 - self._kept) * sizes)
-        counts += usable * (1 - (1 - self._kept) * counts)
+        np.add.at(self.sizes, groups, usable * (abs(errors) - (1 - self._kept) * sizes))
+        np.add.at(self.counts, groups, usable * (1 - (1 - self._kept) * counts))

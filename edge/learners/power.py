@@ -4,6 +4,7 @@ Each adds to the signal's usual value a regression, one for each lead time, on h
 samples, other profiles and the weather depart from the usual.
 """
 
+from functools import lru_cache, partial
 from math import isfinite
 from typing import Any, Literal
 
@@ -11,14 +12,16 @@ import numpy as np
 
 from edge.learners.forecaster import Forecaster, Outlook, Surroundings
 from edge.learners.leads import Band, LeadRegression, leads_for
-from edge.learners.signals.base import Arrays, Signal
+from edge.learners.signals.almanac import Ints
+from edge.learners.signals.base import Arrays, Expected, Signal
 from edge.learners.signals.load import Charging, Load
 from edge.learners.signals.solar import Solar
 from edge.site.model import Site
-from edge.timeline import Steps
+from edge.timeline import HOUR, Floats, Steps
 
 PowerKind = Literal["pv", "load", "ev"]
 SIGNALS: dict[str, type[Signal]] = {"pv": Solar, "load": Load, "ev": Charging}
+_LESSON_SECONDS = 2 * HOUR
 _FIRST_ERROR_SHARE = 0.3
 _MOST_OF_PEAK = 1.25
 _GLITCH_PEAKS = 3
@@ -31,17 +34,36 @@ def power_forecaster(
     return PowerForecaster(kind, SIGNALS[kind](site, seconds, surroundings))
 
 
-class Origins(Arrays):
-    """What the signal's `recent` was after each interval of the last day, to learn by lead."""
+class Journal(Arrays):
+    """The last day and more: the signal's `recent` after each interval, to learn by lead, and
+    the lessons that wait to be learned together, which is several times quicker than singly."""
 
     def __init__(self, signal: Signal) -> None:
-        self.recents = np.zeros((signal.per_day, len(signal.recent)))
-        self.indices = np.full(signal.per_day, -1e9)
+        most = max(_LESSON_SECONDS // signal.seconds, 1)
+        self.recents = np.zeros((signal.per_day + most, len(signal.recent)))
+        self.indices = np.full(len(self.recents), -1e9)
+        # A row is an interval's index, its value, and what was expected of it.
+        self.lessons = np.zeros((most, 5 + signal.column_count))
+        self.waiting = np.zeros(1)
+        self.latest = np.full(1, -1e9)
         self.peak_kw = np.zeros(1)
 
-    @property
-    def latest(self) -> int:
-        return int(self.indices.max())
+    def note(self, index: int, value: float, expected: Expected, recent: Floats) -> None:
+        if expected.scale[0]:
+            row = self.lessons[int(self.waiting[0])]
+            row[:5] = index, value, expected.usual[0], expected.scale[0], expected.group[0]
+            row[5:] = expected.columns[0]
+            self.waiting[0] += 1
+        self.recents[index % len(self.indices)] = recent
+        self.indices[index % len(self.indices)] = self.latest[0] = index
+        self.peak_kw[0] = max(self.peak_kw[0], value)
+
+    def take_due(self, index: int) -> Floats | None:
+        """The lessons, if the interval `index` is too late to be learned with them."""
+        if not self.waiting[0] or index < self.lessons[0, 0] + len(self.lessons):
+            return None
+        count, self.waiting[0] = int(self.waiting[0]), 0
+        return self.lessons[:count]
 
 
 class PowerForecaster:
@@ -49,56 +71,51 @@ class PowerForecaster:
         self.seconds = signal.seconds
         self._kind, self._signal = kind, signal
         self._leads = leads_for(self.seconds)
-        self._origins = Origins(signal)
+        self._journal = Journal(signal)
         self._regression = LeadRegression(self.seconds, signal.width)
         self._band = Band(self.seconds)
-        # For each lead up to a day, the share that each learned lead has in its model.
-        every = np.arange(signal.per_day + 1)
-        self._blend = np.array(
-            [np.interp(every, self._leads, one) for one in np.eye(len(self._leads))]
-        ).T
-        self._nearest = self._blend.argmax(axis=1)
+        self._by_lead = lru_cache(maxsize=4)(partial(_by_lead, self._leads))
 
     def learn(self, start: int, value: float) -> None:
-        signal, origins, index = self._signal, self._origins, start // self.seconds
-        missed = index - origins.latest - 1
+        signal, journal, index = self._signal, self._journal, start // self.seconds
+        missed = index - int(journal.latest[0]) - 1
         if missed < 0 or not isfinite(value):
             return
+        if (lessons := journal.take_due(index)) is not None:
+            self._study(lessons)
         # One absurd reading would spoil the sums for months. A real rise passes in a step or two.
-        if peak_kw := origins.peak_kw[0]:
+        if peak_kw := journal.peak_kw[0]:
             value = min(value, max(_GLITCH_PEAKS * peak_kw, _NEVER_A_GLITCH_KW))
         value, step = max(value, 0.0), Steps(index * self.seconds, self.seconds, 1)
         expected = signal.expect(step)
-        if scale := expected.scale[0]:
-            then = index - self._leads
-            rows = then % signal.per_day
-            usable = (origins.indices[rows] == then).astype(float)
-            inputs = signal.inputs(expected, origins.recents[rows])
-            usual = expected.usual[0]
-            predicted = np.maximum(usual + self._regression.learn(inputs, value - usual, usable), 0)
-            self._band.learn(expected.group[0], (value - predicted) / scale, usable)
         signal.learn(step, value, expected, missed)
-        origins.recents[index % signal.per_day] = signal.recent
-        origins.indices[index % signal.per_day] = index
-        origins.peak_kw[0] = max(peak_kw, value)
+        journal.note(index, value, expected, signal.recent)
+
+    def _study(self, lessons: Floats) -> None:
+        journal, leads = self._journal, len(self._leads)
+        index, value, usual, scale, group = lessons[:, :5].T
+        then = index.astype(int)[:, None] - self._leads
+        rows = then % len(journal.indices)
+        usable = (journal.indices[rows] == then).astype(float)
+        each = lessons.repeat(leads, axis=0)
+        expected = Expected(each[:, 2], each[:, 3], each[:, 4].astype(int), each[:, 5:])
+        inputs = self._signal.inputs(expected, journal.recents[rows.ravel()])
+        departures = self._regression.learn(inputs.reshape(*rows.shape, -1), value - usual, usable)
+        errors = value[:, None] - np.maximum(usual[:, None] + departures, 0)
+        self._band.learn(group.astype(int), errors / scale[:, None], usable)
 
     def predict(self, steps: Steps) -> Outlook:
-        signal, day = self._signal, self._signal.per_day
+        signal = self._signal
         expected = signal.expect(steps)
-        first = steps.start // self.seconds - self._origins.latest
-        leads = np.maximum(np.arange(first, first + steps.count), 1)
-        within = np.minimum(leads, day)
-        weights = self._blend[within] @ self._regression.weights
-        # Beyond a day, the forecast returns by degrees to the usual.
-        trust = 2 * within / (leads + within)
-        mean = expected.usual + trust * np.vecdot(
-            signal.inputs(expected, signal.recent[None]), weights
-        )
+        first = steps.start // self.seconds - int(self._journal.latest[0])
+        blend, nearest, widening = self._by_lead(first, steps.count)
+        inputs = signal.inputs(expected, signal.recent[None])
+        mean = expected.usual + np.vecdot(inputs, blend @ self._regression.weights)
         scale = expected.scale
-        mean = np.minimum(np.maximum(mean, 0), _MOST_OF_PEAK * self._origins.peak_kw * (scale > 0))
+        mean = np.minimum(np.maximum(mean, 0), _MOST_OF_PEAK * self._journal.peak_kw * (scale > 0))
         guess = _FIRST_ERROR_SHARE * np.maximum(mean, expected.usual) / np.maximum(scale, 1e-9)
-        below, above = self._band.offsets(expected.group, self._nearest[within], guess).T
-        scale = scale * (1.3 - 0.3 * trust)
+        below, above = self._band.offsets(expected.group, nearest, guess).T
+        scale = scale * widening
         return Outlook(mean, np.maximum(mean + scale * below, 0), mean + scale * above)
 
     def state(self) -> dict[str, Any]:
@@ -121,7 +138,17 @@ class PowerForecaster:
     def _parts(self) -> dict[str, Arrays]:
         return {
             "signal": self._signal,
-            "origins": self._origins,
+            "journal": self._journal,
             "regression": self._regression,
             "band": self._band,
         }
+
+
+def _by_lead(learned: Ints, first: int, count: int) -> tuple[Floats, Ints, Floats]:
+    """For each step: the learned leads' shares in its model, the nearest, and its band's width."""
+    leads = np.maximum(np.arange(first, first + count), 1)
+    within = np.minimum(leads, learned[-1])
+    shares = np.array([np.interp(within, learned, one) for one in np.eye(len(learned))]).T
+    # Beyond a day, the forecast returns by degrees to the usual.
+    trust = 2 * within / (leads + within)
+    return shares * trust[:, None], shares.argmax(axis=1), 1.3 - 0.3 * trust

@@ -18,8 +18,7 @@ class Timetable:
     ) -> None:
         @lru_cache(maxsize=48)
         def utc_day(number: int) -> Floats:
-            starts = range(number * DAY, (number + 1) * DAY, slot_seconds)
-            return np.array([value_at(stamp(start, zone)) for start in starts], dtype=float)
+            return np.fromiter(map(value_at, wall_clock(zone, number, slot_seconds)), float)
 
         # A plan asks for much the same days at every step.
         @lru_cache(maxsize=4)
@@ -34,6 +33,12 @@ class Timetable:
         days = range(steps.start // DAY, (steps.end - 1) // DAY + 1)
         first = steps.start % DAY // steps.seconds
         return self._utc_days(days, steps.seconds)[first : first + steps.count].copy()
+
+
+@lru_cache(maxsize=3)
+def wall_clock(zone: tzinfo, utc_day: int, slot_seconds: int) -> list[datetime]:
+    """The local time at the start of each slot of a day."""
+    return [stamp(start, zone) for start in range(utc_day * DAY, (utc_day + 1) * DAY, slot_seconds)]
 
 
 @cache

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,16 +47,20 @@ class Bill:
 
 def demand_windows(rates: Rates, steps: Steps) -> Iterator[DemandWindow]:
     together = max(DEMAND_SECONDS // steps.seconds, 1)
-    before = steps.start // steps.seconds % together
-    # A quarter-hour that is cut off at either end repeats its nearest step.
-    firsts = np.arange(-before, steps.count, together)
-    intervals = np.minimum(np.maximum(firsts[:, None] + np.arange(together), 0), steps.count - 1)
-    months = rates.months.over(steps)[intervals[:, 0]].round().astype(int)
+    intervals = _intervals(steps.count, together, steps.start // steps.seconds % together)
+    months = rates.months.over(steps)[intervals[:, 0]].round()
+    in_month = {m: months == m for m in range(int(months[0]), int(months[-1]) + 1)}
     for index, charge in enumerate(rates.tariff.demand):
         applies = rates.demand_hours[index].over(steps)[intervals[:, 0]] > 0
-        for month in range(months[0], months[-1] + 1):
-            if len(within := intervals[applies & (months == month)]):
+        for month, is_in_it in in_month.items():
+            if len(within := intervals.compress(applies & is_in_it, axis=0)):
                 yield DemandWindow(index, charge.name, charge.per_kw, month, within)
+
+
+@lru_cache(maxsize=4)
+def _intervals(count: int, together: int, before: int) -> NDArray[np.intp]:
+    """A quarter-hour that is cut off at either end repeats its nearest step."""
+    return (np.arange(-before, count, together)[:, None] + np.arange(together)).clip(0, count - 1)
 
 
 def fixed_charges(rates: Rates, steps: Steps) -> float:

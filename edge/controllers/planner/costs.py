@@ -23,7 +23,7 @@ class Costs(NamedTuple):
     @property
     def scale(self) -> float:
         """The size of a typical price, so that small preferences suit any currency."""
-        return float(np.abs(self.bought).mean()) or 1.0
+        return float(abs(self.bought).sum()) / len(self.bought) or 1.0
 
 
 def costs_of(site: Site, rates: Rates, situation: Situation) -> Costs:

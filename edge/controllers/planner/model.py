@@ -41,18 +41,21 @@ class SiteModel(SiteEquations):
     ) -> None:
         steps, load, solar = situation.steps, situation.load, situation.solar
         self.base_kw = load.mean - solar.mean
+        self._house_kw = np.maximum(self.base_kw, 0)
+        self._surplus_kw = self._house_kw - self.base_kw
         hours = steps.hours_between(situation.now, steps.end)
         super().__init__(hours, self.base_kw, steps.start // steps.seconds)
         self._site, self.situation, self._costs = site, situation, costs
         self._scale = costs.scale
         self._per_kw = costs.demand * sum(charge.per_kw for charge in site.tariff.demand)
+        self._dearest = float(abs(costs.bought).max()) + self._scale
         # Above any saving, so that the departure comes first and the limits before that.
-        self.penalty = 2 * (abs(costs.bought).max() + self._scale + self._per_kw / steps.hours)
-        self._delay = _IMPATIENCE * self._scale * (np.cumsum(hours) - hours)
+        self.penalty = 2 * (self._dearest + self._per_kw / steps.hours)
+        self._delay = _IMPATIENCE * self._scale * (hours.cumsum() - hours)
         self._risk_kw = np.hypot(load.high - load.mean, solar.mean - solar.low)
         # The import that can be planned on, given the forecasts' error.
         self.safe_limit_kw: Floats = costs.limit_kw - self._risk_kw
-        self._start_cost = start_cost_per_kw(costs.bought, situation)
+        self._start_cost = start_cost_per_kw(costs.bought, situation) if situation.cars else 0
 
         if len(situation.cars) > _MANY_CARS:
             self.block_steps = HOUR // steps.seconds
@@ -69,10 +72,10 @@ class SiteModel(SiteEquations):
 
     def add_grid(self, rates: Rates) -> None:
         site, situation, costs = self._site, self.situation, self._costs
-        limit_kw = np.maximum(self.safe_limit_kw, self.base_kw.clip(0, costs.limit_kw))
+        limit_kw = np.maximum(self.safe_limit_kw, np.minimum(self._house_kw, costs.limit_kw))
         self.bought = self.supply("bought", costs.bought, limit_kw)
         self.imports = [self.bought]
-        if (beyond_kw := (self.base_kw - limit_kw).clip(0)).any():
+        if (beyond_kw := np.maximum(self.base_kw - limit_kw, 0)).any():
             self.imports.append(self.supply("over", 2 * self.penalty, beyond_kw))
         earned = rates.export_prices(situation.steps, situation.market.mean)
         # Were a sale worth more than a purchase, the programme would do both at once.
@@ -81,9 +84,9 @@ class SiteModel(SiteEquations):
         )
         export_kw = np.inf if site.general.export_limit_kw is None else site.general.export_limit_kw
         spare_kw = sum(b.max_discharge_kw for b, _ in situation.batteries if b.may_export)
-        surplus_kw = (-self.base_kw).clip(0)
-        self.sold = self.outlet("sold", self._earned, np.minimum(surplus_kw + spare_kw, export_kw))
-        if (spilled_kw := (surplus_kw - export_kw).clip(0)).any():
+        sold_kw = np.minimum(self._surplus_kw + spare_kw, export_kw)
+        self.sold = self.outlet("sold", self._earned, sold_kw)
+        if export_kw < np.inf and (spilled_kw := np.maximum(self._surplus_kw - export_kw, 0)).any():
             self.outlet("curtailed", np.minimum(self._earned, 0), spilled_kw)
 
     def add_car(self, car: Car) -> CarVariables:
@@ -109,7 +112,7 @@ class SiteModel(SiteEquations):
             for car in cars:
                 steps, power = self.cars[car.id][:2]
                 most_kw = likely_kw[steps] * (likely_kw[steps] >= car.min_kw)
-                reward = self.hours[steps] * -2 * (abs(self._costs.bought).max() + self._scale)
+                reward = self.hours[steps] * -2 * self._dearest
                 sun[car.id] = self.variables((car.id, "sun"), len(power), reward, high=most_kw)
                 part = self.constraints((car.id, "sun"), len(power), low=0)
                 self.add(part, power)
@@ -138,9 +141,7 @@ class SiteModel(SiteEquations):
         wear = _WEAR * self._scale if battery.wear_per_kwh is None else battery.wear_per_kwh
         # At a negative price the programme would burn power by filling and draining at once.
         losses = 1 / (battery.charge_efficiency * battery.discharge_efficiency) - 1
-        drain_per_kwh = (
-            wear + 1e-3 * self._scale + (-np.minimum(prices, self._earned)).clip(0) * losses
-        )
+        drain_per_kwh = wear + 1e-3 * self._scale - np.minimum(self._earned, 0) * losses
         # Other things equal, energy is used soon, which leaves room for the next sun.
         worth = self.hours * (_RESERVE_WORTH * self._per_kw - 1e-5 * self._scale)
         # What is left at the end saves buying later, at a price that is easy to come by.
@@ -150,14 +151,12 @@ class SiteModel(SiteEquations):
             soc,
             drain_per_kwh,
             worth,
-            most_fill_kw=np.inf if battery.may_charge_from_grid else (-self.base_kw).clip(0),
-            most_drain_kw=np.inf if battery.may_charge_cars else self.base_kw.clip(0),
+            most_fill_kw=np.inf if battery.may_charge_from_grid else self._surplus_kw,
+            most_drain_kw=np.inf if battery.may_charge_cars else self._house_kw,
         )
         if self.cars and battery.may_charge_cars:
             # The house comes first: where it is all the same, the battery stays out of the cars.
-            for_house = self.constraints(
-                (battery.id, "house"), self.count, high=self.base_kw.clip(0)
-            )
+            for_house = self.constraints((battery.id, "house"), self.count, high=self._house_kw)
             self.add(for_house, variables.drain)
             cost = self.hours * 0.01 * self._scale
             self.add(for_house, self.variables((battery.id, "cars"), self.count, cost), -1)
@@ -165,7 +164,7 @@ class SiteModel(SiteEquations):
             reserve_kwh = battery.reserve_soc * battery.capacity_kwh
             kept = self.constraints((battery.id, "reserve"), self.count, low=reserve_kwh)
             self.add(kept, variables.level)
-            per_kwh = self.hours * (abs(prices).max() + self._scale)
+            per_kwh = self.hours * self._dearest
             self.add(kept, self.variables((battery.id, "lacking"), self.count, per_kwh))
         return variables
 
@@ -176,10 +175,9 @@ class SiteModel(SiteEquations):
         ]
         if len(batteries) < 2:
             return
-        surplus_kw = (-self.base_kw).clip(0)
-        for_house = self.constraints("for the house", self.count, high=self.base_kw.clip(0))
-        from_sun = self.constraints("from the sun", self.count, high=surplus_kw)
-        exported = self.constraints("exported", self.count, high=surplus_kw)
+        for_house = self.constraints("for the house", self.count, high=self._house_kw)
+        from_sun = self.constraints("from the sun", self.count, high=self._surplus_kw)
+        exported = self.constraints("exported", self.count, high=self._surplus_kw)
         self.add(exported, self.sold)
         for battery, variables in batteries:
             self.add(for_house, variables.drain, not battery.may_charge_cars)

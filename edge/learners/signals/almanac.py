@@ -9,6 +9,7 @@ from astral import Observer
 from astral.sun import elevation
 from numpy.typing import NDArray
 
+from edge.site.calendar import wall_clock
 from edge.site.model import Site
 from edge.timeline import DAY, HOUR, MINUTE, Floats, Steps, stamp
 
@@ -28,6 +29,7 @@ class Almanac:
 
     def __init__(self, site: Site, seconds: int) -> None:
         self._site, self._seconds = site, seconds
+        self._day = lru_cache(maxsize=4)(self._day_of)
         self._calendar = lru_cache(maxsize=8)(self._calendar_of)
         self._sun = lru_cache(maxsize=8)(self._sun_of)
 
@@ -47,8 +49,11 @@ class Almanac:
         return days, slice(first, first + steps.count)
 
     def _calendar_of(self, days: Steps) -> Ints:
+        return np.hstack([self._day(start) for start in range(days.start, days.end, DAY)])
+
+    def _day_of(self, start: int) -> Ints:
         zone, holidays = self._site.zone, self._site.holidays
-        times = [stamp(moment, zone) for moment in range(days.start, days.end, self._seconds)]
+        times = wall_clock(zone, start // DAY, self._seconds)
         off = {day for day in {time.date() for time in times} if day in holidays}
         slots = [(time.hour * HOUR + time.minute * MINUTE) // self._seconds for time in times]
         return np.array([slots, [SUNDAY if t.date() in off else t.weekday() for t in times]])

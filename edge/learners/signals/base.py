@@ -47,7 +47,9 @@ class Signal(Arrays, ABC):
     """`recent` sums up the latest samples. The first input alone gives persistence."""
 
     recent: Floats
+    # Of `inputs`, and of `Expected.columns`.
     width: int
+    column_count: int
 
     def __init__(self, site: Site, seconds: int, surroundings: Surroundings) -> None:
         self.seconds, self.per_day = seconds, DAY // seconds
@@ -59,7 +61,7 @@ class Signal(Arrays, ABC):
 
     @abstractmethod
     def inputs(self, expected: Expected, recent: Floats) -> Floats:
-        """Hints at the departure from the usual. Either argument may be one row for all."""
+        """Hints at the departure from the usual. `recent` may be one row for all."""
 
     @abstractmethod
     def learn(self, step: Steps, value: float, expected: Expected, missed: int) -> None:

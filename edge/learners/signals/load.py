@@ -16,11 +16,14 @@ _PROFILES = len(_RATES)
 _ROWS = np.array([[d // SATURDAY + row for row in (0, 2, 4)] + [6 + d, 13] for d in range(7)])
 _LAGS = 4
 _MEMORY_HOURS = np.array([2, 6, *[24] * _PROFILES])
+# The profile whose departures each of those memories averages.
+_AVERAGED = np.array([0, 0, *range(_PROFILES)])
 _COMFORT_C = 16
 
 # The parts of `recent`.
 _LATEST = slice(0, _PROFILES)
 _EARLIER = slice(_LATEST.stop, _LATEST.stop + _LAGS)
+_SHIFTED = np.array([0, *range(_EARLIER.start, _EARLIER.stop - 1)])
 _MEANS = slice(_EARLIER.stop, _EARLIER.stop + len(_MEMORY_HOURS))
 _DRIVERS = slice(_MEANS.stop, _MEANS.stop + 2)
 _DRIVERS_BEFORE = slice(_DRIVERS.stop, _DRIVERS.stop + 2)
@@ -28,6 +31,8 @@ _DRIVERS_BEFORE = slice(_DRIVERS.stop, _DRIVERS.stop + 2)
 
 class Load(Signal):
     """A building. Its two drivers are the degrees of cooling and of heating."""
+
+    column_count = _PROFILES + 2
 
     def __init__(self, site: Site, seconds: int, surroundings: Surroundings) -> None:
         super().__init__(site, seconds, surroundings)
@@ -42,9 +47,9 @@ class Load(Signal):
     def expect(self, steps: Steps) -> Expected:
         slot, weekday = self.almanac.calendar(steps)
         free = weekday // SATURDAY
-        columns = np.zeros((steps.count, _PROFILES + 2))
+        columns = np.zeros((steps.count, self.column_count))
         profiles = self.profiles[_ROWS[weekday], slot[:, None]]
-        if np.isnan(profiles).any():
+        if isnan(profiles.sum()):
             level = self.sum_and_count[0] / max(self.sum_and_count[1], 1)
             profiles = or_else(profiles, or_else(profiles[:, :1], or_else(profiles[:, -1:], level)))
         usual = profiles[:, 0]
@@ -54,13 +59,13 @@ class Load(Signal):
         return Expected(usual, np.ones(steps.count), slot * 24 // self.per_day + 24 * free, columns)
 
     def inputs(self, expected: Expected, recent: Floats) -> Floats:
-        inputs = np.empty((max(len(expected.usual), len(recent)), self.width))
+        inputs = np.empty((len(expected.usual), self.width))
         inputs[:, : recent.shape[1]] = recent
         inputs[:, recent.shape[1] :] = expected.columns[:, 1:]
         return inputs
 
     def learn(self, step: Steps, value: float, expected: Expected, missed: int) -> None:
-        slot, weekday = (int(column[0]) for column in self.almanac.calendar(step))
+        (slot,), (weekday,) = (column.tolist() for column in self.almanac.calendar(step))
         is_first = self.sum_and_count[1] == 0
         departures = value - expected.usual[0] - expected.columns[0, :_PROFILES]
         if not is_first:
@@ -69,15 +74,15 @@ class Load(Signal):
         at = _ROWS[weekday], slot
         self.counts[at] = counts = self.counts[at] + 1
         self.profiles[at] = value - (1 - np.maximum(_RATES, 1 / counts)) * departures
-        self.sum_and_count += value, 1
+        self.sum_and_count[0] += value
+        self.sum_and_count[1] += 1
 
     def _note(self, departures: Floats, missed: int) -> None:
         recent = self.recent
-        recent[_EARLIER] = departures[0] if missed else (recent[0], *recent[_EARLIER][:-1])
+        recent[_EARLIER] = departures[0] if missed else recent[_SHIFTED]
         recent[_LATEST] = departures
-        kept = self._kept ** (1 + missed)
-        news = np.concatenate([departures[:1], departures[:1], departures])
-        recent[_MEANS] = kept * recent[_MEANS] + (1 - self._kept) * news
+        kept = self._kept ** (1 + missed) if missed else self._kept
+        recent[_MEANS] = kept * recent[_MEANS] + (1 - self._kept) * departures[_AVERAGED]
 
     def _learn_drivers(self, step: Steps, usual: Floats) -> None:
         self.recent[_DRIVERS_BEFORE] = self.recent[_DRIVERS]

@@ -1,6 +1,7 @@
 """Solar output: what a clear day would give, and how clear it has lately been."""
 
 from math import isnan
+from operator import mul
 
 import numpy as np
 
@@ -35,6 +36,8 @@ _BENDS = slice(_STEADY, _STEADY + 9)
 class Solar(Signal):
     """Profiles are by UTC and per unit of sun: they learn tilt and shade, and follow seasons."""
 
+    column_count = _CLIMB + 1
+
     def __init__(self, site: Site, seconds: int, surroundings: Surroundings) -> None:
         super().__init__(site, seconds, surroundings)
         self._is_located = site.general.latitude is not None
@@ -50,17 +53,18 @@ class Solar(Signal):
         self._kept = np.exp(-seconds / HOUR / _MEMORY_HOURS)
 
     def expect(self, steps: Steps) -> Expected:
-        slot = (np.arange(steps.count) + steps.start // self.seconds) % self.per_day
+        first = steps.start // self.seconds
+        slot = np.arange(first, first + steps.count) % self.per_day
         suns = self.almanac.sun(Steps(steps.start, steps.seconds, steps.count + 1))
-        sun, columns = suns[:-1], np.zeros((steps.count, _CLIMB + 1))
+        sun, columns = suns[:-1], np.zeros((steps.count, self.column_count))
         columns[:, _CLIMB] = (suns[1:] - sun) / steps.hours
-        guess = sun * self.kw_and_sun[0] / (self.kw_and_sun[1] + _DIFFUSE)
+        guess = sun * (self.kw_and_sun[0] / (self.kw_and_sun[1] + _DIFFUSE))
         known = self.profiles[slot] * self._light(sun)[:, None]
         columns[:, :_WEATHER] = or_else(known, guess[:, None])
         if not self._is_located:
             columns[columns[:, _BEST] < _DARK_SHARE * self.peak_kw] = 0
         usual, clear = columns[:, _USUAL], columns[:, _CLEAR]
-        scale = (columns[:, _BEST] > 0) * (clear + _DARK_SHARE * self.peak_kw)
+        scale = (columns[:, _BEST] > 0) * (clear + _DARK_SHARE * self.peak_kw[0])
         if (ghi := known_over(self._surroundings.ghi_w_m2, steps)) is not None:
             kw, ghi_then = self.kw_and_ghi[slot].T
             columns[:, _HAS_WEATHER] = usable = (ghi_then > 1) & (ghi >= 0)
@@ -70,6 +74,7 @@ class Solar(Signal):
 
     def inputs(self, expected: Expected, recent: Floats) -> Floats:
         columns, usual = expected.columns, expected.usual[:, None]
+        recent = recent.repeat(len(usual) // len(recent), axis=0)
         clear, climb = columns[:, _CLEAR, None], columns[:, _CLIMB, None]
         rise_kw, steady = recent[:, _RISE_KW, None], recent[:, _STEADY, None]
         guesses = (
@@ -91,14 +96,7 @@ class Solar(Signal):
             columns[:, _WEATHER, None],
             clear * recent[:, _WEATHER_MISS, None] * columns[:, _HAS_WEATHER, None],
         )
-        parts = (*guesses, *corrections)
-        inputs = np.empty((max(len(usual), len(recent)), sum(part.shape[1] for part in parts)))
-        at = 0
-        for part in parts:
-            inputs[:, at : at + part.shape[1]] = part
-            at += part.shape[1]
-        inputs[:, : sum(guess.shape[1] for guess in guesses)] -= usual
-        return inputs
+        return np.concatenate([np.concatenate(guesses, axis=1) - usual, *corrections], axis=1)
 
     def learn(self, step: Steps, value: float, expected: Expected, missed: int) -> None:
         recent, sun = self.recent, self.almanac.sun(step)
@@ -139,17 +137,18 @@ class Solar(Signal):
 
     def _learn_profiles(self, slot: int, per_light: float) -> None:
         days, profiles = self.days[slot], self.profiles[slot]
-        days[:] = per_light, *days[:-1]
-        known = days[~np.isnan(days)]
-        ranked = np.sort(known)[::-1]
+        days[1:] = days[:-1]
+        days[0] = per_light
+        known = days[~np.isnan(days)].tolist()
+        ranked = sorted(known, reverse=True)
         means = or_else(profiles[:_CLEAR], per_light)
         profiles[:_CLEAR] = means + np.maximum(_MEAN_RATES, 1 / len(known)) * (per_light - means)
         # The very best days are lit by the edges of clouds, and are brighter than clear ones.
         top = ranked[len(known) // 14 : len(known) // 3 + 1]
-        weights = (known / (ranked[0] + 1e-12)).clip(0, 0.9) ** 6 * 0.8 ** np.arange(len(known))
-        profiles[_CLEAR] = top.sum() / len(top)
-        profiles[_BRIGHT] = weights @ known / (weights.sum() + 1e-12)
-        profiles[_BEST] = known[:7].max()
+        best = ranked[0] + 1e-12
+        weights = [min(day / best, 0.9) ** 6 * 0.8**age for age, day in enumerate(known)]
+        bright = sum(map(mul, weights, known)) / (sum(weights) + 1e-12)
+        profiles[_CLEARS] = sum(top) / len(top), bright, max(known[:7])
 
 
 def _bends(clearness: float, before: float, hourly: float, unsteady: float) -> list[float]:
