@@ -3,18 +3,16 @@
 import asyncio
 import logging
 import secrets
-import socket
-import ssl
 from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
-from urllib.parse import urlsplit
 
 import aiomqtt
 
 from edge import topics
-from edge.errors import InputError, LinkError, Refusal
+from edge.connection import PATIENCE_SECONDS, Connection, Login
+from edge.errors import LinkError, Refusal
 from edge.logs import Throttle
 from edge.messages import Echo, Message
 from edge.raw_topics import RawTopics
@@ -25,9 +23,6 @@ from edge.topics import Topic
 log = logging.getLogger(__name__)
 
 Handler = Callable[[Topic, Any], None]
-_OUTBOX_MESSAGES = 20_000
-_KEEPALIVE_SECONDS = 15
-_PATIENCE_SECONDS = 5
 
 
 class Bus:
@@ -41,13 +36,11 @@ class Bus:
         self.raw = RawTopics()
         self._site_name = site_name
         self._prefix = f"tidewatt/{site_name}/"
-        self._broker = broker
+        self._login = Login(broker)
         self._role = role
-        self._password = broker.password()
-        self._tls = _tls_context(broker)
         self._echo = Topic(topics.ECHO, f"{role}-{secrets.token_hex(4)}")
         self._handlers: dict[Topic, list[Handler]] = {self._echo: [self._hear_echo]}
-        self._outbox: asyncio.Queue[tuple[str, bytes, bool]] = asyncio.Queue(_OUTBOX_MESSAGES)
+        self._connection: Connection | None = None
         self._echoes: dict[int, asyncio.Future[bool]] = {}
         self._serial = 0
         self._throttle = Throttle(log)
@@ -57,25 +50,16 @@ class Bus:
         self._handlers.setdefault(topic, []).append(handler)
 
     def publish(self, topic: Topic, message: Message, *, retain: bool = False) -> None:
-        if not self.connected.is_set():
-            return
-        try:
-            self._outbox.put_nowait((f"{self._prefix}{topic}", topics.encode(message), retain))
-        except asyncio.QueueFull:
-            self._throttle.warn("outbox", "the broker is not keeping up; dropping messages")
+        self.publish_raw(f"{self._prefix}{topic}", topics.encode(message), retain=retain)
 
     def publish_raw(self, path: str, payload: bytes, *, retain: bool = False) -> None:
         """On any topic of the broker, for devices and programs with a format of their own."""
-        if not self.connected.is_set():
-            return
-        try:
-            self._outbox.put_nowait((path, payload, retain))
-        except asyncio.QueueFull:
-            self._throttle.warn("outbox", "the broker is not keeping up; dropping messages")
+        if self._connection and not self._connection.send(path, payload, retain):
+            self._throttle.warn("unsent", "the broker is not keeping up; dropping messages")
 
     def sibling(self, role: str) -> "Bus":
         """Another connection to the same broker, not yet running."""
-        return Bus(self._site_name, self._broker, role)
+        return Bus(self._site_name, self._login.broker, role)
 
     async def sync(self) -> bool:
         """Wait until the broker has handled all that was published, and what it sent has come."""
@@ -85,7 +69,7 @@ class Bus:
         echo = self._echoes[serial] = asyncio.Future[bool]()
         self.publish(self._echo, Echo(stamp(0), serial))
         try:
-            async with asyncio.timeout(_PATIENCE_SECONDS):
+            async with asyncio.timeout(PATIENCE_SECONDS):
                 return await echo
         except TimeoutError:
             return False
@@ -95,21 +79,19 @@ class Bus:
     async def run(self) -> None:
         """Serve one connection until it fails."""
         try:
-            async with self._client() as client, asyncio.TaskGroup() as tasks:
+            async with self._connect() as connection:
                 paths = {f"{self._prefix}{topic}" for topic in self._filters()}
-                # With a clean session, acknowledgements would add traffic and no safety.
-                await client.subscribe([(path, 0) for path in paths | self.raw.restart()])
-                _honour_cancellation()
-                self._outbox = asyncio.Queue(_OUTBOX_MESSAGES)
+                await connection.listen(paths | self.raw.restart())
+                self._connection = connection
                 self.connected.set()
-                log.info("%s: connected to %s", self._role, self._broker.url)
+                log.info("%s: connected to %s", self._role, self._login.broker.url)
                 for callback in self.on_connect:
                     callback()
-                tasks.create_task(self._send(client))
-                await anext(client.messages)  # Only a lost connection ends this: see `_client`.
-        except* (aiomqtt.MqttError, OSError) as errors:
-            raise LinkError(f"{self._broker.url}: {errors.exceptions[0]}") from None
+                await connection.lost()
+        except (aiomqtt.MqttError, OSError) as error:
+            raise LinkError(f"{self._login.broker.url}: {error}") from None
         finally:
+            self._connection = None
             self.connected.clear()
             for echo in self._echoes.values():
                 if not echo.done():
@@ -121,50 +103,27 @@ class Bus:
             t for t in self._handlers if t.id == "+" or Topic(t.kind, "+") not in self._handlers
         }
 
-    def _client(self) -> aiomqtt.Client:
-        receive, receive_raw = self._receive, self.raw.receive if self.raw else None
-
-        class Unqueued(asyncio.Queue[aiomqtt.Message]):
-            """Handles a message as it is read; aiomqtt's iterator would cost a task for each."""
-
-            def put_nowait(self, message: aiomqtt.Message) -> None:
-                receive(message.topic.value, message.payload)
-                if receive_raw:
-                    receive_raw(message.topic.value, message.payload, message.retain)
-
-        will = None
+    def _connect(self) -> Connection:
+        name, will = self._echo.id, None
         if self.will:
-            topic, message = self.will()
+            # A fixed name, so that a new connection fires the old one's will first.
+            name, (topic, message) = self._role, self.will()
             will = aiomqtt.Will(f"{self._prefix}{topic}", topics.encode(message), 1, True)
-        url = urlsplit(self._broker.url)
-        return aiomqtt.Client(
-            url.hostname or "",
-            url.port or (8883 if self._tls else 1883),
-            username=self._broker.username,
-            password=self._password,
-            # With a will, a fixed name: a new connection then fires the old one's will first.
-            identifier=f"{self._prefix}{self._role if will else self._echo.id}".replace("/", "-"),
-            tls_context=self._tls,
-            will=will,
-            queue_type=Unqueued,
-            keepalive=_KEEPALIVE_SECONDS,
-            timeout=_PATIENCE_SECONDS,
-            # Nagle's algorithm would hold a setpoint back for 40 ms.
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
+        name = f"{self._prefix}{name}".replace("/", "-")
+        return Connection(self._login, name, will, self._receive)
 
-    async def _send(self, client: aiomqtt.Client) -> None:
-        while True:
-            path, payload, retain = await self._outbox.get()
-            await client.publish(path, payload, retain=retain)
-            _honour_cancellation()
+    def _receive(self, path: str, payload: bytes, retained: bool) -> None:
+        # An empty message clears a retained one.
+        if payload and path.startswith(self._prefix):
+            self._deliver(path, payload)
+        if self.raw:
+            self.raw.receive(path, payload, retained)
 
-    def _receive(self, path: str, payload: bytes) -> None:
+    def _deliver(self, path: str, payload: bytes) -> None:
         topic = Topic.parse(path.removeprefix(self._prefix))
         handlers = self._handlers.get(topic, []) + self._handlers.get(Topic(topic.kind, "+"), [])
-        # amqtt sends retained messages to clients that never asked; an empty one clears a topic.
-        if not handlers or not payload or not path.startswith(self._prefix):
-            return
+        if not handlers:
+            return  # amqtt sends retained messages to clients that never asked.
         try:
             message = topics.decode(topic.kind, payload)
             for handler in handlers:
@@ -181,22 +140,3 @@ class Bus:
     def _hear_echo(self, _: Topic, echo: Echo) -> None:
         with suppress(KeyError, asyncio.InvalidStateError):
             self._echoes[echo.serial].set_result(True)
-
-
-def _honour_cancellation() -> None:
-    """Python 3.11's `wait_for`, which aiomqtt uses, can swallow a cancellation."""
-    if (task := asyncio.current_task()) and task.cancelling():
-        raise asyncio.CancelledError
-
-
-def _tls_context(broker: Mqtt) -> ssl.SSLContext | None:
-    if not broker.uses_tls:
-        return None
-    file = broker.ca_file
-    try:
-        context = ssl.create_default_context(cafile=file)
-        if file := broker.cert_file:
-            context.load_cert_chain(file, broker.key_file, password="")
-    except OSError as error:
-        raise InputError(f"{file}: cannot be used for TLS: {error.strerror}") from None
-    return context

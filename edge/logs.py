@@ -33,8 +33,6 @@ def printable(text: str) -> str:
 def configure(level: int) -> None:
     logging.basicConfig(format="%(asctime)s %(levelname)-7s %(message)s", datefmt="%F %T")
     logging.getLogger("edge").setLevel(level)
-    # aiomqtt may ask to write to a socket that has just closed; the lost link is logged as such.
-    logging.getLogger("asyncio").addFilter(lambda record: "add_writer(" not in record.getMessage())
     # These narrate every connection; what matters of it reaches our own log as an error.
     for library in ("amqtt", "transitions", "mqtt", "urllib3", "influxdb_client"):
         logging.getLogger(library).setLevel(logging.CRITICAL)
