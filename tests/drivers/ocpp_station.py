@@ -25,6 +25,14 @@ def seconds(text):
     return datetime.fromisoformat(text).timestamp()
 
 
+def is_for_a_transaction(profile):
+    return profile.get("chargingProfilePurpose") == "TxProfile"
+
+
+def rank(profile):
+    return is_for_a_transaction(profile), profile["stackLevel"]
+
+
 class Station:
     def __init__(self, url, version, now=None, takes=lambda profile: True, **settings):
         """With no `now` it sets its clock by heartbeats."""
@@ -34,6 +42,7 @@ class Station:
         self.told_time = EVENING
         self.settings = settings
         self.profiles, self.cars = {}, {}
+        self.transaction, self.transactions = None, count(1)
         self.calls, self.faults, self.unanswered, self.unsupported = [], [], set(), set()
         self.answers, self.keys, self.tasks = {}, count(), []
 
@@ -77,6 +86,8 @@ class Station:
             async for frame in self.socket:
                 message = json.loads(frame)
                 if message[0] != 2:
+                    if message[0] == 3:
+                        self.transaction = message[2].get("transactionId", self.transaction)
                     if not self.answers[message[1]].done():
                         self.answers[message[1]].set_result(message)
                     continue
@@ -98,14 +109,17 @@ class Station:
                 profile = asked.get("csChargingProfiles") or asked["chargingProfile"]
                 schedule = profile["chargingSchedule"]
                 profile = profile | (schedule if self.is_old else schedule[0]) | {"on": connector}
-                if not self.takes(profile):
+                is_stray = is_for_a_transaction(profile) and (
+                    self.transaction is None or profile.get("transactionId") != self.transaction
+                )
+                if is_stray or not self.takes(profile):
                     return {"status": "Rejected"}
                 # A profile replaces one with its id, and one at its place in the stack.
                 key = profile.get("chargingProfileId") or profile["id"]
                 self.profiles = {
                     other: kept
                     for other, kept in self.profiles.items()
-                    if (kept["on"], kept["stackLevel"]) != (connector, profile["stackLevel"])
+                    if (kept["on"], rank(kept)) != (connector, rank(profile))
                 } | {key: profile}
             case "ClearChargingProfile":
                 self.profiles.clear()
@@ -144,7 +158,7 @@ class Station:
 
     def limit(self, connector=1):
         """In amps at 250 V, by the station's own clock."""
-        for profile in sorted(self.profiles.values(), key=lambda p: -p["stackLevel"]):
+        for profile in sorted(self.profiles.values(), key=rank, reverse=True):
             elapsed = self.now() - seconds(profile.get("startSchedule", iso(self.now())))
             if profile["on"] == connector and 0 <= elapsed < profile.get("duration", 1e12):
                 begun = [
@@ -155,6 +169,25 @@ class Station:
 
     def asked(self, *actions):
         return [payload for action, payload in self.calls if action in actions]
+
+    async def begin(self):
+        """A transaction on the first connector."""
+        number = next(self.transactions)
+        if self.is_old:
+            fields = {"connectorId": 1, "idTag": "x", "meterStart": number}
+            await self.call("StartTransaction", fields | {"timestamp": iso(self.now())})
+        else:
+            self.transaction = f"t{number}"
+            await self.event({"chargingState": "Charging"}, "Started", evse={"id": 1})
+
+    async def end(self):
+        ended, self.transaction = self.transaction, None
+        self.profiles = {key: p for key, p in self.profiles.items() if not is_for_a_transaction(p)}
+        if self.is_old:
+            await self.call("StopTransaction", {"transactionId": ended})
+        else:
+            await self.event({"transactionId": ended}, "Ended")
+        await self.status("Available")
 
     async def show(self, plugged, amps, connector=1):
         self.cars[connector] = plugged, amps
@@ -190,7 +223,8 @@ class Station:
 
     async def event(self, info, kind="Updated", **fields):
         fields = {"eventType": kind, "timestamp": iso(self.now()), "seqNo": 0} | fields
-        fields |= {"triggerReason": "Trigger", "transactionInfo": {"transactionId": "t"} | info}
+        info = {"transactionId": self.transaction or "t"} | info
+        fields |= {"triggerReason": "Trigger", "transactionInfo": info}
         return await self.call("TransactionEvent", fields)
 
     async def meter(self, values, connector=1, timestamp=None):
@@ -198,4 +232,6 @@ class Station:
             values = [value | {"value": str(value["value"])} for value in values]
         entries = [{"timestamp": timestamp or iso(self.now()), "sampledValue": values}]
         place = {"connectorId" if self.is_old else "evseId": connector}
+        if self.is_old and self.transaction:
+            place["transactionId"] = self.transaction
         return await self.call("MeterValues", place | {"meterValue": entries})

@@ -13,13 +13,6 @@ from tests.support.sites import charger
 pytestmark = pytest.mark.parametrize("version", VERSIONS)
 
 
-@pytest.fixture
-async def gateway(tmp_path, monkeypatch):
-    monkeypatch.setattr(rpc, "BURST_MESSAGES", 10_000)
-    async with Gateway(tmp_path).running() as gateway:
-        yield gateway
-
-
 async def test_a_forgotten_profile_is_read_back_and_written_again(gateway, version):
     async with gateway.station(version).online() as station:
         await gateway.set(station, 10, seconds=500)

@@ -4,7 +4,6 @@ import json
 
 import pytest
 
-from edge.devices.ocpp import rpc
 from edge.devices.ocpp.samples import CURRENT, ENERGY, POWER, read_sample
 from tests.drivers.ocpp_station import VERSIONS
 from tests.drivers.rig_ocpp import Gateway
@@ -12,13 +11,6 @@ from tests.support.live import until
 from tests.support.sites import charger, iso, make_site
 
 both = pytest.mark.parametrize("version", VERSIONS)
-
-
-@pytest.fixture
-async def gateway(tmp_path, monkeypatch):
-    monkeypatch.setattr(rpc, "BURST_MESSAGES", 10_000)
-    async with Gateway(tmp_path).running() as gateway:
-        yield gateway
 
 
 def value(measurand, amount, **fields):
@@ -156,3 +148,13 @@ async def test_sampling_is_arranged_with_the_measurands_that_the_charger_has(gat
             "TxUpdatedInterval": "10",
             "TxUpdatedMeasurands": f"{ENERGY},{POWER},{CURRENT}",
         }
+
+
+async def test_events_that_name_no_evse_are_still_placed_after_a_reconnection(gateway):
+    station = gateway.station("2.0.1")
+    async with station.online():
+        await station.begin()
+    async with station.online(boot=False):
+        sample = {"timestamp": iso(gateway.clock.utc), "sampledValue": [value(POWER, 2000)]}
+        await station.event({"chargingState": "Charging"}, meterValue=[sample])
+        assert [reading.power_kw for reading in gateway.readings["garage"]] == [2]

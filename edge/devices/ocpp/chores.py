@@ -42,14 +42,14 @@ class Chores:
         await self._every(_ASK_SECONDS, "read back", lambda: self._limit.read_back(session))
         if connector.state not in (State.WAITING, State.OCCUPIED):
             self._start_tries = 0
-        elif self._may_start and self._limit.amps:
+        elif self._may_start and (self._limit.amps or self._limit.opening()):
             # Only under a limit, or the car would begin at the charger's full current.
             seconds = _ASK_SECONDS if self._start_tries < _START_TRIES else 10 * _ASK_SECONDS
             await self._every(seconds, "start", lambda: self._start(session))
 
     async def _start(self, session: Session) -> None:
         self._start_tries += 1
-        await session.start_transaction(self._connector.number)
+        await session.start_transaction(self._connector.number, self._limit.opening())
 
     async def _every(self, seconds: float, name: str, chore: Callable[[], Awaitable[None]]) -> None:
         mono = self._station.clock.now().mono

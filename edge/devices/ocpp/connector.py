@@ -15,6 +15,9 @@ _IDLE_REPEAT_SECONDS = 10
 _MEASURED_SECONDS = 75
 _COUNTING_SECONDS = 25
 
+# A number in OCPP 1.6, and text in 2.0.1.
+TransactionId = int | str
+
 
 class State(Enum):
     UNKNOWN = auto()
@@ -37,10 +40,12 @@ class Connector:
         # Goes up whenever the charger may have lost its profiles.
         self.revision = 0
         self.state = State.UNKNOWN
+        self.transaction: TransactionId | None = None
         self.flow: Flow | None = None
         self.measured = -inf
         self.doubt: str | None = None
         self._clock = clock
+        self._ended: TransactionId | None = None
         self._plugged = False
         self._is_fresh = False
         self._reported = -inf
@@ -54,6 +59,22 @@ class Connector:
         """After a boot or a gap in the connection, nothing heard before still holds."""
         self.revision += 1
         self.enter(State.UNKNOWN)
+
+    def begin(self, transaction: TransactionId | None) -> None:
+        self.transaction, self._ended = transaction, None
+        self.revision += 1
+        self.on_news()
+
+    def join(self, transaction: TransactionId) -> None:
+        """Learn of one that is under way. Some chargers go on naming one that has ended."""
+        if transaction not in (self.transaction, self._ended):
+            self.transaction = transaction
+            self.on_news()
+
+    def leave(self, transaction: TransactionId | None) -> None:
+        if transaction is not None and transaction == self.transaction:
+            self.transaction, self._ended = None, transaction
+            self.on_news()
 
     def enter(self, state: State) -> None:
         if state is not self.state:

@@ -23,9 +23,11 @@ def number(value: object) -> float | None:
     >>> [number(value) for value in ("7.5", 3, "", "NaN", None)]
     [7.5, 3.0, None, None, None]
     """
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        return None
     try:
-        parsed = float(str(value))
-    except ValueError:
+        parsed = float(value)
+    except (ValueError, OverflowError):
         return None
     return parsed if abs(parsed) < 1e15 else None
 

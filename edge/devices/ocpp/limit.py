@@ -4,9 +4,10 @@ from math import inf
 from typing import NamedTuple
 
 from edge.devices.ocpp import profiles
-from edge.devices.ocpp.connector import Connector
-from edge.devices.ocpp.profiles import Shape
-from edge.devices.ocpp.session import Session, Unit
+from edge.devices.ocpp.access import link_of
+from edge.devices.ocpp.connector import Connector, TransactionId
+from edge.devices.ocpp.session import Profile, Session, Unit
+from edge.devices.ocpp.shapes import Shape, Shapes
 from edge.devices.ocpp.station import Station
 from edge.errors import LinkError
 from edge.timeline import DAY
@@ -31,8 +32,10 @@ class Limit:
         self._connector = connector
         self._clock = station.clock
         self._circumstances: object = None
+        self._transaction: TransactionId | None = None
+        self._shapes = Shapes(station, link_of(connector.charger).tx_profile)
+        self._wanted_amps = 0.0
         self._written: _Written | None = None
-        self._shape: Shape | None = None
         self._default_unit: Unit | None = None
         self._refused = (0.0, -inf)
         self._disagreement: float | None = None
@@ -46,39 +49,44 @@ class Limit:
 
     @property
     def lapses(self) -> bool:
-        return self._shape is not None and self._shape.form != "constant"
+        return self._shapes.lapses
+
+    def opening(self) -> Profile | None:
+        """What a remote start must carry, if a car may charge and no limit can be set before."""
+        if self._written or not self._wanted_amps or not self._shapes.needs_transaction:
+            return None
+        return profiles.opening(self._connector, self._shapes.for_transaction, self._wanted_amps)
 
     async def hold(self, session: Session, amps: float, until: float) -> None:
-        station, mono = self._station, self._clock.now().mono
-        circumstances = (self._connector.revision, station.prefers_watts, station.top_stack_level)
-        if circumstances != self._circumstances:
-            self._circumstances, self._refused, self._may_clear = circumstances, (0, -inf), True
-            self._written = self._shape = self._default_unit = self._disagreement = None
+        self._wanted_amps, mono = amps, self._clock.now().mono
+        self._notice_changes()
         refused_amps, retry = self._refused
         if self._holds(amps, until) or (amps >= refused_amps and mono < retry):
-            return
+            return None
         self._written = None
         if self._must_clear:
             self._must_clear = False
             for purpose in ("TxProfile", "TxDefaultProfile"):
                 await session.clear_profiles(self._connector.number, purpose)
-        # The last resort is not remembered: the refusals that led to it may have been passing.
-        known = [self._shape] if self._shape and self.lapses else []
-        for shape in dict.fromkeys(known + profiles.shapes_for(station)):
+        for shape in self._shapes.to_try(in_transaction=self._transaction is not None):
+            if self._connector.transaction != self._transaction:
+                return None  # The news calls this again, and other shapes then apply.
             if await self._write(session, shape, amps, until):
-                if shape.form == "constant" and shape != self._shape:
-                    station.warn("lapse", "its limits will not lapse if the gateway dies")
-                self._shape = shape
-                return
+                return self._shapes.adopt(shape)
+        if self._shapes.needs_transaction and self._transaction is None:
+            self._refused = 0, inf  # Nothing can be limited until one begins.
+            return None
         self._refused = amps, mono + _RETRY_SECONDS
-        raise LinkError("it refuses every kind of charging profile; is smart charging turned on?")
+        words = "it refuses every kind of charging profile; is smart charging turned on?"
+        hint = "If it takes one only during a transaction, set tx_profile = true"
+        raise LinkError(f"{words} {hint}" if self._transaction is None else words)
 
     async def read_back(self, session: Session) -> None:
         """If the charger is not at its limit, have the next `hold` write it again."""
-        written, connector = self._written, self._connector
-        if not written or not self._shape:
+        written, shape, connector = self._written, self._shapes.current, self._connector
+        if not written or not shape:
             return
-        reported = await session.limit_in_force(connector.number, self._shape.unit)
+        reported = await session.limit_in_force(connector.number, shape.unit)
         if self._written is not written:
             return
         amps = written.amps
@@ -100,6 +108,17 @@ class Limit:
             # An earlier central system may have left a profile that outranks ours.
             self._must_clear, self._may_clear = self._may_clear, False
         self._disagreement, self._written, self._default_unit = amps, None, None
+
+    def _notice_changes(self) -> None:
+        station, connector = self._station, self._connector
+        circumstances = (connector.revision, station.prefers_watts, station.top_stack_level)
+        is_other_transaction = connector.transaction != self._transaction
+        # A default profile outlives a transaction, and need not be written again for that alone.
+        is_lost = is_other_transaction and (self._shapes.needs_transaction or not self._written)
+        self._transaction = connector.transaction
+        if circumstances != self._circumstances or is_lost:
+            self._circumstances, self._refused, self._may_clear = circumstances, (0, -inf), True
+            self._written = self._shapes.current = self._default_unit = self._disagreement = None
 
     def _holds(self, amps: float, until: float) -> bool:
         written, skew = self._written, self._station.skew

@@ -1,36 +1,11 @@
-"""The ways to put a limit in charging profiles, from the best to the last resort."""
+"""Makes the charging profiles that put a limit in a given shape."""
 
 from math import floor
-from typing import Literal, NamedTuple
 
 from edge.devices.ocpp.connector import Connector
 from edge.devices.ocpp.lenient import Payload
 from edge.devices.ocpp.session import Profile, Unit
-from edge.devices.ocpp.station import Station
-
-
-class Shape(NamedTuple):
-    """
-    stacked    a limit that expires, over a default at the safe current
-    stepped    one profile, whose second period is the safe current
-    constant   one relative profile, which cannot lapse on the charger
-    """
-
-    form: Literal["stacked", "stepped", "constant"]
-    unit: Unit
-    stack_level: int
-
-
-def shapes_for(station: Station) -> list[Shape]:
-    units: tuple[Unit, Unit] = ("W", "A") if station.prefers_watts else ("A", "W")
-    # Some chargers give the number of levels for the highest one.
-    top = station.top_stack_level
-    levels = [level for level in dict.fromkeys((top, top - 1, 1)) if 0 < level <= top]
-    lapsing: list[Shape] = []
-    for unit in units:
-        lapsing += [Shape("stacked", unit, level) for level in levels]
-        lapsing += [Shape("stepped", unit, level) for level in (0, 1)]
-    return lapsing + [Shape("constant", unit, level) for unit in units for level in (0, 1)]
+from edge.devices.ocpp.shapes import Shape
 
 
 def defaults(connector: Connector, unit: Unit, start: int) -> list[Profile]:
@@ -43,6 +18,8 @@ def limit(connector: Connector, shape: Shape, amps: float, start: int, end: int 
     """It keeps one id in every shape, so that each limit replaces the last."""
     periods = [_period(connector, shape.unit, 0, amps)]
     profile = Profile(10 * connector.number + 1, shape.stack_level, shape.unit, periods)
+    if shape.purpose == "TxProfile":
+        profile = profile._replace(purpose=shape.purpose, transaction=connector.transaction)
     if shape.form == "stacked":
         return profile._replace(start=start, end=end)
     if shape.form == "stepped":
@@ -51,6 +28,13 @@ def limit(connector: Connector, shape: Shape, amps: float, start: int, end: int 
             periods.append(_period(connector, shape.unit, end - start, safe_amps))
         return profile._replace(start=start)
     return profile
+
+
+def opening(connector: Connector, shape: Shape, amps: float) -> Profile:
+    """For a transaction that has no id yet. It cannot lapse, so it is at most the safe current."""
+    amps = min(amps, connector.charger.fallback_amps)
+    profile = limit(connector, shape._replace(form="constant"), amps, 0, None)
+    return profile._replace(transaction=None)
 
 
 def _period(connector: Connector, unit: Unit, second: int, amps: float) -> Payload:

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from typing import Literal, NamedTuple
 
+from edge.devices.ocpp.connector import TransactionId
 from edge.devices.ocpp.lenient import Payload, iso, number, table, tables, text, whole
 from edge.devices.ocpp.rpc import Connection
 from edge.devices.ocpp.samples import CURRENT, ENERGY, POWER
@@ -21,11 +22,12 @@ _MEASURANDS = (
 )
 
 Unit = Literal["A", "W"]
+Purpose = Literal["TxDefaultProfile", "TxProfile"]
 Setting = Literal["units", "stack_level", "measurands", "sample_seconds"]
 
 
 class Profile(NamedTuple):
-    """A TxDefaultProfile, which needs no transaction id. With no start it is relative."""
+    """A charging profile. With no start it is relative."""
 
     id: int
     stack_level: int
@@ -33,13 +35,18 @@ class Profile(NamedTuple):
     periods: list[Payload]
     start: int | None = None
     end: int | None = None
+    purpose: Purpose = "TxDefaultProfile"
+    transaction: TransactionId | None = None
 
     def heading(self) -> Payload:
-        return {
+        heading = {
             "stackLevel": self.stack_level,
-            "chargingProfilePurpose": "TxDefaultProfile",
+            "chargingProfilePurpose": self.purpose,
             "chargingProfileKind": "Relative" if self.start is None else "Absolute",
-        } | ({} if self.end is None else {"validTo": iso(self.end)})
+            "validTo": None if self.end is None else iso(self.end),
+            "transactionId": self.transaction,
+        }
+        return {key: value for key, value in heading.items() if value is not None}
 
     def schedule(self) -> Payload:
         schedule: Payload = {"chargingRateUnit": self.unit, "chargingSchedulePeriod": self.periods}
@@ -78,13 +85,13 @@ class Session(ABC):
     async def set_profile(self, connector: int, profile: Profile) -> bool: ...
 
     @abstractmethod
-    async def clear_profiles(self, connector: int, purpose: str) -> None: ...
+    async def clear_profiles(self, connector: int, purpose: Purpose) -> None: ...
 
     @abstractmethod
     async def composite_schedule(self, connector: int, unit: Unit) -> object: ...
 
     @abstractmethod
-    async def start_transaction(self, connector: int) -> None: ...
+    async def start_transaction(self, connector: int, profile: Profile | None) -> None: ...
 
     async def respond(self, action: str, payload: Payload) -> Payload | None:
         now = iso(self.station.clock.now().utc)

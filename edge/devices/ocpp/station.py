@@ -30,6 +30,8 @@ class Station:
         self.clock = clock
         self.skew = Skew(clock)
         self.connectors = {c.number: c for c in (Connector(each, clock) for each in chargers)}
+        for number, connector in self.connectors.items():
+            connector.transaction = transactions.running(self.identity, number)
         # What it says that it takes in a charging profile.
         self.prefers_watts = False
         self.top_stack_level = 1

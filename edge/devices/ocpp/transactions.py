@@ -22,7 +22,7 @@ _LARGEST_ID = 2**31 - 1
 class _Ledger(Struct):
     version: Literal[1]
     last_id: Annotated[int, Meta(ge=0, le=_LARGEST_ID)] = 0
-    # By connector: what tells its start from any other, and the id that it got.
+    # By station and connector: what tells its start from any other, and the id that it got.
     running: dict[str, tuple[str, int]] = {}
 
 
@@ -40,21 +40,25 @@ class Transactions:
         except (OSError, ValueError):
             log.warning("%s is unreadable; transaction ids go on from the clock", path)
 
-    async def begin(self, connector: str, start: str) -> int:
+    def running(self, station: str, connector: int) -> int | None:
+        known = self._ledger.running.get(f"{station}/{connector}")
+        return known[1] if known else None
+
+    async def begin(self, station: str, connector: int, start: str) -> int:
         """A charger that missed the answer sends the same start again, and gets the same id."""
-        ledger = self._ledger
-        known_start, given = ledger.running.get(connector, (None, 0))
+        ledger, place = self._ledger, f"{station}/{connector}"
+        known_start, given = ledger.running.get(place, (None, 0))
         if known_start != start:
             by_clock = min(int(self._clock.now().utc - _EPOCH), _LARGEST_ID)
             given = ledger.last_id = max(ledger.last_id % _LARGEST_ID + 1, by_clock)
-            ledger.running[connector] = start, given
+            ledger.running[place] = start, given
             await self._save()
         return given
 
     async def end(self, station: str, transaction: int | None) -> None:
-        for connector, (_, given) in list(self._ledger.running.items()):
-            if given == transaction and connector.startswith(f"{station}/"):
-                self._ledger.running.pop(connector, None)
+        for place, (_, given) in list(self._ledger.running.items()):
+            if given == transaction and place.startswith(f"{station}/"):
+                self._ledger.running.pop(place, None)
                 await self._save()
 
     async def _save(self) -> None:

@@ -1,8 +1,8 @@
 """The messages of OCPP 1.6J."""
 
-from edge.devices.ocpp.connector import State
+from edge.devices.ocpp.connector import Connector, State
 from edge.devices.ocpp.lenient import Payload, moment, number, tables, text, whole
-from edge.devices.ocpp.session import OWN_TAG, Profile, Session, Setting, Unit
+from edge.devices.ocpp.session import OWN_TAG, Profile, Purpose, Session, Setting, Unit
 
 _KEYS = {
     "units": "ChargingScheduleAllowedChargingRateUnit",
@@ -44,28 +44,36 @@ class Session16(Session):
                 if payload.get("status") == "Faulted":
                     station.warn("fault", f"reports a fault: {text(payload.get('errorCode'))[:40]}")
                 if connector and (state := _STATES.get(text(payload.get("status")))):
+                    if state is State.EMPTY:
+                        connector.leave(connector.transaction)
                     connector.enter(state)
                 return {}
             case "MeterValues":
+                # It may have begun under another central system. Chargers give 0 or -1 for none.
+                if connector and (running := whole(payload.get("transactionId")) or 0) > 0:
+                    connector.join(running)
                 station.measure(connector, payload.get("meterValue"))
                 return {}
             case "Authorize":
                 return {"idTagInfo": {"status": station.verdict(payload.get("idTag"))}}
             case "StartTransaction":
-                place = f"{station.identity}/{connector.number if connector else 0}"
-                start = f"{moment(payload.get('timestamp'))} {number(payload.get('meterStart'))}"
-                given = await station.transactions.begin(place, start)
-                if connector:
-                    connector.revision += 1
-                    connector.on_news()
-                verdict = station.verdict(payload.get("idTag"))
-                return {"transactionId": given, "idTagInfo": {"status": verdict}}
+                return await self._take_start(connector, payload)
             case "StopTransaction":
-                await station.transactions.end(
-                    station.identity, whole(payload.get("transactionId"))
-                )
+                ended = whole(payload.get("transactionId"))
+                for each in station.connectors.values():
+                    each.leave(ended)
+                await station.transactions.end(station.identity, ended)
                 return {}
         return None
+
+    async def _take_start(self, connector: Connector | None, payload: Payload) -> Payload:
+        station, place = self.station, connector.number if connector else 0
+        start = f"{moment(payload.get('timestamp'))} {number(payload.get('meterStart'))}"
+        given = await station.transactions.begin(station.identity, place, start)
+        if connector:
+            connector.begin(given)
+        verdict = station.verdict(payload.get("idTag"))
+        return {"transactionId": given, "idTagInfo": {"status": verdict}}
 
     async def get(self, setting: Setting) -> str:
         answer = await self.connection.call("GetConfiguration", {"key": [_KEYS[setting]]})
@@ -83,12 +91,11 @@ class Session16(Session):
         await self.connection.call("TriggerMessage", request)
 
     async def set_profile(self, connector: int, profile: Profile) -> bool:
-        body = {"chargingProfileId": profile.id, "chargingSchedule": profile.schedule()}
-        request = {"connectorId": connector, "csChargingProfiles": body | profile.heading()}
+        request = {"connectorId": connector, "csChargingProfiles": _body(profile)}
         answer = await self.connection.call("SetChargingProfile", request, urgent=True)
         return answer.get("status") == "Accepted"
 
-    async def clear_profiles(self, connector: int, purpose: str) -> None:
+    async def clear_profiles(self, connector: int, purpose: Purpose) -> None:
         request = {"connectorId": connector, "chargingProfilePurpose": purpose}
         await self.connection.call("ClearChargingProfile", request, urgent=True)
 
@@ -97,6 +104,13 @@ class Session16(Session):
         answer = await self.connection.call("GetCompositeSchedule", request)
         return answer.get("chargingSchedule")
 
-    async def start_transaction(self, connector: int) -> None:
-        request = {"connectorId": connector, "idTag": OWN_TAG}
+    async def start_transaction(self, connector: int, profile: Profile | None) -> None:
+        request: Payload = {"connectorId": connector, "idTag": OWN_TAG}
+        if profile:
+            request["chargingProfile"] = _body(profile)
         await self.connection.call("RemoteStartTransaction", request)
+
+
+def _body(profile: Profile) -> Payload:
+    body = {"chargingProfileId": profile.id, "chargingSchedule": profile.schedule()}
+    return body | profile.heading()

@@ -3,7 +3,7 @@
 from edge.devices.ocpp.connector import Connector, State
 from edge.devices.ocpp.lenient import Payload, moment, table, tables, text, whole
 from edge.devices.ocpp.rpc import Connection
-from edge.devices.ocpp.session import OWN_TAG, Profile, Session, Setting, Unit
+from edge.devices.ocpp.session import OWN_TAG, Profile, Purpose, Session, Setting, Unit
 from edge.devices.ocpp.station import Station
 
 _VARIABLES = {
@@ -41,8 +41,6 @@ class Session201(Session):
 
     def __init__(self, station: Station, connection: Connection) -> None:
         super().__init__(station, connection)
-        # By EVSE. Only the first event of a transaction has to name its EVSE.
-        self._transactions: dict[int, str] = {}
         # By EVSE, which may have several plugs: the one that is in use.
         self._occupied: dict[int, int | None] = {}
         self._stopped: set[int] = set()
@@ -89,17 +87,21 @@ class Session201(Session):
 
     def _take_event(self, payload: Payload) -> None:
         info = table(payload.get("transactionInfo"))
-        transaction = text(info.get("transactionId"))
+        transaction = text(info.get("transactionId")) or None
         connector = self._connector_of(transaction, whole(table(payload.get("evse")).get("id")))
         if not connector:
             return
-        self._transactions[connector.number] = transaction
+        has_begun, has_ended = (payload.get("eventType") == kind for kind in ("Started", "Ended"))
+        if has_begun:
+            connector.begin(transaction)
+        elif has_ended:
+            connector.leave(transaction)
+        elif transaction:
+            connector.join(transaction)
         if payload.get("offline") is True:
             return
-        has_ended = payload.get("eventType") == "Ended"
         state = _STATES.get(text(info.get("chargingState")))
-        if payload.get("eventType") == "Started":
-            connector.revision += 1
+        if has_begun:
             self._stopped.discard(connector.number)
         elif has_ended or payload.get("triggerReason") in _STOPS:
             self._stopped.add(connector.number)
@@ -113,10 +115,12 @@ class Session201(Session):
         if not has_ended:
             self.station.measure(connector, payload.get("meterValue"))
 
-    def _connector_of(self, transaction: str, evse: int | None) -> Connector | None:
-        """With no EVSE named or known, the meter values that we ask for stand in."""
-        known = (number for number, running in self._transactions.items() if running == transaction)
-        return self.station.connectors.get(evse or next(known, 0))
+    def _connector_of(self, transaction: str | None, evse: int | None) -> Connector | None:
+        """Only a transaction's first event must name its EVSE. With none known, meter values do."""
+        connectors = self.station.connectors
+        if evse or not transaction:
+            return connectors.get(evse or 0)
+        return next((c for c in connectors.values() if c.transaction == transaction), None)
 
     async def get(self, setting: Setting) -> str:
         request = {"getVariableData": [_variable(setting)]}
@@ -140,12 +144,11 @@ class Session201(Session):
         await self.connection.call("TriggerMessage", {"requestedMessage": message, "evse": evse})
 
     async def set_profile(self, connector: int, profile: Profile) -> bool:
-        body = {"id": profile.id, "chargingSchedule": [{"id": profile.id} | profile.schedule()]}
-        request = {"evseId": connector, "chargingProfile": body | profile.heading()}
+        request = {"evseId": connector, "chargingProfile": _body(profile)}
         answer = await self.connection.call("SetChargingProfile", request, urgent=True)
         return answer.get("status") == "Accepted"
 
-    async def clear_profiles(self, connector: int, purpose: str) -> None:
+    async def clear_profiles(self, connector: int, purpose: Purpose) -> None:
         request = {
             "chargingProfileCriteria": {"evseId": connector, "chargingProfilePurpose": purpose}
         }
@@ -155,10 +158,17 @@ class Session201(Session):
         request = {"evseId": connector, "duration": 60, "chargingRateUnit": unit}
         return (await self.connection.call("GetCompositeSchedule", request)).get("schedule")
 
-    async def start_transaction(self, connector: int) -> None:
+    async def start_transaction(self, connector: int, profile: Profile | None) -> None:
         token = {"idToken": OWN_TAG, "type": "Central"}
-        request = {"evseId": connector, "idToken": token, "remoteStartId": connector}
+        request: Payload = {"evseId": connector, "idToken": token, "remoteStartId": connector}
+        if profile:
+            request["chargingProfile"] = _body(profile)
         await self.connection.call("RequestStartTransaction", request)
+
+
+def _body(profile: Profile) -> Payload:
+    schedule = {"id": profile.id} | profile.schedule()
+    return {"id": profile.id, "chargingSchedule": [schedule]} | profile.heading()
 
 
 def _variable(setting: Setting) -> Payload:

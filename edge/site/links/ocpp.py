@@ -42,6 +42,7 @@ class OcppLink(Table, frozen=True, kw_only=True):
     allow_no_password: bool = False
     tags_file: Path | None = None
     remote_start: bool = True
+    tx_profile: bool = False
 
     def __post_init__(self) -> None:
         # A colon would end the user name in Basic authentication, and a slash the path.
