@@ -133,7 +133,7 @@ async def test_entsoe_fills_omitted_positions_only_in_variable_blocks(curve, exp
     ("api", "expected"),
     [
         ("", [(0, 15, 0.01), (0.25, 15, 0.01), (0.5, 15, 0.01), (0.75, 15, 0.01), (1, 60, 0.03)]),
-        (", minutes = 60, factor = 2", [(0, 60, 0.04), (1, 60, 0.06)]),
+        (", minutes = 60, scale = 2", [(0, 60, 0.04), (1, 60, 0.06)]),
         (", sequence = 2", [(0, 60, 0.5), (1, 60, 0.5)]),
     ],
 )
@@ -207,7 +207,7 @@ async def test_octopus_splits_a_rate_with_no_end_and_takes_direct_debit():
         (f'{PATHS}, time_format = "unix"', {"t": [NOW, NOW + HOUR, NOW + 7200], "v": [1, 2, None]}),
         (
             'rows = "a.b", time = "[0]", value = "[1]", time_format = "unix_ms", labels = "end", '
-            'unit = "per_mwh", factor = 2',
+            'unit = "per_mwh", scale = 2',
             {"a": {"b": [[(NOW + HOUR) * 1000, 500], [(NOW + 7200) * 1000, 1000]]}},
         ),
         (

@@ -25,6 +25,10 @@ from edge.timeline import stamp
 
 Minutes = Annotated[float, Meta(ge=0, le=240)]
 
+# How long a charger's or battery's reading is believed, and a car's. A meter has a key for it.
+DEVICE_STALE_SECONDS = 90
+CAR_STALE_SECONDS = 900
+
 
 class Device(Table, frozen=True, kw_only=True):
     id: Name

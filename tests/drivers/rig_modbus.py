@@ -16,7 +16,7 @@ set_amps = { address = 10, scale = 0.1, write_function = 6 }
 enable = { address = 11, on = 1, off = 2 }
 [charger.watchdog]
 seconds = { address = 12 }
-fallback_amps = { address = 13, scale = 0.1 }
+safe_amps = { address = 13, scale = 0.1 }
 pulse = { address = 14 }
 """
 BATTERY_MAP = """version = 1

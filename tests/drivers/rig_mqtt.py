@@ -164,12 +164,13 @@ class HandMadeBattery(Imitation):
 
     user, base = "main", "devices/main"
     tables = BATTERY + (
-        'driver = "mqtt"\n[batteries.mqtt]\nsign = -1\n'
-        'power = { topic = "devices/main/state", path = "watts", unit = "W" }\n'
+        'driver = "mqtt"\n[batteries.mqtt]\n'
+        'power = { topic = "devices/main/state", path = "watts", unit = "W", scale = -1 }\n'
         'soc = { topic = "devices/main/state", path = "percent", unit = "%" }\n'
-        'set = { topic = "devices/main/power/set", unit = "W", payload = "{value} {seconds}" }\n'
+        'set = { topic = "devices/main/power/set", unit = "W", scale = -1,'
+        ' payload = "{value} {seconds}" }\n'
         'stop = { topic = "devices/main/mode/set", payload = "auto" }\n'
-        'level = { topic = "devices/main/control", path = "watts", unit = "W" }\n'
+        'level = { topic = "devices/main/control", path = "watts", unit = "W", scale = -1 }\n'
         'started = { topic = "devices/main/control", path = "remote" }\n'
     )
 

@@ -110,15 +110,15 @@ async def test_sensors_show_what_is_current_and_then_unknown(tmp_path, mosquitto
             time = site.other.iso(ahead)
             await site.other.send("telemetry/price/feed", time=time, per_kwh=price, minutes=5)
         current = {
-            "meter/main/power": -1.5,
-            "battery/battery/power": 0,
-            "battery/battery/soc": 50,
+            "meter/main/power_kw": -1.5,
+            "battery/battery/power_kw": 0,
+            "battery/battery/soc_percent": 50,
             "charger/garage/plugged": "ON",
-            "charger/garage/soc": 40,
-            "charger/garage/setpoint": 16,
+            "charger/garage/soc_percent": 40,
+            "charger/garage/setpoint_amps": 16,
             "charger/garage/reason": "test",
-            "market/home/price": 0.05,
-            "site/home/price": 0.35,
+            "market/home/per_kwh": 0.05,
+            "site/home/per_kwh": 0.35,
         }
         await site.ticks_until(lambda: assistant.shows(current))
         await site.clock.advance(900)
@@ -134,11 +134,11 @@ async def test_the_controls_reach_the_gateway_whose_status_comes_back(tmp_path, 
             shown = {"mode": "solar", "departure": "2026-05-04 19:00", "energy_kwh": 30}
             await until(lambda: assistant.shows({f"charger/garage/{k}": shown[k] for k in shown}))
             await live.other.car()
-            shown |= {"remaining": 30, "shortfall": pytest.approx(22, abs=1)}
+            shown |= {"remaining_kwh": 30, "shortfall_kwh": pytest.approx(22, abs=1)}
             wanted = {f"charger/garage/{key}": value for key, value in shown.items()}
             await site.ticks_until(lambda: assistant.shows(wanted | {"site/home/problem": "ON"}))
             assert "short" in assistant.state("site/home/alerts")
-            await assistant.set("charger/garage/target_soc", "80")
+            await assistant.set("charger/garage/target_percent", "80")
             await until(lambda: live.control.core.bays["garage"].stay.wishes.target_soc == 0.8)
             await until(lambda: assistant.shows({"charger/garage/energy_kwh": None}))
             status = assistant.entity("charger/garage/mode")["availability_topic"]
@@ -183,7 +183,7 @@ def test_a_departure_is_on_the_sites_wall_clock_across_a_clock_change(text, depa
         ("departure", "25:00"),
         ("departure", "2020-01-01 07:00"),
         ("departure", "9999-12-31 23:59"),
-        ("target_soc", "101"),
+        ("target_percent", "101"),
         ("energy_kwh", "nan"),
         ("energy_kwh", "-1"),
         ("time", "1"),

@@ -25,7 +25,7 @@ def sdm120():
 
 def both_meters(folder, server, **keys):
     main = meter("modbus", server.link(map='"sdm630"', **keys))
-    link = server.link(map='"sdm120"', unit=2, reverse="true", **keys)
+    link = server.link(map='"sdm120"', unit_id=2, reverse="true", **keys)
     return drivers_of(folder, main, meter("modbus", link, "solar", "roof"))
 
 
@@ -126,9 +126,10 @@ def test_a_bad_map_gives_one_line(tmp_path, old, new, cause):
         ("", 'main: the driver "modbus" needs modbus ='),
         ("modbus = {}", "either host or serial_port"),
         ('modbus = {host = "127.0.0.1:502"}', "bare name or address"),
-        ('modbus = {serial_port = "bus", unit = 0}', "from 1 to 247"),
+        ('modbus = {serial_port = "bus", unit_id = 0}', "from 1 to 247"),
         ('modbus = {serial_port = "bus"}', "needs a map"),
         ('modbus = {serial_port = "bus", map = "sdm63"}', 'did you mean "sdm630"'),
+        ('modbus = {serial_port = "bus", map = "sdm630", nth = 2}', "no use for `nth`"),
         (OWN_MAP, "cannot be read"),
         (
             'modbus = {serial_port = "bus", map = "sdm630"}\n'

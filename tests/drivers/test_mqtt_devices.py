@@ -27,13 +27,13 @@ SHELLY_ASK = ("devices/main/command", "status_update")
 # The table, what the device must be asked, what it says, and what that means.
 METERS = {
     "shelly-em": (
-        "channel = 1, sign = -1",
+        "channel = 1, reverse = true",
         None,
         {"shellies/main/emeter/0/power": 7, "shellies/main/emeter/1/power": "-1500.25"},
         {"power_kw": 1.50025},
     ),
     "shelly-3em": (
-        "sign = 1",
+        "reverse = false",
         None,
         {f"shellies/main/emeter/{n}/power": watts for n, watts in enumerate([460, -2300, 0])}
         | {f"shellies/main/emeter/{n}/current": amps for n, amps in enumerate([2, 10, 0])},
@@ -46,7 +46,7 @@ METERS = {
         {"power_kw": 0.69, "amps": [3]},
     ),
     "shelly-pro-3em": (
-        "sign = 1",
+        "reverse = false",
         SHELLY_ASK,
         {"devices/main/status": {"em:0": EM}},
         {"power_kw": -1.84, "amps": [2, -10, 0]},
@@ -60,7 +60,7 @@ METERS = {
 }
 
 
-def meter(template, keys="sign = 1"):
+def meter(template, keys="reverse = false"):
     return f'{GRID}driver = "mqtt"\nmqtt = {{ template = "{template}", {keys} }}\n'
 
 

@@ -77,6 +77,7 @@ def test_each_template_is_complete_and_keeps_the_users_topic_as_text(name):
         (meter('power = { topic = "p" }'), 'must be "W" or "kW"'),
         (meter('power = { topic = "p", unit = "W", path = "a..b" }'), "not a JSON path"),
         (meter('power = { topic = "p", unit = "W", pth = "a" }'), 'did you mean "path"'),
+        (meter('power = { topic = "p", unit = "W", scale = 0 }'), "other than 0"),
         (meter(POWER, 'set = { topic = "s" }'), "means nothing for a meter"),
         (meter(POWER, 'ask = { topic = "p", payload = "1" }'), "both read and written"),
         (charger(driver='"mqtt"', mqtt='{ template = "go-e" }'), "needs the device's topic"),

@@ -148,3 +148,8 @@ def test_it_needs_a_port_of_its_own(tmp_path):
     pair = charger(driver='"openevse"', serial='{port = "evse"}', count=2)
     with pytest.raises(InputError, match="already the port of garage-1"):
         drivers_of(tmp_path, pair)
+
+
+def test_a_key_that_only_a_meter_takes_is_refused(tmp_path):
+    with pytest.raises(InputError, match="no use for `reverse`"):
+        driver_of(tmp_path, charger(driver='"openevse"', serial='{port = "evse", reverse = true}'))

@@ -24,7 +24,7 @@ class ComEdDayAhead(DayAheadFeed):
     currency = "USD"
 
     def __init__(self, market: Market, context: Context) -> None:
-        api = (market.api or Api()).only("tariff.market", "comed-day-ahead", "labels", "factor")
+        api = (market.api or Api()).only("tariff.market", "comed-day-ahead", "labels", "scale")
         super().__init__("comed-day-ahead", api, context)
         self._url = http.checked(market.url or URL, "tariff.market")
         # ComEd heads its own table of these prices with the hour's end.

@@ -18,7 +18,7 @@ class DayAheadFeed(PriceFeed):
 
     def __init__(self, name: str, api: Api, context: Context) -> None:
         super().__init__(name, context)
-        self._factor = api.factor
+        self._scale = api.scale
 
     def seconds_to_next_poll(self, newest_sent: float, now: float) -> float:
         # While nothing new is expected, a rare poll finds corrections.
@@ -28,19 +28,19 @@ class DayAheadFeed(PriceFeed):
         self, found: dict[float, tuple[float, float]], since: float, now: float
     ) -> list[Price]:
         """From the minutes and the price per kWh of each interval, by its start."""
-        factor = self._factor or 1
+        scale = self._scale or 1
         return [
-            Price(stamp(start), round(per_kwh * factor, 8), minutes)
+            Price(stamp(start), round(per_kwh * scale, 8), minutes)
             for start, (minutes, per_kwh) in sorted(found.items())
             if since - minutes * MINUTE < start < now + AHEAD
-            and abs(per_kwh * factor) <= MAX_PER_KWH
+            and abs(per_kwh * scale) <= MAX_PER_KWH
         ]
 
     def doubt(self) -> str | None:
         billed_in = self.context.site.tariff.currency
-        if self._factor or billed_in == self.currency:
+        if self._scale or billed_in == self.currency:
             return None
         return (
             f"they are in {self.currency} and the tariff in {billed_in}, "
-            "so set its `currency` or the api's `factor`"
+            "so set its `currency` or the api's `scale`"
         )

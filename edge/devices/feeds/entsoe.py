@@ -12,7 +12,7 @@ from edge.site.tariff import PER_KWH, Market
 from edge.timeline import DAY, HOUR, MINUTE, stamp
 
 URL = "https://web-api.tp.entsoe.eu/api"
-_KEYS = ("zone", "token_env", "token_file", "minutes", "sequence", "factor")
+_KEYS = ("zone", "token_env", "token_file", "minutes", "sequence", "scale")
 # A reply stops at 100 series, and a zone may have several for each day.
 _PAGE = 9 * DAY
 # Every refusal has the reason code 999, so only its words tell this one apart.

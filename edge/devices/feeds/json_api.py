@@ -60,7 +60,7 @@ class JsonEmissions(Feed[Emissions]):
 def _scale(place: str, unit: str | None, units: dict[str, float], api: Api) -> float:
     if unit is None or unit not in units:
         raise InputError(f"{place}.api: `unit` must be one of {', '.join(units)}")
-    return units[unit] * (api.factor or 1)
+    return units[unit] * (api.scale or 1)
 
 
 def _scaled(spans: list[Span], scale: float, most: float) -> list[Span]:

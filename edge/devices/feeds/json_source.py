@@ -17,7 +17,7 @@ from edge.timeline import DAY, HOUR, MINUTE, midnight, stamp
 
 _KEYS = (
     *("rows", "time", "end", "value", "next", "time_format", "timezone", "labels", "minutes"),
-    *("unit", "factor", "header", "token_env", "token_file", "poll_minutes", "history_days"),
+    *("unit", "scale", "header", "token_env", "token_file", "poll_minutes", "history_days"),
 )
 _PLACEHOLDER = re.compile(r"\{(start|end|now|day)(?::(unix|unix_ms|[^{}%]*%[^{}]*))?\}")
 _MAX_PAGES = 50

@@ -43,7 +43,7 @@ class Octopus(DayAheadFeed):
     currency = "GBP"
 
     def __init__(self, market: Market, context: Context) -> None:
-        keys = ("product", "region", "vat", "factor")
+        keys = ("product", "region", "vat", "scale")
         api = (market.api or Api()).only("tariff.market", "octopus", *keys)
         product, region = (api.product or "").upper(), (api.region or "").upper()
         if not product or region not in _REGIONS:

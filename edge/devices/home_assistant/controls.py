@@ -17,8 +17,8 @@ def request_from(key: str, text: str, utc: float, zone: tzinfo) -> Request:
             value = text
         case "departure":
             value = stamp(_departure(text, utc, zone))
-        case "target_soc":
-            value = float(text) / 100
+        case "target_percent":
+            key, value = "target_soc", float(text) / 100
         case "energy_kwh":
             value = float(text)
         case _:

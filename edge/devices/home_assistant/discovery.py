@@ -71,7 +71,7 @@ class Discovery:
             config["command_topic"] = f"{state_topic}/{entity.key}/set"
         else:
             config["expire_after"] = _EXPIRY_SECONDS
-        if entity.key == "price":
+        if entity.key == "per_kwh":
             config["unit_of_measurement"] = f"{self._site.tariff.currency}/kWh"
         return config
 

@@ -8,6 +8,7 @@ from edge import topics
 from edge.devices.home_assistant.discovery import Member
 from edge.devices.home_assistant.prices import Prices
 from edge.messages import Request, Status
+from edge.site.devices import CAR_STALE_SECONDS, DEVICE_STALE_SECONDS
 from edge.site.model import Site
 from edge.timeline import MINUTE
 from edge.topics import Topic
@@ -15,8 +16,6 @@ from edge.topics import Topic
 State = dict[str, object]
 # Home Assistant refuses a longer state.
 _LONGEST_TEXT = 255
-_DEVICE_SECONDS = 90
-_CAR_SECONDS = 900
 _WISHES = ("mode", "departure", "energy_kwh", "target_soc")
 
 
@@ -64,33 +63,33 @@ class States:
                 return {
                     "problem": _switch(bool(alerts)),
                     "alerts": alerts[:_LONGEST_TEXT] or "OK",
-                    "price": self.prices.of_import(utc),
+                    "per_kwh": self.prices.of_import(utc),
                 }
             case "market":
-                return {"price": self.prices.of_market(utc)}
+                return {"per_kwh": self.prices.of_market(utc)}
             case "meter":
                 meter = self._meters[member.id]
                 reading = self._fresh(meter.kind, meter.id, meter.stale_seconds, utc)
-                return {"power": reading and round(reading.power_kw, 3)}
+                return {"power_kw": reading and round(reading.power_kw, 3)}
             case "battery":
-                reading = self._fresh(topics.BATTERY, member.id, _DEVICE_SECONDS, utc)
+                reading = self._fresh(topics.BATTERY, member.id, DEVICE_STALE_SECONDS, utc)
                 return {
-                    "power": reading and round(reading.power_kw, 3),
-                    "soc": _percent(reading and reading.soc),
-                } | self._setpoint(Topic(topics.BATTERY_SETPOINT, member.id), "power_kw", utc)
+                    "power_kw": reading and round(reading.power_kw, 3),
+                    "soc_percent": _percent(reading and reading.soc),
+                } | self._setpoint(Topic(topics.BATTERY_SETPOINT, member.id), utc)
             case "charger":
-                setpoint = self._setpoint(Topic(topics.CHARGER_SETPOINT, member.id), "amps", utc)
+                setpoint = self._setpoint(Topic(topics.CHARGER_SETPOINT, member.id), utc)
                 return self._charger(member.id, utc) | setpoint | self._stay(member.id, utc)
 
     def _charger(self, name: str, utc: float) -> State:
-        reading = self._fresh(topics.CHARGER, name, _DEVICE_SECONDS, utc)
-        car = self._fresh(topics.VEHICLE, name, _CAR_SECONDS, utc)
+        reading = self._fresh(topics.CHARGER, name, DEVICE_STALE_SECONDS, utc)
+        car = self._fresh(topics.VEHICLE, name, CAR_STALE_SECONDS, utc)
         # Sources that have lost the car report 0.
         soc = reading and reading.plugged and (reading.soc or (car and car.soc))
         return {
             "plugged": reading and _switch(reading.plugged),
-            "power": reading and round(reading.power_kw, 3),
-            "soc": _percent(soc or None),
+            "power_kw": reading and round(reading.power_kw, 3),
+            "soc_percent": _percent(soc or None),
         }
 
     def _stay(self, name: str, utc: float) -> State:
@@ -98,12 +97,12 @@ class States:
         wishes = {key: getattr(stay, key, None) for key in _WISHES} | self._pending(name, utc)
         departure = wishes["departure"]
         return {
-            "delivered": stay and stay.delivered_kwh,
-            "remaining": stay and stay.remaining_kwh,
-            "shortfall": stay and stay.shortfall_kwh,
+            "delivered_kwh": stay and stay.delivered_kwh,
+            "remaining_kwh": stay and stay.remaining_kwh,
+            "shortfall_kwh": stay and stay.shortfall_kwh,
             "mode": wishes["mode"] or "smart",
             "departure": f"{departure.astimezone(self._site.zone):%F %R}" if departure else "",
-            "target_soc": _percent(wishes["target_soc"]),
+            "target_percent": _percent(wishes["target_soc"]),
             "energy_kwh": wishes["energy_kwh"],
         }
 
@@ -112,15 +111,17 @@ class States:
         departure = wishes.get("departure")
         return {} if departure and departure.timestamp() <= utc else wishes
 
-    def _setpoint(self, topic: Topic, field: str, utc: float) -> State:
+    def _setpoint(self, topic: Topic, utc: float) -> State:
+        is_charger = topic.kind == topics.CHARGER_SETPOINT
+        key, field = ("setpoint_amps", "amps") if is_charger else ("setpoint_kw", "power_kw")
         setpoint = self._newest.get(topic)
         if setpoint is None or setpoint.expires.timestamp() <= utc:
-            return {"setpoint": None, "reason": None}
-        return {"setpoint": getattr(setpoint, field), "reason": setpoint.reason[:_LONGEST_TEXT]}
+            return {key: None, "reason": None}
+        return {key: getattr(setpoint, field), "reason": setpoint.reason[:_LONGEST_TEXT]}
 
-    def _fresh(self, kind: str, name: str, max_age: float, utc: float) -> Any:
+    def _fresh(self, kind: str, name: str, seconds: float, utc: float) -> Any:
         reading = self._newest.get(Topic(kind, name))
-        return reading if reading and -MINUTE <= utc - reading.time.timestamp() <= max_age else None
+        return reading if reading and -MINUTE <= utc - reading.time.timestamp() <= seconds else None
 
 
 def _percent(fraction: float | None) -> float | None:

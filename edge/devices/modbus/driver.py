@@ -14,8 +14,15 @@ from edge.errors import InputError, LinkError
 from edge.logs import Throttle
 from edge.messages import Message
 from edge.site.devices import Device
+from edge.site.links.keys import allow_only
 
 log = logging.getLogger(__name__)
+
+_LINK_KEYS = (
+    *("host", "port", "rtu_over_tcp", "serial_port", "baud", "parity", "stop_bits"),
+    *("unit_id", "poll_seconds", "timeout_seconds", "reverse"),
+)
+COMMAND_KEYS = ("changes_per_day", "revert_seconds")
 
 
 class NoReading(LinkError):
@@ -29,12 +36,14 @@ def required(value: float | None, name: str) -> float:
 
 
 class OverModbus(Polled):
-    def attach(self, device: Device) -> None:
+    def attach(self, device: Device, *keys: str) -> None:
+        """`keys` are those that the driver takes besides the link's own."""
         if device.modbus is None:
             examples = 'modbus = { host = "..." } or modbus = { serial_port = "..." }'
             raise InputError(f'{device.id}: the driver "{device.driver}" needs {examples}')
         self.link = link = device.modbus
-        self.unit = Unit(Connection.shared(device.id, link, self.context), link.unit)
+        allow_only(link, (*_LINK_KEYS, *keys), f"{device.id}: modbus", device.driver)
+        self.unit = Unit(Connection.shared(device.id, link, self.context), link.unit_id)
         self.poll_seconds = link.poll_seconds
         self.sign = -1 if link.reverse else 1
         self._throttle = Throttle(log)

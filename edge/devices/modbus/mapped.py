@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from edge.devices.adapter import Context
 from edge.devices.metering import charger_amps, charger_kw, meter_reading
-from edge.devices.modbus.driver import OverModbus, required
+from edge.devices.modbus.driver import COMMAND_KEYS, OverModbus, required
 from edge.devices.modbus.keeper import Keeper
 from edge.devices.modbus.mapped_controls import BatteryControls, ChargerControls, Timer
 from edge.devices.modbus.register_map import Watchdog, load_map
@@ -18,6 +18,8 @@ from edge.timeline import stamp
 from edge.topics import Topic
 
 log = logging.getLogger(__name__)
+
+_MAP_KEYS = ("map", "map_file")
 
 Layout = TypeVar("Layout")
 
@@ -50,7 +52,7 @@ class _Mapped(OverModbus):
 class MappedMeter(_Mapped):
     def __init__(self, meter: Meter, context: Context) -> None:
         super().__init__(Topic(meter.kind, meter.id), context)
-        self.attach(meter)
+        self.attach(meter, *_MAP_KEYS)
         self._layout = self._present(load_map(meter.id, self.link).meter, "meter")
 
     async def measure(self) -> MeterReading:
@@ -68,7 +70,7 @@ class MappedMeter(_Mapped):
 class MappedCharger(_Mapped, ChargerDriver):
     def __init__(self, charger: Charger, context: Context) -> None:
         super().__init__(charger, context)
-        self.attach(charger)
+        self.attach(charger, *_MAP_KEYS, *COMMAND_KEYS, "dead_band_amps")
         self._layout = layout = self._present(load_map(charger.id, self.link).charger, "charger")
         self._check_range(layout.set_amps, charger.max_amps)
         timer = self._timer(layout.watchdog, charger.fallback_amps)
@@ -101,13 +103,13 @@ class MappedCharger(_Mapped, ChargerDriver):
     @property
     def can_end_a_pause(self) -> bool:
         dog = self._layout.watchdog
-        return bool(dog and dog.fallback_amps and not self._layout.enable)
+        return bool(dog and dog.safe_amps and not self._layout.enable)
 
 
 class MappedBattery(_Mapped, BatteryDriver):
     def __init__(self, battery: Battery, context: Context) -> None:
         super().__init__(battery, context)
-        self.attach(battery)
+        self.attach(battery, *_MAP_KEYS, *COMMAND_KEYS, "dead_band_kw")
         self._layout = layout = self._present(load_map(battery.id, self.link).battery, "battery")
         self._check_range(layout.set_kw, battery.max_charge_kw, -battery.max_discharge_kw)
         self._controls = BatteryControls(self.unit, layout, self._timer(layout.watchdog))

@@ -17,8 +17,8 @@ class Timer:
 
     async def arm(self) -> None:
         if dog := self._dog:
-            if dog.fallback_amps:
-                await self._unit.ensure(dog.fallback_amps, self._safe_amps)
+            if dog.safe_amps:
+                await self._unit.ensure(dog.safe_amps, self._safe_amps)
             if dog.seconds:
                 await self._unit.ensure(dog.seconds, self.seconds)
             if dog.pulse:

@@ -42,14 +42,14 @@ class Watchdog(Table, frozen=True, kw_only=True):
 
     seconds: Register | None = None
     fixed_seconds: Annotated[float, Meta(ge=1, le=86400)] | None = None
-    fallback_amps: Register | None = None
+    safe_amps: Register | None = None
     pulse: Register | None = None
     fed_by_reads: bool = False
 
     def __post_init__(self) -> None:
         if (self.seconds is None) == (self.fixed_seconds is None):
             raise ValueError("give either seconds or fixed_seconds")
-        _check_writable(self.seconds, self.fallback_amps, self.pulse)
+        _check_writable(self.seconds, self.safe_amps, self.pulse)
 
 
 class MeterMap(Table, frozen=True, kw_only=True):
@@ -82,8 +82,8 @@ class BatteryMap(Table, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         _check_writable(self.set_kw, self.remote)
-        if self.watchdog and self.watchdog.fallback_amps:
-            raise ValueError("fallback_amps is for chargers")
+        if self.watchdog and self.watchdog.safe_amps:
+            raise ValueError("safe_amps is for chargers")
 
 
 class RegisterMap(Table, frozen=True, kw_only=True):

@@ -3,7 +3,7 @@
 from edge.devices.adapter import Context
 from edge.devices.metering import meter_reading
 from edge.devices.modbus import sunspec_models as spec
-from edge.devices.modbus.driver import OverModbus, required
+from edge.devices.modbus.driver import COMMAND_KEYS, OverModbus, required
 from edge.devices.modbus.keeper import Keeper
 from edge.devices.modbus.sunspec_discovery import among, find_models, lacking
 from edge.devices.modbus.sunspec_storage import StorageControls, charging_kw, outflow, own_power
@@ -18,10 +18,10 @@ _OFF, _SLEEPING, _THROTTLED, _STANDBY = 1, 2, 5, 8
 
 
 class _SunSpec(OverModbus):
-    def attach(self, device: Device, readable: tuple[int, ...] = ()) -> None:
-        super().attach(device)
-        if self.link.map or self.link.map_file:
+    def _attach(self, device: Device, readable: tuple[int, ...], *keys: str) -> None:
+        if device.modbus and (device.modbus.map or device.modbus.map_file):
             raise InputError(f'{device.id}: a map needs driver = "modbus"')
+        self.attach(device, "model", "nth", *keys)
         if self.link.model and self.link.model not in readable:
             raise InputError(f"{device.id}: model must be one of {', '.join(map(str, readable))}")
 
@@ -29,7 +29,7 @@ class _SunSpec(OverModbus):
 class SunSpecMeter(_SunSpec):
     def __init__(self, meter: Meter, context: Context) -> None:
         super().__init__(Topic(meter.kind, meter.id), context)
-        self.attach(meter, spec.INVERTERS + spec.METERS)
+        self._attach(meter, spec.INVERTERS + spec.METERS)
         self._is_solar = meter.role == "solar"
 
     async def discover(self) -> None:
@@ -73,7 +73,7 @@ class SunSpecMeter(_SunSpec):
 class SunSpecBattery(_SunSpec, BatteryDriver):
     def __init__(self, battery: Battery, context: Context) -> None:
         super().__init__(battery, context)
-        self.attach(battery, (*spec.INVERTERS, spec.BATTERY_BANK))
+        self._attach(battery, (*spec.INVERTERS, spec.BATTERY_BANK), *COMMAND_KEYS, "dead_band_kw")
         bands = (self.link.dead_band_kw,) * 2
         self._keeper = Keeper(battery.id, self.unit, self.link, context.clock, bands)
         self._controls: StorageControls | None = None

@@ -65,7 +65,7 @@ async def _base(unit: Unit) -> int:
             if await unit.words(base, len(_MARKER)) == _MARKER:
                 return base
     place = unit.connection.link.place
-    raise LinkError(f"unit {unit.number} on {place} answers, but not as SunSpec; is unit right?")
+    raise LinkError(f"unit {unit.number} on {place} answers, but not as SunSpec; is unit_id right?")
 
 
 def _register(point: Point, start: int = 0) -> Register:

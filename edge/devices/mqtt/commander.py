@@ -19,13 +19,10 @@ class Commander:
 
     def __init__(self, mapping: Mapping, mirror: Mirror, step: float, context: Context) -> None:
         assert mapping.link.set
-        self._link, self._set, self._quantity = (
-            mapping.link,
-            mapping.link.set,
-            mapping.level_quantity,
-        )
+        self._link, self._set = mapping.link, mapping.link.set
+        self._quantity = mapping.level_quantity
         self._mirror, self._bus, self._clock = mirror, context.bus, context.clock
-        self.step = self._link.step or step
+        self._step = step
         self._has_timer = "{seconds}" in self._set.payload
         self._level: float | None = None
         self._generation = -1
@@ -69,7 +66,7 @@ class Commander:
 
     def _stepped(self, level: float | None) -> float | None:
         """Towards zero, so that no limit is passed."""
-        return level and round(trunc(round(level / self.step, 6)) * self.step, 6)
+        return level and round(trunc(round(level / self._step, 6)) * self._step, 6)
 
     def _all(self, level: float | None) -> list[Command]:
         """The level goes first, so that the device never starts at an old one."""
@@ -82,7 +79,7 @@ class Commander:
         if level is None:
             return self._all(None) if link.started and started is not False else []
         shown = self._mirror.value("level")
-        is_off_level = link.level and (shown is None or abs(float(shown) - level) > self.step / 2)
+        is_off_level = link.level and (shown is None or abs(float(shown) - level) > self._step / 2)
         if link.started and started is not True:
             return [link.start] if link.start and not is_off_level else self._all(level)
         return [self._set] if is_off_level else []

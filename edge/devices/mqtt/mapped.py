@@ -19,12 +19,8 @@ from edge.devices.polled import (
 )
 from edge.errors import LinkError
 from edge.messages import Message
-from edge.site.devices import Battery, Charger, Meter
+from edge.site.devices import CAR_STALE_SECONDS, DEVICE_STALE_SECONDS, Battery, Charger, Meter
 from edge.topics import Topic
-
-# As long as the gateway itself believes each kind of reading.
-_DEVICE_SECONDS = 90
-_CAR_SECONDS = 900
 
 
 class _Reported(Polled):
@@ -52,9 +48,9 @@ class MqttMeter(_Reported):
     def __init__(self, meter: Meter, context: Context) -> None:
         super().__init__(Topic(meter.kind, meter.id), context)
         mapping = Mapping(meter.mqtt, "meter", meter.id)
-        reader = partial(readings.meter_reading, mapping.link.sign or 1)
+        reader = partial(readings.meter_reading, -1 if mapping.link.reverse else 1)
         self.reporter = Reporter(self.topic, mapping, reader, meter.stale_seconds, context)
-        self.poll_seconds = min(self.poll_seconds, mapping.link.ask_seconds or self.poll_seconds)
+        self.poll_seconds = min(self.poll_seconds, mapping.link.poll_seconds or self.poll_seconds)
 
 
 class MqttCar(_Reported):
@@ -62,8 +58,8 @@ class MqttCar(_Reported):
         super().__init__(Topic(topics.VEHICLE, charger.id), context)
         mapping = Mapping(charger.car_mqtt, "car", charger.id)
         reader = readings.plugged_car_reading
-        self.reporter = Reporter(self.topic, mapping, reader, _CAR_SECONDS, context)
-        self.poll_seconds = min(mapping.link.ask_seconds or 30, 30)
+        self.reporter = Reporter(self.topic, mapping, reader, CAR_STALE_SECONDS, context)
+        self.poll_seconds = min(mapping.link.poll_seconds or 30, 30)
 
     async def probe(self) -> Message:
         return await self.reporter.probe(readings.car_reading)
@@ -74,8 +70,9 @@ class MqttCharger(_Published, ChargerDriver):
         ChargerDriver.__init__(self, charger, context)
         mapping = Mapping(charger.mqtt, "charger", charger.id)
         reader = partial(readings.charger_reading, charger)
-        self.reporter = Reporter(self.topic, mapping, reader, _DEVICE_SECONDS, context)
-        self._commander = Commander(mapping, self.reporter.mirror, 1, context)
+        self.reporter = Reporter(self.topic, mapping, reader, DEVICE_STALE_SECONDS, context)
+        step_amps = mapping.link.step_amps or 1
+        self._commander = Commander(mapping, self.reporter.mirror, step_amps, context)
         self._has_stop = mapping.link.stop is not None
 
     async def hold(self, level: float | None, seconds: float) -> None:
@@ -88,16 +85,15 @@ class MqttBattery(_Published, BatteryDriver):
     def __init__(self, battery: Battery, context: Context) -> None:
         BatteryDriver.__init__(self, battery, context)
         mapping = Mapping(battery.mqtt, "battery", battery.id)
-        self._sign = mapping.link.sign or 1
-        reader = partial(readings.battery_reading, self._sign)
-        self.reporter = Reporter(self.topic, mapping, reader, _DEVICE_SECONDS, context)
-        self._commander = Commander(mapping, self.reporter.mirror, 0.05, context)
-        self._half_step = self._commander.step / 2
+        reader = readings.battery_reading
+        self.reporter = Reporter(self.topic, mapping, reader, DEVICE_STALE_SECONDS, context)
+        self._step_kw = mapping.link.step_kw or 0.05
+        self._commander = Commander(mapping, self.reporter.mirror, self._step_kw, context)
         self._held_kw: float | None = None
 
     async def hold(self, level: float | None, seconds: float) -> None:
         # Or a level that wavers around a step would be written each time.
-        if level and self._held_kw and is_negligible(level, self._held_kw, self._half_step):
+        if level and self._held_kw and is_negligible(level, self._held_kw, self._step_kw / 2):
             level = self._held_kw
         self._held_kw = level
-        self._commander.hold(level and self._sign * level, seconds)
+        self._commander.hold(level, seconds)

@@ -11,13 +11,13 @@ from edge.devices.mqtt.template import with_template
 from edge.errors import InputError
 from edge.site.links.mqtt import Field, MqttLink, Scaled
 
-_COMMON = "template topic channel online heartbeats on_change max_age_seconds ask ask_seconds"
-_COMMANDED = "start stop level started step repeat_seconds"
+_COMMON = "template topic channel online heartbeats on_change stale_seconds ask poll_seconds"
+_COMMANDED = "start stop level started repeat_seconds"
 # What each kind needs, and what else it takes.
 _KEYS = {
-    "meter": ("power", "amps sign"),
-    "charger": ("plugged amps set", f"power energy soc vehicle {_COMMANDED}"),
-    "battery": ("power soc set stop", f"sign {_COMMANDED}"),
+    "meter": ("power", "amps reverse"),
+    "charger": ("plugged amps set", f"power energy soc vehicle step_amps {_COMMANDED}"),
+    "battery": ("power soc set stop", f"step_kw {_COMMANDED}"),
     "car": ("soc", "plugged vehicle"),
 }
 _MEANINGS: dict[str, Meaning] = {

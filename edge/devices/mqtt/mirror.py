@@ -24,11 +24,11 @@ class Sample(NamedTuple):
 
 
 class Mirror:
-    def __init__(self, mapping: Mapping, max_age: float, bus: Bus, clock: Clock) -> None:
+    def __init__(self, mapping: Mapping, stale_seconds: float, bus: Bus, clock: Clock) -> None:
         self.on_news: Callable[[], None] = lambda: None
         # Rises whenever commands may have been lost: on a new connection, ours or the device's.
         self.generation = 0
-        self.max_age = mapping.link.max_age_seconds or max_age
+        self.stale_seconds = mapping.link.stale_seconds or stale_seconds
         self._link = mapping.link
         self._clock = clock
         self._by_key: dict[str, list[Source]] = {}
@@ -66,8 +66,8 @@ class Mirror:
         mono = self._alive_at(now) if self._is_held(source) else sample.mono
         if mono == -inf:
             raise Unknown(f"{source.key} on {topic}: only a retained value, of unknown age")
-        if now - mono > self.max_age:
-            raise Unknown(f"{source.key} on {topic}: silent for over {self.max_age:g} s")
+        if now - mono > self.stale_seconds:
+            raise Unknown(f"{source.key} on {topic}: silent for over {self.stale_seconds:g} s")
         return Sample(sample.value, mono)
 
     def _is_held(self, source: Source) -> bool:

@@ -54,7 +54,7 @@ def value_of(document: object, field: Field, meaning: Meaning) -> Value:
 
 def payload_of(command: Command, quantity: Quantity, level: float, seconds: float) -> bytes:
     """
-    >>> command = Command(topic="t", payload='{"watts": {value}}', unit="W", sign=-1)
+    >>> command = Command(topic="t", payload='{"watts": {value}}', unit="W", scale=-1)
     >>> payload_of(command, POWER, 1.5, 60)
     b'{"watts": -1500}'
     """
@@ -74,12 +74,12 @@ def _number(found: str | float, field: Field, quantity: Quantity) -> float:
     if isinstance(found, bool) or not isfinite(number):
         raise ValueError(f"{_shown(found)} is not a number")
     if not quantity.least <= number <= quantity.most:
-        raise ValueError(f"{_shown(found)} is out of range; check the unit and sign")
+        raise ValueError(f"{_shown(found)} is out of range; check its unit and scale")
     return number
 
 
 def _factor(scaled: Scaled, quantity: Quantity) -> float:
-    return quantity.units[scaled.unit] * scaled.scale * scaled.sign
+    return quantity.units[scaled.unit] * scaled.scale
 
 
 def _word(found: str | float) -> str:

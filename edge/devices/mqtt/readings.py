@@ -36,11 +36,9 @@ def charger_reading(charger: Charger, mirror: Mirror, date: Dater) -> ChargerRea
     )
 
 
-def battery_reading(sign: int, mirror: Mirror, date: Dater) -> BatteryReading:
+def battery_reading(mirror: Mirror, date: Dater) -> BatteryReading:
     power, (soc,) = mirror.samples("power"), mirror.samples("soc")
-    return BatteryReading(
-        date(power), _total([sign * n for n in _numbers(power)]), float(soc.value)
-    )
+    return BatteryReading(date(power), _total(_numbers(power)), float(soc.value))
 
 
 def car_reading(mirror: Mirror, date: Dater) -> CarReading:

@@ -33,9 +33,9 @@ _REPEAT_SECONDS = 1
 
 class Reporter:
     def __init__(
-        self, topic: Topic, mapping: Mapping, reader: Reader, max_age: float, context: Context
+        self, topic: Topic, mapping: Mapping, reader: Reader, stale_seconds: float, context: Context
     ) -> None:
-        self.mirror = Mirror(mapping, max_age, context.bus, context.clock)
+        self.mirror = Mirror(mapping, stale_seconds, context.bus, context.clock)
         self.mirror.on_news = self._await_burst
         self._topic, self._mapping, self._reader = topic, mapping, reader
         self._bus, self._clock = context.bus, context.clock
@@ -48,7 +48,7 @@ class Reporter:
     def poll(self) -> None:
         """For a device that must be asked, or whose silence means that nothing has changed."""
         mono = self._clock.now().mono
-        interval = self._mapping.link.ask_seconds or ASK_SECONDS
+        interval = self._mapping.link.poll_seconds or ASK_SECONDS
         if self._bus.connected.is_set() and mono - self._asked >= interval:
             self._asked = mono
             self._ask(self._bus)
@@ -57,7 +57,7 @@ class Reporter:
     async def probe(self, reader: Reader | None = None) -> Message:
         """On a connection of its own, since the shared one does not run during a check."""
         bus, read = self._bus.sibling("probe"), reader or self._reader
-        mirror = Mirror(self._mapping, self.mirror.max_age, bus, self._clock)
+        mirror = Mirror(self._mapping, self.mirror.stale_seconds, bus, self._clock)
         bus.on_connect.append(lambda: self._ask(bus))
         readable = asyncio.Event()
 
@@ -104,7 +104,7 @@ class Reporter:
             reading = self._reader(self.mirror, self._date)
         except Unknown as unknown:
             # Said once for each spell: a car may be away or asleep for days.
-            if mono - self._last_known > self.mirror.max_age:
+            if mono - self._last_known > self.mirror.stale_seconds:
                 self._last_known = inf
                 self._throttle.warn("unknown", f"{self._mapping.name}: no reading: {unknown}")
             return

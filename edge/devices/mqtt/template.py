@@ -13,11 +13,8 @@ from edge.errors import suggest
 from edge.site.links.mqtt import MqttLink
 from edge.site.values import Table
 
-VERSION = 1
-
 
 class Template(Table, frozen=True, kw_only=True):
-    version: int
     kind: str
     default_topic: str | None = None
     mqtt: dict[str, Any]
@@ -40,8 +37,6 @@ def with_template(link: MqttLink, kind: str, device_id: str) -> MqttLink:
     if (template := fitting.get(link.template)) is None:
         hint = suggest(link.template, fitting)
         raise ValueError(f"there is no {kind} template {link.template!r}; {hint}")
-    if template.version != VERSION:
-        raise ValueError(f"the template is of version {template.version}, not {VERSION}")
     topic = link.topic or (template.default_topic or "").replace("{id}", device_id)
     if not topic:
         raise ValueError(f'the template "{link.template}" needs the device\'s topic')

@@ -22,7 +22,7 @@ _PATIENCE_SECONDS = 25
 
 class DsmrMeter(Polled):
     def __init__(self, meter: Meter, context: Context) -> None:
-        self._link = link = claim_link(meter, context)
+        self._link = link = claim_link(meter, context, "dsmr_version", "reverse")
         super().__init__(Topic(meter.kind, meter.id), context)
         self._is_modern = link.dsmr_version in ("4", "5")
         baud = link.baud or (115200 if self._is_modern else 9600)

@@ -43,10 +43,10 @@ class Capacity(NamedTuple):
 
 class OpenEvse(ChargerDriver):
     def __init__(self, charger: Charger, context: Context) -> None:
-        link = claim_link(charger, context)
+        link = claim_link(charger, context, "revert_seconds")
         super().__init__(charger, context)
         self._rapi = Rapi(link)
-        self._heartbeat = [link.heartbeat_seconds, max(int(charger.fallback_amps), _LEAST_AMPS)]
+        self._heartbeat = [link.revert_seconds, max(int(charger.fallback_amps), _LEAST_AMPS)]
         self._plugged = False
         self._warned: set[str] = set()
         self._throttle = Throttle(log)

@@ -13,8 +13,10 @@ import serial
 from edge.devices.adapter import Context
 from edge.errors import InputError, LinkError
 from edge.site.devices import Device
+from edge.site.links.keys import allow_only
 from edge.site.links.serial import SerialLink
 
+_PORT_KEYS = ("port", "baud", "timeout_seconds")
 _CAUSES = {
     errno.ENOENT: "there is no such port; is it plugged in?",
     errno.EACCES: "permission denied; is this user in the port's group, usually dialout?",
@@ -23,10 +25,12 @@ _CAUSES = {
 }
 
 
-def claim_link(device: Device, context: Context) -> SerialLink:
+def claim_link(device: Device, context: Context, *keys: str) -> SerialLink:
+    """`keys` are those that the driver takes besides the port's own."""
     if device.serial is None:
         example = 'serial = { port = "/dev/ttyUSB0" }'
         raise InputError(f'{device.id}: the driver "{device.driver}" needs {example}')
+    allow_only(device.serial, (*_PORT_KEYS, *keys), f"{device.id}: serial", device.driver)
     key = ("serial", os.path.realpath(device.serial.port))
     if (owner := context.shared.setdefault(key, device)) != device:
         raise InputError(f"{device.id}: {device.serial.port} is already the port of {owner.id}")

@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from edge.errors import InputError
+from edge.site.links.keys import allow_only
 from edge.site.services import read_secret
 from edge.site.values import Name, Positive, Table
 
@@ -13,7 +14,7 @@ from edge.site.values import Name, Positive, Table
 class Api(Table, frozen=True, kw_only=True):
     """The keys of all feeds. Each driver says which of them it takes."""
 
-    factor: Positive | None = None
+    scale: Positive | None = None
     labels: Literal["start", "end"] | None = None
     minutes: Annotated[float, Meta(ge=1, le=1440)] | None = None
     token_env: str | None = None
@@ -39,14 +40,7 @@ class Api(Table, frozen=True, kw_only=True):
     history_days: Annotated[float, Meta(ge=0, le=15)] = 7
 
     def only(self, place: str, driver: str, *keys: str) -> "Api":
-        """A key that the driver would ignore is a mistake."""
-        defaults = Api()
-        for key in self.__struct_fields__:
-            if key not in keys and getattr(self, key) != getattr(defaults, key):
-                takes = ", ".join(keys) or "no keys"
-                raise InputError(
-                    f'{place}.api: "{driver}" has no use for `{key}`; it takes {takes}'
-                )
+        allow_only(self, keys, f"{place}.api", driver)
         return self
 
     def token(self) -> str | None:

@@ -20,7 +20,7 @@ class ModbusLink(Table, frozen=True, kw_only=True):
     parity: Literal["none", "even", "odd"] = "none"
     stop_bits: Annotated[int, Meta(ge=1, le=2)] = 1
 
-    unit: Annotated[int, Meta(ge=0, le=255)] = 1
+    unit_id: Annotated[int, Meta(ge=0, le=255)] = 1
     poll_seconds: Annotated[float, Meta(ge=0.2, le=30)] = 2
     timeout_seconds: Annotated[float, Meta(ge=0.01, le=30)] = 2
     reverse: bool = False
@@ -40,8 +40,8 @@ class ModbusLink(Table, frozen=True, kw_only=True):
             raise ValueError("give either host or serial_port")
         if self.host is not None and not re.fullmatch(r"[\w.-]+|\w*:\w*:[\w:.%]*", self.host):
             raise ValueError('host is a bare name or address, such as "inverter.lan"; see port')
-        if self.is_rtu and not 1 <= self.unit <= 247:
-            raise ValueError("on an RTU bus, unit is from 1 to 247")
+        if self.is_rtu and not 1 <= self.unit_id <= 247:
+            raise ValueError("on an RTU bus, unit_id is from 1 to 247")
         if self.map and self.map_file:
             raise ValueError("give map or map_file, not both")
         if self.revert_seconds < 4 * self.poll_seconds:

@@ -7,21 +7,21 @@ from msgspec import Meta
 from edge.site.values import Positive, Table
 
 Unit = Literal["W", "kW", "A", "mA", "Wh", "kWh", "%", "fraction"]
-Sign = Literal[1, -1]
 Seconds = Annotated[float, Meta(ge=1, le=86400)]
 Word = str | int | bool
 
 
 class Scaled(Table, frozen=True, kw_only=True):
-    """On `topic`, the device's number × `scale` × `sign` is so many of `unit`."""
+    """On `topic`, the device's number × `scale` is so many of `unit`."""
 
     topic: str
     unit: Unit | None = None
-    scale: Annotated[float, Meta(ge=1e-9, le=1e9)] = 1.0
-    sign: Sign = 1
+    scale: float = 1.0
 
     def __post_init__(self) -> None:
         check_topic(self.topic)
+        if not 1e-9 <= abs(self.scale) <= 1e9:
+            raise ValueError("scale must be a number other than 0")
 
 
 class Field(Scaled, frozen=True, kw_only=True):
@@ -41,7 +41,7 @@ class MqttLink(Table, frozen=True, kw_only=True):
     template: str | None = None
     topic: str | None = None
     channel: Annotated[int, Meta(ge=0, le=99)] | None = None
-    sign: Sign | None = None
+    reverse: bool | None = None
 
     power: Field | tuple[Field, ...] | None = None
     amps: Annotated[tuple[Field, ...], Meta(max_length=3)] | None = None
@@ -53,16 +53,17 @@ class MqttLink(Table, frozen=True, kw_only=True):
     online: Field | None = None
     heartbeats: tuple[str, ...] | None = None
     on_change: bool | None = None
-    max_age_seconds: Seconds | None = None
+    stale_seconds: Seconds | None = None
     ask: Command | None = None
-    ask_seconds: Seconds | None = None
+    poll_seconds: Seconds | None = None
 
     set: Command | None = None
     start: Command | None = None
     stop: Command | None = None
     level: Field | None = None
     started: Field | None = None
-    step: Positive | None = None
+    step_amps: Positive | None = None
+    step_kw: Positive | None = None
     repeat_seconds: Seconds | None = None
 
     def __post_init__(self) -> None:

@@ -17,4 +17,4 @@ class SerialLink(Table, frozen=True, kw_only=True):
     dsmr_version: Literal["2.2", "3", "4", "5"] = "5"
     reverse: bool = False
     # An OpenEVSE turns this into milliseconds, which on its 8-bit boards overflow past 65 s.
-    heartbeat_seconds: Annotated[int, Meta(ge=10, le=60)] = 60
+    revert_seconds: Annotated[int, Meta(ge=10, le=60)] = 60
