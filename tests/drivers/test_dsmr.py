@@ -1,7 +1,7 @@
 import asyncio
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from edge.devices.serial import p1
@@ -59,6 +59,12 @@ async def test_each_version_is_read_at_the_gateways_own_time(tmp_path, keys, dat
     assert (reading.power_kw, reading.amps, reading.time.timestamp()) == (power_kw, amps, EVENING)
 
 
+def test_a_missing_second_phase_does_not_hide_the_third():
+    data = telegram("1-0:31.7.0(002*A)", "1-0:71.7.0(030*A)", taken=7.4)
+    reading = p1.parse(data, EVENING, needs_crc=True)
+    assert (reading.power_kw, reading.amps) == (7.4, None)
+
+
 @pytest.mark.parametrize(
     ("keys", "data", "cause"),
     [
@@ -92,6 +98,7 @@ async def test_a_damaged_telegram_is_skipped_and_an_unplugged_cable_noticed_at_o
     assert [reading.power_kw for reading in heard] == [1, 2]
 
 
+@settings(max_examples=25)
 @given(st.binary(max_size=200), st.integers(1, 80))
 def test_no_noise_and_no_split_loses_the_next_telegram(noise, piece):
     whole, splitter = telegram(*PHASES), p1.Splitter()

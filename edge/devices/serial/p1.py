@@ -68,13 +68,14 @@ def parse(telegram: bytes, utc: float, *, needs_crc: bool, reverse: bool = False
         raise LinkError("a telegram lacks the present power, 1-0:1.7.0 and 1-0:2.7.0")
     amps, phase_kw = [], []
     for step in (0, 20, 40):
-        if (current := values.get((_AMPS + step, "A"))) is None:
-            break
+        current = values.get((_AMPS + step, "A"))
         kw = net_kw(_PHASE_IMPORT + step, _PHASE_EXPORT + step)
-        if kw and (volts := values.get((_VOLTS + step, "V"), 0)) > 50:
+        if kw and current is not None and (volts := values.get((_VOLTS + step, "V"), 0)) > 50:
             current = max(current, abs(kw) * 1000 / volts)  # Most meters send whole amps.
         amps.append(current)
         phase_kw.append(kw)
+    if amps[1:] == [None, None]:
+        del amps[1:]  # One phase, which flows as the whole power does.
     return meter_reading(utc, power_kw, amps, phase_kw, reverse=reverse)
 
 
