@@ -1,21 +1,18 @@
 """ComEd's five-minute prices: https://hourlypricing.comed.com/hp-api/"""
 
-from math import isfinite
 from zoneinfo import ZoneInfo
-
-import msgspec
 
 from edge.devices import http
 from edge.devices.adapter import Context
-from edge.devices.feeds.feed import PriceFeed
-from edge.errors import LinkError
+from edge.devices.feeds.feed import MAX_PER_KWH, PriceFeed
+from edge.devices.feeds.replies import decode
 from edge.messages import Price
 from edge.site.links.api import Api
 from edge.site.tariff import Market
 from edge.timeline import DAY, HOUR, stamp
 
 URL = "https://hourlypricing.comed.com/api"
-_CHICAGO = ZoneInfo("America/Chicago")
+CHICAGO = ZoneInfo("America/Chicago")
 _PAGE = 5 * DAY
 
 
@@ -56,20 +53,16 @@ def parse_reply(body: bytes) -> dict[float, float]:
     >>> parse_reply(b'[{"millisUTC":"1700000100000","price":"2.5"},{"price":"n/a"}]')
     {1700000100.0: 0.025}
     """
-    try:
-        rows = msgspec.json.decode(body.strip() or b"[]", type=list)
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
-        raise LinkError("ComEd's reply is not a list of prices") from None
     prices = {}
-    for row in rows:
+    for row in decode(body.strip() or b"[]", list, "ComEd's reply is not a list of prices"):
         try:
             start, cents = int(row["millisUTC"]) / 1000, float(row["price"])
         except (TypeError, KeyError, ValueError, OverflowError):
             continue
-        if isfinite(cents):
+        if abs(cents / 100) <= MAX_PER_KWH:
             prices[start] = round(cents / 100, 8)
     return prices
 
 
 def _wall(moment: float) -> str:
-    return f"{stamp(moment, _CHICAGO):%Y%m%d%H%M}"
+    return f"{stamp(moment, CHICAGO):%Y%m%d%H%M}"

@@ -4,10 +4,10 @@ import re
 from collections import defaultdict
 from contextlib import suppress
 from datetime import date, datetime, timedelta
-from zoneinfo import ZoneInfo
 
 from edge.devices import http
 from edge.devices.adapter import Context
+from edge.devices.feeds.comed import CHICAGO
 from edge.devices.feeds.day_ahead import NEWS_EXPECTED, DayAheadFeed
 from edge.errors import LinkError
 from edge.messages import Price
@@ -16,7 +16,6 @@ from edge.site.tariff import Market
 from edge.timeline import HOUR, stamp
 
 URL = "https://hourlypricing.comed.com/rrtp/ServletFeed"
-_CHICAGO = ZoneInfo("America/Chicago")
 _ROW = re.compile(rb"\[Date\.UTC\((\d{4}),(\d\d?),(\d\d?),(\d\d?),0,0\),(-?\d{1,6}(?:\.\d+)?)\]")
 
 
@@ -62,7 +61,7 @@ def parse_reply(body: bytes) -> dict[float, float]:
     for *fields, price in _ROW.findall(script):
         year, month_from_0, day, hour = map(int, fields)
         with suppress(ValueError):
-            cents[datetime(year, month_from_0 + 1, day, hour, tzinfo=_CHICAGO)].append(float(price))
+            cents[datetime(year, month_from_0 + 1, day, hour, tzinfo=CHICAGO)].append(float(price))
     prices = {}
     for wall, given in cents.items():
         earlier, later = wall.timestamp(), wall.replace(fold=1).timestamp()
@@ -74,4 +73,4 @@ def parse_reply(body: bytes) -> dict[float, float]:
 
 
 def _day(moment: float) -> date:
-    return stamp(moment, _CHICAGO).date()
+    return stamp(moment, CHICAGO).date()

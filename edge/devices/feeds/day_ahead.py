@@ -1,13 +1,12 @@
 """What feeds share whose prices come once a day, for the day after."""
 
 from edge.devices.adapter import Context
-from edge.devices.feeds.feed import PriceFeed
+from edge.devices.feeds.feed import MAX_PER_KWH, PriceFeed
 from edge.messages import Price
 from edge.site.links.api import Api
 from edge.timeline import DAY, HOUR, MINUTE, stamp
 
 AHEAD = 2 * DAY
-MAX_PER_KWH = 1e6
 # Each of these markets publishes tomorrow when less than this much of today is left.
 NEWS_EXPECTED = 12 * HOUR
 

@@ -18,6 +18,8 @@ from edge.topics import Topic
 log = logging.getLogger(__name__)
 
 PRICE_BACKFILL = 15 * DAY
+FURTHEST_AHEAD = 7 * DAY
+MAX_PER_KWH = 1e6
 WEATHER_BACKFILL = 2 * DAY
 WEATHER_AHEAD = 3 * DAY
 # Well under the 1,000 messages that Mosquitto will queue for a subscriber.

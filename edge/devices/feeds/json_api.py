@@ -2,8 +2,7 @@
 
 from edge import topics
 from edge.devices.adapter import Context
-from edge.devices.feeds.day_ahead import MAX_PER_KWH
-from edge.devices.feeds.feed import Feed, PriceFeed, unsettled_history
+from edge.devices.feeds.feed import MAX_PER_KWH, Feed, PriceFeed, unsettled_history
 from edge.devices.feeds.json_mapping import Span
 from edge.devices.feeds.json_source import JsonSource
 from edge.errors import InputError, LinkError

@@ -5,11 +5,11 @@ from datetime import timedelta, tzinfo
 from urllib.parse import quote, urljoin, urlsplit
 from zoneinfo import ZoneInfo
 
-import msgspec
-
 from edge.devices import http
 from edge.devices.feeds.day_ahead import AHEAD
+from edge.devices.feeds.feed import FURTHEST_AHEAD
 from edge.devices.feeds.json_mapping import UNIX_PER_SECOND, Mapping, Row, Span
+from edge.devices.feeds.replies import decode
 from edge.devices.json_path import extract
 from edge.errors import InputError, LinkError
 from edge.site.links.api import Api
@@ -21,7 +21,6 @@ _KEYS = (
 )
 _PLACEHOLDER = re.compile(r"\{(start|end|now|day)(?::(unix|unix_ms|[^{}%]*%[^{}]*))?\}")
 _MAX_PAGES = 50
-_FURTHEST = 7 * DAY
 
 
 class JsonSource:
@@ -60,7 +59,7 @@ class JsonSource:
         return [
             span
             for span in self._mapping.spans(rows)
-            if since - span.minutes * MINUTE < span.start < now + _FURTHEST
+            if since - span.minutes * MINUTE < span.start < now + FURTHEST_AHEAD
         ]
 
     async def _day_by_day(self, moments: dict[str, float]) -> list[Row]:
@@ -81,10 +80,7 @@ class JsonSource:
         rows: list[Row] = []
         for _ in range(_MAX_PAGES):
             body = await http.get(url, secret_headers=self._headers)
-            try:
-                document = msgspec.json.decode(body.removeprefix(b"\xef\xbb\xbf"))
-            except (msgspec.DecodeError, UnicodeError, RecursionError):
-                raise LinkError(f"the reply of {urlsplit(url).hostname} is not JSON") from None
+            document = decode(body, object, f"the reply of {urlsplit(url).hostname} is not JSON")
             rows += self._mapping.rows(document)
             if not (link := self._api.next and extract(document, self._api.next)):
                 return rows

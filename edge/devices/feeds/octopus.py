@@ -9,6 +9,7 @@ import msgspec
 from edge.devices import http
 from edge.devices.adapter import Context
 from edge.devices.feeds.day_ahead import AHEAD, DayAheadFeed
+from edge.devices.feeds.replies import decode, reason_in
 from edge.errors import InputError, LinkError
 from edge.messages import Price, Time
 from edge.site.links.api import Api
@@ -19,7 +20,6 @@ URL = "https://api.octopus.energy/v1"
 _REGIONS = tuple("ABCDEFGHJKLMNP")
 _SLOT = 30 * MINUTE
 _MAX_PAGES = 20
-_UNREADABLE = (ValueError, msgspec.DecodeError, RecursionError)
 
 
 class _Rate(msgspec.Struct):
@@ -33,10 +33,6 @@ class _Rate(msgspec.Struct):
 class _Page(msgspec.Struct):
     results: list[Any]
     next: str | None = None
-
-
-class _Failure(msgspec.Struct):
-    detail: str
 
 
 class Octopus(DayAheadFeed):
@@ -76,7 +72,7 @@ class Octopus(DayAheadFeed):
         }
         rates: list[_Rate] = []
         for _ in range(_MAX_PAGES):
-            body = await http.get(http.with_query(self._url, query), _detail)
+            body = await http.get(http.with_query(self._url, query), _explain)
             page, next_query = _read_page(body)
             rates += page
             if next_query is None:
@@ -87,11 +83,11 @@ class Octopus(DayAheadFeed):
 
 def _read_page(body: bytes) -> tuple[list[_Rate], dict[str, str] | None]:
     """Of the `next` link only the query is used, so paging cannot lead to another host."""
+    page = decode(body, _Page, "Octopus's reply is not a page of unit rates")
     try:
-        page = msgspec.json.decode(body, type=_Page)
         next_query = dict(parse_qsl(urlsplit(page.next).query)) if page.next else None
-    except _UNREADABLE:
-        raise LinkError("Octopus's reply is not a page of unit rates") from None
+    except ValueError:
+        raise LinkError("Octopus's link to its next page cannot be read") from None
     rates = []
     for row in page.results:
         with suppress(msgspec.ValidationError):
@@ -101,7 +97,5 @@ def _read_page(body: bytes) -> tuple[list[_Rate], dict[str, str] | None]:
     return rates, next_query
 
 
-def _detail(body: bytes) -> str | None:
-    with suppress(*_UNREADABLE):
-        return msgspec.json.decode(body, type=_Failure).detail[:200]
-    return None
+def _explain(body: bytes) -> str | None:
+    return reason_in(body, "detail")

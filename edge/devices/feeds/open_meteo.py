@@ -1,19 +1,17 @@
 """Hourly temperature and sunlight from Open-Meteo: https://open-meteo.com/en/docs"""
 
-from contextlib import suppress
-
 import msgspec
 
 from edge.devices import http
 from edge.devices.adapter import Context
 from edge.devices.feeds.feed import WEATHER_AHEAD, WEATHER_BACKFILL, HourlyWeather
-from edge.errors import InputError, LinkError
+from edge.devices.feeds.replies import decode, reason_in
+from edge.errors import InputError
 from edge.messages import Weather
 from edge.site.model import WeatherFeed
 from edge.timeline import DAY, HOUR, stamp
 
 URL = "https://api.open-meteo.com/v1/forecast"
-_UNREADABLE = (msgspec.DecodeError, UnicodeError, RecursionError)
 
 
 class _Hourly(msgspec.Struct):
@@ -28,10 +26,6 @@ class _Hourly(msgspec.Struct):
 
 class _Forecast(msgspec.Struct):
     hourly: _Hourly
-
-
-class _Failure(msgspec.Struct):
-    reason: str
 
 
 class OpenMeteo(HourlyWeather):
@@ -55,16 +49,14 @@ class OpenMeteo(HourlyWeather):
         self._url = http.with_query(url, query)
 
     async def fetch(self, since: float, now: float) -> list[Weather]:
-        body = await http.get(self._url, explain=_reason)
+        body = await http.get(self._url, _explain)
         return parse_reply(body, since, now + WEATHER_AHEAD)
 
 
 def parse_reply(body: bytes, since: float, until: float) -> list[Weather]:
     """A row holds the temperature at its time, and the mean sunlight of the hour before it."""
-    try:
-        hourly = msgspec.json.decode(body, type=_Forecast).hourly
-    except _UNREADABLE:
-        raise LinkError(_reason(body) or "Open-Meteo's reply is not an hourly forecast") from None
+    complaint = _explain(body) or "Open-Meteo's reply is not an hourly forecast"
+    hourly = decode(body, _Forecast, complaint).hourly
     temps_c = _plausible(hourly.time, hourly.temperature_2m, -100, 100)
     # A model's rounding can leave the night a little below zero.
     ghis_w_m2 = _plausible(hourly.time, hourly.shortwave_radiation, -10, 2000)
@@ -85,7 +77,5 @@ def _plausible(
     return {time: value for time, value in pairs if value is not None and low <= value <= high}
 
 
-def _reason(body: bytes) -> str | None:
-    with suppress(*_UNREADABLE):
-        return " ".join(msgspec.json.decode(body, type=_Failure).reason.split())[:200]
-    return None
+def _explain(body: bytes) -> str | None:
+    return reason_in(body, "reason")

@@ -1,14 +1,14 @@
 """Prices from a CSV file, which is read again whenever it changes."""
 
 from edge.devices.adapter import Context
-from edge.devices.feeds.feed import PriceFeed
+from edge.devices.feeds.feed import FURTHEST_AHEAD, PriceFeed
 from edge.errors import InputError
 from edge.files.samples import Samples, read_samples
 from edge.messages import Price
 from edge.site.links.api import Api
 from edge.site.tariff import Market
 from edge.threads import in_thread
-from edge.timeline import DAY, MINUTE, stamp
+from edge.timeline import MINUTE, stamp
 
 
 class PriceFile(PriceFeed):
@@ -25,7 +25,9 @@ class PriceFile(PriceFeed):
 
     async def fetch(self, since: float, now: float) -> list[Price]:
         samples = await in_thread(self._samples, seconds=120)
-        wanted = (samples.starts + samples.seconds > since) & (samples.starts < now + 7 * DAY)
+        wanted = (samples.starts + samples.seconds > since) & (
+            samples.starts < now + FURTHEST_AHEAD
+        )
         return [
             Price(stamp(start), per_kwh, samples.seconds / MINUTE)
             for start, per_kwh in zip(
