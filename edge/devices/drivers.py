@@ -62,6 +62,15 @@ class Entry(NamedTuple):
             return "discovery"
         return "mqtt" if self.kind == "car" else self.table.driver
 
+    @property
+    def unused_tables(self) -> list[str]:
+        """A driver's package is named as the table is that says how to reach its device."""
+        if self.kind == "car" or self.driver == "simulated" or not isinstance(self.table, Device):
+            return []
+        used = DRIVERS[self.kind].get(self.driver or "", "").partition(".")[0]
+        links = ("ocpp", "serial", "modbus", "mqtt")
+        return [link for link in links if link != used and getattr(self.table, link, None)]
+
     def __str__(self) -> str:
         if isinstance(self.table, Device):
             return f"{self.kind} {self.table.id}"

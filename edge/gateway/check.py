@@ -27,6 +27,8 @@ from edge.storage.influx import Influx
 from edge.threads import in_thread
 from edge.topics import Topic
 
+_FAILURES = (LinkError, InputError, TimeoutError)
+
 
 class Finding(NamedTuple):
     level: Literal["ok", "note", "doubt", "fail"]
@@ -65,6 +67,10 @@ def _review(site: Site) -> list[Finding]:
         findings.append(Finding("note", "limits", "with no grid meter, other loads are not seen"))
     if not (site.tariff.energy or site.tariff.market):
         findings.append(Finding("note", "tariff", "it has no price, so cars charge on arrival"))
+    for entry in entries(site):
+        for table in entry.unused_tables:
+            text = f"no driver reads its `{table}` table; is `driver` missing or wrong?"
+            findings.append(Finding("doubt", str(entry), text))
     findings += _review_fleet(site)
     assert general.state_dir
     folder = general.state_dir.absolute()
@@ -92,16 +98,20 @@ def _review_fleet(site: Site) -> Iterator[Finding]:
 async def _attempt(subject: str, work: Awaitable[str]) -> Finding:
     try:
         return Finding("ok", subject, await work)
-    except (LinkError, InputError, TimeoutError) as error:
-        return Finding("fail", subject, str(error) or "no answer in time")
+    except _FAILURES as error:
+        return _failure(subject, error)
 
 
 async def _probe(site: Site, entry: Entry, adapter: Adapter) -> list[Finding]:
     try:
         answer = await adapter.probe()
-    except (LinkError, InputError, TimeoutError) as error:
-        return [Finding("fail", str(entry), str(error) or "no answer in time")]
+    except _FAILURES as error:
+        return [_failure(str(entry), error)]
     return _judge(site, entry, answer)
+
+
+def _failure(subject: str, error: Exception) -> Finding:
+    return Finding("fail", subject, str(error) or "no answer in time")
 
 
 def _judge(site: Site, entry: Entry, answer: str | Message | Summary) -> list[Finding]:

@@ -98,3 +98,8 @@ async def test_a_modbus_charger_with_one_sensor_is_taken_to_draw_on_every_phase(
         await device.show(True, 16)
         reading = await driver_of(tmp_path, f"{device.tables}phases = 3\n").probe()
     assert (reading.amps, reading.power_kw) == ((16, 16, 16), 12)
+
+
+async def test_a_link_with_no_driver_to_read_it_is_named(tmp_path, mosquitto):
+    found = await doubted(tmp_path, mosquitto, GRID, 'mqtt = {template = "shelly-em"}\n')
+    assert "no driver reads its `mqtt` table" in found["meter main"]
