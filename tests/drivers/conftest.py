@@ -1,7 +1,13 @@
 import pytest
 
 from edge.devices.ocpp import rpc
+from edge.gateway import supervisor
 from tests.drivers.rig_ocpp import Gateway
+
+
+@pytest.fixture(autouse=True)
+def quick_restarts(monkeypatch):
+    monkeypatch.setattr(supervisor, "FIRST_DELAY_SECONDS", 0.02)
 
 
 @pytest.fixture

@@ -9,6 +9,7 @@ A rig is an async context manager `rig(tmp_path, mosquitto)` that gives an objec
     writes          how many times its level has been written
     async forget()  the device goes back to 32 A, or to its own control, and tells nobody
     async drop()    the link breaks, and is ready to be made again
+    async switch(on)      the device loses its power, or gets it back
     async show(...) a charger: (plugged, amps), at 250 V; a battery: (power_kw, soc)
     async idle(seconds)   optional: so long passes on the device's own timers
 
@@ -67,8 +68,10 @@ class Driven:
 
 
 @asynccontextmanager
-async def driven(rig, tmp_path, mosquitto):
+async def driven(rig, tmp_path, mosquitto, *, is_down=False):
     async with rig(tmp_path, mosquitto) as device:
+        if is_down:
+            await device.switch(on=False)
         site, clock = (
             make_site(device.tables, mosquitto.table, folder=tmp_path),
             SteppedClock(EVENING),

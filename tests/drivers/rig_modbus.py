@@ -83,6 +83,9 @@ class Timed:
     async def drop(self):
         await self.server.drop()
 
+    async def switch(self, on):
+        await (self.server.start() if on else self.server.stop())
+
 
 class SunSpecBattery(Timed, SunSpec):
     map = None

@@ -69,6 +69,9 @@ class Imitation:
         await self.disconnect()
         await self.connect()
 
+    async def switch(self, on):
+        await (self.connect() if on else self.disconnect())
+
     async def beat(self):
         await self.report()
 

@@ -44,10 +44,14 @@ class Rig:
         await self.station.hang_up()
         await self.station.dial(boot=False)
 
+    async def switch(self, on):
+        if on:
+            await until(lambda: is_listening(self.port))
+        await (self.station.dial() if on else self.station.hang_up())
+
     async def show(self, plugged, amps):
         if not self.station.tasks:
-            await until(lambda: is_listening(self.port))
-            await self.station.dial()
+            await self.switch(on=True)
         await self.station.show(plugged, amps)
 
 

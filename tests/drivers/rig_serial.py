@@ -44,6 +44,9 @@ class Evse:
         await asyncio.sleep(0.02)
         self.cable.plug()
 
+    async def switch(self, on):
+        (self.cable.plug if on else self.cable.unplug)()
+
     async def show(self, plugged, amps):
         self.plugged, self.milliamps = plugged, round(amps * 1000)
 
