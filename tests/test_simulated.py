@@ -1,3 +1,5 @@
+"""The simulated devices, as another program on the broker sees them."""
+
 from contextlib import asynccontextmanager
 
 import numpy as np

@@ -13,13 +13,14 @@ from edge.devices.adapter import Context
 from edge.devices.drivers import create_adapter, entries
 from edge.errors import InputError, LinkError
 from edge.gateway.check import check
-from edge.gateway.wiring import adapting, own_drivers, stand_ins
+from edge.gateway.wiring import own_drivers, stand_ins
 from edge.messages import Status
 from edge.site.services import Mqtt
 from edge.timeline import DAY, HOUR, stamp
 from edge.topics import Topic
+from tests.feeds.rig import gateway_with
 from tests.support.http import web_server
-from tests.support.live import running, until
+from tests.support.live import until
 from tests.support.sites import EVENING, make_site
 
 PLACE = {"latitude": 41.8781, "longitude": -87.6298}
@@ -115,12 +116,8 @@ def test_unusable_settings_are_refused_at_the_start(url, place, words):
 async def fed(answer, clock, mosquitto, folder):
     with web_server(answer) as server:
         site = make_site(table(server.url), mosquitto.table, folder=folder, **PLACE)
-        async with running(site, clock) as live:
-            bus = Bus(site.name, live.broker, "devices")
-            async with adapting(site, own_drivers(site), bus, clock):
-                await until(bus.connected.is_set)
-                await bus.sync()
-                yield live, bus, server.requests
+        async with gateway_with(site, clock) as (live, bus):
+            yield live, bus, server.requests
 
 
 async def heard_after(seconds, live, bus):
