@@ -13,6 +13,13 @@ STARTS = ("RemoteStartTransaction", "RequestStartTransaction")
 TOLD = charger(driver='"ocpp"', ocpp="{ tx_profile = true }")
 
 
+async def tries_end(gateway, station):
+    """Let the driver get through all the shapes that it will try."""
+    count = -1
+    while count != (count := len(station.asked("SetChargingProfile"))):
+        await gateway.passes(station, 4, step=1)
+
+
 async def test_rejected_default_profiles_fall_back_to_a_tx_profile_that_lapses(gateway, version):
     async with gateway.station(version, takes=is_for_a_transaction).online() as station:
         await station.begin()
@@ -44,7 +51,7 @@ async def test_each_transaction_gets_its_limit_first_and_none_is_sent_between(
         await station.begin()
         await gateway.set(station, 16, seconds=500)
         await station.end()
-        await gateway.passes(station, 60)
+        await tries_end(gateway, station)
         station.calls.clear()
         await gateway.passes(station, 60, step=30)
         assert not station.asked("SetChargingProfile")
@@ -77,11 +84,11 @@ async def test_a_waiting_car_is_started_with_the_safe_current_in_the_request(tmp
     async with gateway.running(), station.online():
         await station.status("Preparing")
         gateway.command(0)
-        await gateway.passes(station, 5)
+        await tries_end(gateway, station)
         assert not station.asked(*STARTS)
         gateway.command(16)
         await gateway.passes(station, 10)
-        (start,) = station.asked(*STARTS)
+        (start,) = await until(lambda: station.asked(*STARTS))
         assert is_for_a_transaction(profile := start["chargingProfile"])
         assert "'limit': 6.0" in str(profile) and "transactionId" not in profile
         await station.begin()

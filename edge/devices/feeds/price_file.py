@@ -25,9 +25,8 @@ class PriceFile(PriceFeed):
 
     async def fetch(self, since: float, now: float) -> list[Price]:
         samples = await in_thread(self._samples, seconds=120)
-        wanted = (samples.starts + samples.seconds > since) & (
-            samples.starts < now + FURTHEST_AHEAD
-        )
+        ends = samples.starts + samples.seconds
+        wanted = (ends > since) & (samples.starts < now + FURTHEST_AHEAD)
         return [
             Price(stamp(start), per_kwh, samples.seconds / MINUTE)
             for start, per_kwh in zip(

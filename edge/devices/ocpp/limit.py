@@ -62,7 +62,7 @@ class Limit:
         self._notice_changes()
         refused_amps, retry = self._refused
         if self._holds(amps, until) or (amps >= refused_amps and mono < retry):
-            return None
+            return
         self._written = None
         if self._must_clear:
             self._must_clear = False
@@ -70,12 +70,13 @@ class Limit:
                 await session.clear_profiles(self._connector.number, purpose)
         for shape in self._shapes.to_try(in_transaction=self._transaction is not None):
             if self._connector.transaction != self._transaction:
-                return None  # The news calls this again, and other shapes then apply.
+                return  # The news calls this again, and other shapes then apply.
             if await self._write(session, shape, amps, until):
-                return self._shapes.adopt(shape)
+                self._shapes.adopt(shape)
+                return
         if self._shapes.needs_transaction and self._transaction is None:
             self._refused = 0, inf  # Nothing can be limited until one begins.
-            return None
+            return
         self._refused = amps, mono + _RETRY_SECONDS
         words = "it refuses every kind of charging profile; is smart charging turned on?"
         hint = "If it takes one only during a transaction, set tx_profile = true"
