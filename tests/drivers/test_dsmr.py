@@ -1,3 +1,5 @@
+"""A P1 meter on a pseudo-terminal."""
+
 import asyncio
 
 import pytest

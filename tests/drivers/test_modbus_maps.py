@@ -1,3 +1,5 @@
+"""Devices that a register map describes, over each transport."""
+
 import asyncio
 import re
 from pathlib import Path

@@ -1,3 +1,5 @@
+"""An OpenEVSE controller on a pseudo-terminal."""
+
 import asyncio
 
 import pytest

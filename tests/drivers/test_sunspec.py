@@ -1,3 +1,5 @@
+"""SunSpec devices, on a real Modbus server."""
+
 from math import nan
 
 import pytest

@@ -1,0 +1,32 @@
+"""The examples on the drivers' pages are sites that load."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from edge.bus import Bus
+from edge.clock import SteppedClock
+from edge.devices.adapter import Context
+from edge.devices.drivers import create_adapter, entries
+from edge.site.services import Mqtt
+from tests.drivers.rig_modbus import CHARGER_MAP
+from tests.support.sites import EVENING, make_site
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+@pytest.mark.parametrize("page", ["ocpp", "serial", "modbus", "mqtt-devices", "home-assistant"])
+def test_each_documented_entry_makes_its_driver(page, tmp_path, monkeypatch):
+    monkeypatch.setenv("GARAGE_PASSWORD", "made-up")
+    monkeypatch.setattr("edge.devices.ocpp.server._tls", lambda _: None)
+    (tmp_path / "cp0042.password").write_text("made-up")
+    (tmp_path / "wallbox.toml").write_text(CHARGER_MAP)
+    examples = re.findall(r"```toml\n(.*?)```", (DOCS / f"{page}.md").read_text(), re.S)
+    assert examples
+    for text in examples:
+        site = make_site(text, folder=tmp_path)
+        bus = Bus(site.name, Mqtt(url="mqtt://127.0.0.1"), "test")
+        context = Context(site, bus, SteppedClock(EVENING))
+        assert [create_adapter(entry, entry.driver, context) for entry in entries(site)]
+        assert not any(entry.unused_tables for entry in entries(site))
