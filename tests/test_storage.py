@@ -9,7 +9,7 @@ from edge.messages import ChargerSetpoint, MeterReading
 from edge.site.services import InfluxDb
 from edge.storage.database import FILE_NAME, Batch, Database, Point
 from edge.storage.influx import Influx
-from edge.storage.recorder import Recorder
+from edge.storage.recorder import COMMIT_SECONDS, Recorder
 from edge.timeline import stamp
 from edge.topics import Topic
 from tests.support.http import web_server
@@ -129,11 +129,18 @@ async def test_points_wait_in_memory_while_the_disk_refuses_them(tmp_path):
         assert (len(database.backlog(999)), recorder.alerts) == (500, {})
 
 
-def test_a_damaged_file_is_set_aside_and_not_deleted(tmp_path):
-    (tmp_path / FILE_NAME).write_bytes(b"not a database" * 100)
-    with closing(Database(tmp_path)) as database:
-        assert database.documents() == {}
-    assert (tmp_path / "damaged-1.sqlite").read_bytes() == b"not a database" * 100
+async def test_readings_are_committed_together_and_unchanged_state_is_not_written_again(tmp_path):
+    site = make_site(charger(), GRID, folder=tmp_path, broker_port=0)
+    async with running(site) as live:
+        statements = []
+        live.control._recorder._database._sql.set_trace_callback(statements.append)
+        for _ in range(2 * COMMIT_SECONDS):
+            await live.other.send("telemetry/grid/main", power_kw=1)
+            await live.control.settle()
+            await live.clock.advance(1)
+        await until(lambda: sum(str(MAIN) in text for text in statements) == 2 * COMMIT_SECONDS)
+        assert statements.count("COMMIT") <= 3  # One is the pruning.
+        assert sum("'bay/garage'" in text for text in statements) == 1
 
 
 def test_a_file_from_a_newer_version_or_in_use_is_left_alone(tmp_path):

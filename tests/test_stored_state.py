@@ -17,6 +17,7 @@ from edge.timeline import HOUR, Steps
 from tests.support.live import running
 from tests.support.sites import BATTERY, EVENING, GRID, MARKET, charger, make_site
 
+FIXTURE = Path(__file__).parent / "fixtures/state-format-1.sqlite.gz"
 TABLES = (
     "[tariff]\ndemand = [{per_kw = 15}]\n",
     MARKET,
@@ -29,8 +30,7 @@ TABLES = (
 async def test_format_1_opens_with_its_stay_learners_events_peaks_and_history(tmp_path, caplog):
     file = tmp_path / "state/home" / FILE_NAME
     file.parent.mkdir(parents=True)
-    fixture = Path(__file__).parent / "fixtures/state-format-1.sqlite.gz"
-    file.write_bytes(gzip.decompress(fixture.read_bytes()))
+    file.write_bytes(gzip.decompress(FIXTURE.read_bytes()))
     site = make_site(*TABLES, folder=tmp_path, broker_port=0)
     async with running(site, SteppedClock(EVENING + HOUR)) as live:
         core = live.control.core

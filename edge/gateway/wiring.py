@@ -1,37 +1,28 @@
 """Puts the parts of a site together, and takes them apart in the right order."""
 
-import logging
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, closing
-from datetime import UTC, datetime
 from functools import partial
 
 from edge.bus import Bus
 from edge.clock import Clock
-from edge.controllers import memory
-from edge.controllers.core import Core
 from edge.controllers.savings import Savings
 from edge.controllers.strategies import create_strategy
 from edge.devices.adapter import Context
 from edge.devices.drivers import Entry, create_adapter, entries
-from edge.files.templates import read_templates
 from edge.gateway.accounting import count_savings, restore_savings
 from edge.gateway.control import Control
 from edge.gateway.fleet import joined
 from edge.gateway.health import record_health
 from edge.gateway.planning import PlanRunner
+from edge.gateway.restoring import restored_core
 from edge.gateway.supervisor import Part, supervised
 from edge.gateway.watchdog import BeatingClock
-from edge.messages import Price
 from edge.site.model import Site
 from edge.site.services import Mqtt
 from edge.storage.database import Database
 from edge.storage.recorder import PARTING_SECONDS, Recorder
-from edge.timeline import DAY, HOUR, stamp
 
-log = logging.getLogger(__name__)
-
-EARLIEST_DATE = datetime(2026, 1, 1, tzinfo=UTC).timestamp()
 _RECONNECT_SECONDS = 5
 
 
@@ -55,7 +46,7 @@ async def controlling(
     bus = Bus(site.name, broker, "gateway")
     with closing(Database(site.general.state_dir)) as database:
         recorder = Recorder(site, database, clock)
-        core = _restored_core(site, database, clock)
+        core = restored_core(site, database, clock.now())
         strategy, fleet_parts = joined(strategy, core, broker, clock)
         runner, savings = PlanRunner(strategy), Savings(core)
         control = Control(core, runner, bus, recorder, BeatingClock(clock, on_tick))
@@ -110,21 +101,3 @@ def stand_ins(site: Site) -> dict[Entry, str]:
         for entry in entries(site)
         if not entry.driver and entry.kind != "emissions"
     }
-
-
-def _restored_core(site: Site, database: Database, clock: Clock) -> Core:
-    now = clock.now()
-    # A Pi has no clock of its own, and boots in the past until the network sets it right. A last
-    # write that is far ahead of a believable date was the mistake, and must not stop us for ever.
-    written = database.last_written() - HOUR
-    is_believable = now.utc < EARLIEST_DATE or written - now.utc < 30 * DAY
-    core = Core(site, now, max(EARLIEST_DATE, written if is_believable else 0))
-    for start, minutes, per_kwh in database.prices():
-        core.market.observe(Price(stamp(start), per_kwh, minutes), now.utc)
-    for name in memory.restore(core, database.documents()):
-        log.error("%s: the saved %s is unreadable, and starts afresh", database.path, name)
-    core.cars.load(read_templates(site.strategy.tail_templates))
-    for name, bay in core.bays.items():
-        if bay.stay:
-            log.info("%s: going on with a stay that has had %.1f kWh", name, bay.stay.delivered_kwh)
-    return core

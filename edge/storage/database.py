@@ -3,14 +3,18 @@
 import fcntl
 import logging
 import sqlite3
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass, field
-from itertools import count
+from math import inf
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from edge.errors import InputError
+from edge.storage import damage
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 FILE_NAME = "tidewatt.sqlite"
 # Script n takes a file from format n to n + 1. Released scripts are never edited.
@@ -28,7 +32,12 @@ MIGRATIONS = (
     INSERT INTO progress VALUES (0);
     """,
 )
-_HISTORY_IDS = "SELECT (SELECT min(id) FROM history), (SELECT max(id) FROM history)"
+HISTORY_IDS = "SELECT (SELECT min(id) FROM history), (SELECT max(id) FROM history)"
+# A damaged row can hold a value of any type or size, and SQLite would not notice.
+_DOCUMENTS = "SELECT printf('%s', name), CAST(ifnull(json, '') AS BLOB) FROM documents"
+_PRICES = """SELECT start, minutes, per_kwh FROM prices WHERE +start BETWEEN 0 AND ?
+    AND minutes BETWEEN 1 AND 1440 AND per_kwh BETWEEN -1e6 AND 1e6 ORDER BY start"""
+_LAST_WRITTEN = "SELECT ifnull(received + 0, 0) FROM history ORDER BY id DESC LIMIT 1"
 
 
 class Point(NamedTuple):
@@ -47,25 +56,39 @@ class Batch:
     points: list[Point] = field(default_factory=list)
     forgets_prices: bool = False
 
+    def followed_by(self, later: "Batch") -> "Batch":
+        return Batch(
+            self.documents | later.documents,
+            later.prices if later.forgets_prices else self.prices + later.prices,
+            self.stays + later.stays,
+            self.points + later.points,
+            self.forgets_prices or later.forgets_prices,
+        )
+
 
 class Database:
     """Blocking, and for one thread at a time."""
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
+        self._aside: Path | None = None
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._lock = (folder / "lock").open("w")
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self._sql = self._open_or_set_aside()
+            try:
+                self._use(self._open())
+            except (sqlite3.Error, UnicodeError) as error:
+                if not damage.is_damage(error):
+                    raise
+                self._set_aside()
+                self._start_afresh()
         except BlockingIOError:
             self._lock.close()
             raise InputError(f"{folder}: another gateway is using this state_dir") from None
         except (OSError, sqlite3.Error) as error:
             cause = getattr(error, "strerror", None) or error
             raise InputError(f"{folder}: cannot keep state here: {cause}") from None
-        self.shipped: int = self._sql.execute("SELECT shipped FROM progress").fetchone()[0]
-        self._ids = self._history_ids()
 
     @property
     def unshipped(self) -> int:
@@ -77,18 +100,35 @@ class Database:
         self._sql.close()
         self._lock.close()
 
-    def documents(self) -> dict[str, bytes]:
-        return dict(self._sql.execute("SELECT name, CAST(json AS BLOB) FROM documents"))
+    def mending(self, work: Callable[[], T]) -> T:
+        """Damage that the work comes upon is dealt with, and the work is then done again."""
+        self._start_afresh()  # A full disk may have put it off.
+        try:
+            return work()
+        except sqlite3.Error as error:
+            if not damage.is_damage(error):
+                raise
+        self._set_aside()
+        self._sql.close()
+        self._start_afresh()
+        return work()
 
-    def prices(self) -> list[tuple[float, float, float]]:
-        return self._sql.execute("SELECT * FROM prices ORDER BY start").fetchall()
+    def documents(self) -> dict[str, bytes]:
+        return dict(self._sql.execute(_DOCUMENTS))
+
+    def prices(self, until: float) -> list[tuple[float, float, float]]:
+        return self._sql.execute(_PRICES, [until]).fetchall()
 
     def last_written(self) -> float:
-        row = self._sql.execute("SELECT received FROM history ORDER BY id DESC LIMIT 1").fetchone()
+        row = self._sql.execute(_LAST_WRITTEN).fetchone()
         return float(row[0]) if row else 0.0
 
     def write(self, batch: Batch) -> None:
-        documents = [(name, json.decode()) for name, json in batch.documents.items()]
+        documents = [
+            (name, json.decode())
+            for name, json in batch.documents.items()
+            if json != self._written.get(name)
+        ]
         with self._sql as sql:
             sql.executemany("REPLACE INTO documents VALUES (?, ?)", documents)
             if batch.forgets_prices:
@@ -99,12 +139,17 @@ class Database:
             sql.execute("UPDATE progress SET shipped = ?1 WHERE shipped != ?1", [self.shipped])
             ids = self._history_ids()
         self._ids = ids
+        self._written |= batch.documents
 
     def backlog(self, limit: int) -> list[tuple[int, Point]]:
         query = "SELECT * FROM history WHERE id > ? ORDER BY id LIMIT ?"
         return [
             (row[0], Point(*row[1:])) for row in self._sql.execute(query, [self.shipped, limit])
         ]
+
+    def note_shipped(self, row: int) -> None:
+        """Stored with the next write. A file that was replaced meanwhile may end before `row`."""
+        self.shipped = min(row, self._ids[1])
 
     def prune(self, before: float, prices_before: float, max_bytes: float, ships: bool) -> int:
         """Drop old history, and the oldest of the rest if over size. Returns unshipped rows lost.
@@ -128,7 +173,7 @@ class Database:
 
     def _history_ids(self) -> tuple[int, int]:
         """The first and the last; zeros while there is no history."""
-        first, last = self._sql.execute(_HISTORY_IDS).fetchone()
+        first, last = self._sql.execute(HISTORY_IDS).fetchone()
         return first or 0, last or 0
 
     def _used_bytes(self) -> int:
@@ -138,22 +183,26 @@ class Database:
         )
         return (pages - free) * size
 
-    def _open_or_set_aside(self) -> sqlite3.Connection:
-        try:
-            return self._open()
-        except sqlite3.DatabaseError as error:
-            if error.sqlite_errorcode & 0xFF not in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB):
-                raise
-        names = (self.path.with_name(f"damaged-{number}.sqlite") for number in count(1))
-        aside = next(name for name in names if not name.exists())
-        for suffix in ("-wal", "-shm", ""):
-            if (file := Path(f"{self.path}{suffix}")).exists():
-                file.rename(f"{aside}{suffix}")
-        log.error("%s is damaged; it is now %s, and the gateway starts afresh", self.path, aside)
-        return self._open()
+    def _use(self, sql: sqlite3.Connection) -> None:
+        self._sql = sql
+        self._written: dict[str, bytes] = {}
+        self._ids = self._history_ids()
+        query = "SELECT max(min(CAST(total(shipped) AS INTEGER), ?), 0) FROM progress"
+        self.shipped: int = sql.execute(query, self._ids[1:]).fetchone()[0]
+
+    def _set_aside(self) -> None:
+        self._aside = aside = damage.set_aside(self.path)
+        log.error("%s is damaged; it is now %s, and what can be read goes on", self.path, aside)
+
+    def _start_afresh(self) -> None:
+        if self._aside:
+            with closing(self._open()) as sql:
+                damage.rescue(self._aside, sql)
+            self._use(self._open())
+            self._aside = None
 
     def _open(self) -> sqlite3.Connection:
-        sql = sqlite3.connect(self.path, check_same_thread=False)
+        sql = damage.connect(self.path)
         try:
             (version,) = sql.execute("PRAGMA user_version").fetchone()
             if version > len(MIGRATIONS):
@@ -166,9 +215,9 @@ class Database:
             for number, script in enumerate(MIGRATIONS[version:], version + 1):
                 sql.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
             # History is too large to read through at each start.
-            for table in ("documents", "prices", "progress"):
-                sql.execute(f"SELECT * FROM {table}").fetchall()
-            sql.execute(_HISTORY_IDS).fetchall()
+            for query in (_DOCUMENTS, _LAST_WRITTEN, HISTORY_IDS, "SELECT shipped FROM progress"):
+                sql.execute(query).fetchall()
+            sql.execute(_PRICES, [inf]).fetchall()
         except BaseException:
             sql.close()
             raise

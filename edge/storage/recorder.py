@@ -5,6 +5,7 @@ import logging
 import sqlite3
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from math import inf
 from typing import TypeVar
 
@@ -49,7 +50,6 @@ class Recorder:
         self._database = database
         self._clock = clock
         self._influx = Influx(site.influxdb) if site.influxdb else None
-        self._saved: dict[str, bytes] = {}
         self._pruned = -inf
         self._thread = ThreadPoolExecutor(1, "sqlite")
         self._urgent, self._committed = asyncio.Event(), asyncio.Event()
@@ -95,22 +95,18 @@ class Recorder:
         async with self._committing:
             state = self.collect()
             batch, self.batch = self.batch, Batch()
-            state = batch.documents | state
-            batch.documents = {k: json for k, json in state.items() if self._saved.get(k) != json}
+            batch.documents |= state
             try:
                 await self._sql(lambda: self._database.write(batch))
-            except sqlite3.Error as error:
+            except (sqlite3.Error, OSError) as error:
                 self.alerts["disk"] = f"cannot write to {self._database.path}: {error}"
-                self.batch.points[:0] = batch.points
-                self.batch.prices[:0] = batch.prices
-                self.batch.forgets_prices |= batch.forgets_prices
-                self.batch.documents = batch.documents
-                self.batch.stays[:0] = batch.stays
+                self.batch = batch.followed_by(self.batch)
                 return
             self.alerts.pop("disk", None)
-            self._saved |= batch.documents
             self._committed.set()
-            await self._prune()
+            # On a full disk even a deletion fails; the next commit raises the alert.
+            with suppress(sqlite3.OperationalError):
+                await self._prune()
 
     async def ship_regularly(self) -> None:
         while self._influx:
@@ -131,7 +127,7 @@ class Recorder:
                 return
             if complaint:
                 self._throttle.warn("refused", f"InfluxDB dropped some points: {complaint}")
-            self._database.shipped = rows[-1][0]
+            self._database.note_shipped(rows[-1][0])
             self.alerts.pop("influxdb", None)
             self.alerts.pop("backlog", None)
 
@@ -146,7 +142,13 @@ class Recorder:
         self._thread.shutdown()
 
     def _write(self, influx: Influx, rows: list[tuple[int, Point]]) -> str | None:
-        return influx.write([line for _, point in rows for line in lines(self._site.name, point)])
+        readable: list[str] = []
+        for row, point in rows:
+            try:
+                readable += list(lines(self._site.name, point))
+            except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
+                self._throttle.warn("row", f"history row {row} is damaged, and is not shipped")
+        return influx.write(readable) if readable else None
 
     async def _prune(self) -> None:
         now, general = self._clock.now(), self._site.general
@@ -165,4 +167,6 @@ class Recorder:
             self.alerts["backlog"] = "the backlog outgrew history_mb; its oldest points are lost"
 
     async def _sql(self, work: Callable[[], T]) -> T:
-        return await asyncio.get_running_loop().run_in_executor(self._thread, work)
+        return await asyncio.get_running_loop().run_in_executor(
+            self._thread, self._database.mending, work
+        )

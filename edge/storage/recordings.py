@@ -15,6 +15,7 @@ import numpy as np
 from edge.errors import InputError
 from edge.messages import LENDING, ChargerReading, ChargerSetpoint
 from edge.recording import Recording
+from edge.storage.database import HISTORY_IDS
 from edge.timeline import DAY, HOUR
 
 MAX_ROWS = 20_000_000
@@ -89,10 +90,9 @@ def _rows(path: Path) -> Iterator[tuple[int, float, str, str]]:
         SELECT id, received, topic, json FROM history WHERE id >= ? AND id < ?
         AND (topic GLOB 'telemetry/charger/*' OR topic GLOB 'setpoint/charger/*') ORDER BY id
     """
-    extent = "SELECT (SELECT min(id) FROM history), (SELECT max(id) FROM history)"
     try:
         with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True)) as sql:
-            first, last = (end or 0 for end in sql.execute(extent).fetchone())
+            first, last = (end or 0 for end in sql.execute(HISTORY_IDS).fetchone())
             if last - first > MAX_ROWS:
                 raise InputError(f"{path}: its history is over the limit of {MAX_ROWS:,} rows")
             # Short reads, since one long one would stop the gateway from emptying its log.
