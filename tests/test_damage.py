@@ -9,7 +9,7 @@ import pytest
 from edge.clock import SteppedClock
 from edge.controllers import reports
 from edge.controllers.strategies import create_strategy
-from edge.gateway.restoring import restored_core
+from edge.gateway.persistence import restored_core
 from edge.messages import ChargerReading, MeterReading
 from edge.storage.database import FILE_NAME, Batch, Database, Point
 from edge.storage.recorder import Recorder

@@ -1,6 +1,7 @@
 """The commands of a running site: init, check, run and simulate."""
 
 import asyncio
+import gc
 import logging
 import sys
 from collections.abc import Iterator
@@ -94,7 +95,10 @@ def run(
             else:
                 # This half has no control loop; the event loop is what there is to watch.
                 await parts.enter_async_context(supervised({"watchdog": beat_regularly}))
-            log.info("site %s is running with the strategy %s", site.name, site.strategy.name)
+            planner = f"fleet {site.fleet.name}" if site.fleet.name else site.strategy.name
+            log.info("site %s is running, planned by %s", site.name, planner)
+            # What exists now is there for good, and a collection of it would stall the limiter.
+            gc.freeze()
             await stop.wait()
             watchdog.stopping()
         log.info("stopped")

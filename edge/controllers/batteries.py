@@ -10,7 +10,8 @@ from edge.site.devices import Battery
 from edge.site.model import Site
 from edge.timeline import Now
 
-Wishes = dict[Battery, tuple[float, str]]
+# The power that the plan has for each battery now, and why.
+Planned = dict[Battery, tuple[float, str]]
 
 DEAD_BAND_KW = 0.1
 # A battery may not be asked for more than it could keep up for this long.
@@ -70,7 +71,7 @@ class Batteries:
         return commands
 
     def _total(
-        self, plan: Plan, wishes: Wishes, rest_kw: float, allowance_kw: float, now: Now
+        self, plan: Plan, wishes: Planned, rest_kw: float, allowance_kw: float, now: Now
     ) -> tuple[float, str | None]:
         """`rest_kw` is what the grid would supply with these batteries idle."""
         power_kw, reason, supply = sum(kw for kw, _ in wishes.values()), None, self._limiter.supply
@@ -84,7 +85,7 @@ class Batteries:
         return power_kw, reason
 
     def _split(
-        self, total_kw: float, wishes: Wishes, rest_kw: float, others_kw: float
+        self, total_kw: float, wishes: Planned, rest_kw: float, others_kw: float
     ) -> dict[Battery, float]:
         """Each has its planned share first, and all go one way, so none charges from another."""
         sign, left_kw = copysign(1, total_kw), abs(total_kw)

@@ -2,10 +2,10 @@
 
 from datetime import tzinfo
 
-from edge.controllers.stays import MET_KWH, SILENT_SECONDS, BayRecord, Stay, Uptake, Wishes
+from edge.controllers.stays import MET_KWH, BayRecord, Stay, Uptake, Wishes
 from edge.errors import Refusal
 from edge.messages import CarReading, ChargerReading, Request
-from edge.site.devices import Charger
+from edge.site.devices import CAR_STALE_SECONDS, DEVICE_STALE_SECONDS, Charger
 from edge.timeline import DAY, HOUR, MINUTE, Now
 
 DRAWING_AMPS = 1.0
@@ -34,23 +34,24 @@ class Bay:
     @property
     def kw_per_amp(self) -> float:
         """Until a car has drawn, it is taken to use as few phases as any before it did."""
-        if self.stay and self.stay.has_drawn:
-            phases = len(self.stay.phases)
+        charger, stay, earlier = self.charger, self.record.stay, self.record.phases_of_last_cars
+        if stay and stay.has_drawn:
+            phases = len(stay.phases)
         else:
-            phases = self.charger.car_phases or min(self.record.phases_of_last_cars, default=1)
-        return self.charger.volts * min(phases, self.charger.phases) / 1000
+            phases = charger.car_phases or (min(earlier) if earlier else 1)
+        return charger.volts * (phases if phases < charger.phases else charger.phases) / 1000
 
     @property
     def max_kw(self) -> float:
-        most_amps = min(self.uptake.most_amps or self.charger.max_amps, self.charger.max_amps)
-        return most_amps * self.kw_per_amp
+        takes, gives = self.uptake.most_amps, self.charger.max_amps
+        return (takes if takes and takes < gives else gives) * self.kw_per_amp
 
     def seconds_needed(self) -> float:
         return self.planned_kwh() / self.max_kw * HOUR + self.uptake.tail_delay_seconds
 
     def remaining_kwh(self) -> float | None:
         """None when the car is to have all that it will take."""
-        stay = self.stay
+        stay = self.record.stay
         if stay is None:
             return 0.0
         if stay.wishes.energy_kwh is not None:
@@ -63,7 +64,7 @@ class Bay:
 
     def planned_kwh(self) -> float:
         """What to plan for. With a departure and no amount, that is a full battery."""
-        remaining, stay = self.remaining_kwh(), self.stay
+        remaining, stay = self.remaining_kwh(), self.record.stay
         if remaining is not None or stay is None:
             return remaining or 0.0
         return max(self._kwh_to(stay, 1), 0.0)
@@ -122,7 +123,7 @@ class Bay:
         return True
 
     def _is_back_from_silence(self, now: Now) -> bool:
-        return self._heard is None or now.mono - self._heard > SILENT_SECONDS
+        return self._heard is None or now.mono - self._heard > DEVICE_STALE_SECONDS
 
     def _left_unseen(self, stay: Stay, now: Now) -> bool:
         """After hours unheard that span the departure, the car plugged in is on another stay."""
@@ -142,7 +143,7 @@ class Bay:
         phases = tuple(range(self.charger.phases))
         self.record.stay = Stay(self.charger.id, now.utc, now.utc, wishes, phases)
         self.record.stay.counter_kwh = reading.energy_kwh
-        if self._car and now.mono - self._car[1] < 15 * MINUTE:
+        if self._car and now.mono - self._car[1] < CAR_STALE_SECONDS:
             self.observe_car(self._car[0], now)
         self.record.waiting = None
         self.revision += 1

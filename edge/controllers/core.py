@@ -10,8 +10,16 @@ from edge.controllers.limiter import Command
 from edge.controllers.plan import Plan, Situation
 from edge.controllers.situations import Situations
 from edge.controllers.state import SiteState
-from edge.controllers.stays import SILENT_SECONDS
-from edge.controllers.wishes import Wish, lending, plain_wish, planned_wish, with_surplus, yielding
+from edge.controllers.wishes import (
+    Wish,
+    lending,
+    plain_wish,
+    planned_wish,
+    urgency,
+    with_surplus,
+    yielding,
+)
+from edge.site.devices import DEVICE_STALE_SECONDS
 from edge.site.model import Site
 from edge.timeline import Now, Steps
 
@@ -81,7 +89,7 @@ class Core(SiteState):
     def command(self, now: Now) -> dict[str, Command]:
         limiter = self.limiter
         limiter.set_operator_limit(self.events.import_limit_kw(now.utc))
-        starting = now.mono - self.started.mono <= SILENT_SECONDS
+        starting = now.mono - self.started.mono <= DEVICE_STALE_SECONDS
         self._wishes = {
             name: self._wish(bay, now)
             for name, bay in self.bays.items()
@@ -107,8 +115,8 @@ class Core(SiteState):
         return None if isnan(load_kw - solar_kw) else load_kw - solar_kw
 
     def _wish(self, bay: Bay, now: Now) -> Wish:
-        name = bay.charger.id
-        wish = plain_wish(bay, now.utc)
+        name, need = bay.charger.id, urgency(bay, now.utc)
+        wish = plain_wish(bay, need, now.utc)
         if wish is None and not self.knows_date(now):
             wish = Wish(bay.charger.max_amps, "the clock is not set, so charging now")
         fits = self._planned_revisions.get(name) == bay.revision
@@ -118,7 +126,7 @@ class Core(SiteState):
             return self._while_planning(name)
         if wish is None:
             track = self.plan.cars.get(name) if fits else None
-            wish = planned_wish(bay, self.plan.wish(track, now.utc), now.utc)
+            wish = planned_wish(bay, self.plan.wish(track, now.utc), need, now.utc)
         elif fits and wish.amps and bay.stay and bay.stay.wishes.mode == "now":
             wish = yielding(wish, bay, self.plan.wish(self.plan.cars.get(name), now.utc))
         if name in self.prompted:

@@ -1,11 +1,12 @@
 """How much of each limit the loads that we do not command leave to those that we do."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import exp, inf
 
 from edge.controllers.limits import KW, NO_DRAW, Draw, Limit
-from edge.controllers.stays import SILENT_SECONDS
 from edge.messages import MeterReading
+from edge.site.devices import DEVICE_STALE_SECONDS
 
 # A car has five seconds to follow a new current, and then the meters have to show it.
 SETTLING_SECONDS = 10
@@ -19,6 +20,8 @@ class Outlet:
 
     per_level: Draw
     volts: float
+    # The charger's own phases that `per_level` counts, once a reading has told.
+    phases: Sequence[int] | None = None
     measured: Draw = NO_DRAW
     heard: float = -inf
     level: float | None = None
@@ -30,7 +33,7 @@ class Outlet:
     ignored: float | None = None
 
     def is_silent(self, mono: float) -> bool:
-        return mono - self.heard > SILENT_SECONDS
+        return mono - self.heard > DEVICE_STALE_SECONDS
 
     @property
     def is_settling(self) -> bool:
@@ -45,15 +48,11 @@ class Outlet:
             self.before_change = self.measured
         self.level, self.changed = level, mono
 
-    def metered_range(self, axis: int, mono: float) -> tuple[float, float]:
-        """The least and the most of a meter's reading that may be this device's."""
-        if self.is_silent(mono):
-            return 0, 0
-        if not self.is_settling:
-            return self.measured[axis], self.measured[axis]
+    def settling_range(self, axis: int) -> tuple[float, float]:
+        """The least and the most of a meter's reading that may be its, just after a command."""
         asked = (self.level or 0) * self.per_level[axis]
-        possible = (self.measured[axis], self.before_change[axis], asked)
-        return min(possible), max(possible)
+        least, _, most = sorted((self.measured[axis], self.before_change[axis], asked))
+        return least, most
 
 
 class Headroom:
@@ -103,7 +102,7 @@ class Headroom:
         return limit.capacity - max(self._lately.get(limit, (0, 0))[1], 0)
 
     def _remember(self, limit: Limit, taken: float) -> None:
-        starting = taken < self._first_heard + SILENT_SECONDS
+        starting = taken < self._first_heard + DEVICE_STALE_SECONDS
         if starting and any(outlet.heard == -inf for outlet in self._members[limit]):
             return  # A car that is charging but not yet heard would pass for the house.
         others, seconds = self._others[limit], max(taken - self._heard.get(limit, taken), 0)
@@ -123,13 +122,21 @@ class Headroom:
         else:
             # With no current to go by, all the other loads might be on this phase.
             total, axis, scale = reading.power_kw, KW, 1000 / members[0].volts
-        ranges = [outlet.metered_range(axis, taken) for outlet in members]
-        least = (total - sum(high for _, high in ranges)) * scale
-        most = (total - sum(low for low, _ in ranges)) * scale
-        reported = sum(outlet.measured[axis] for outlet in members if not outlet.is_silent(taken))
-        as_reported = (total - reported) * scale
+        most, as_reported, least = ((total - ours) * scale for ours in _drawn(members, axis, taken))
         if axis == limit.axis and total > limit.capacity:
             least = as_reported  # In an overload, a device has no benefit of the doubt.
         before = as_reported if self.is_blind(limit, taken) else self._others[limit]
         others = min(max(before, least), most)
         return others if axis == limit.axis else max(others, 0)
+
+
+def _drawn(outlets: list[Outlet], axis: int, mono: float) -> tuple[float, float, float]:
+    """By those that are heard: at the least, as reported, and at the most."""
+    least = reported = most = 0.0
+    for outlet in outlets:
+        if not outlet.is_silent(mono):
+            low = high = measured = outlet.measured[axis]
+            if outlet.is_settling:
+                low, high = outlet.settling_range(axis)
+            least, reported, most = least + low, reported + measured, most + high
+    return least, reported, most

@@ -3,9 +3,9 @@
 import re
 
 from edge import topics
-from edge.controllers.stays import SILENT_SECONDS
 from edge.errors import Refusal
 from edge.messages import Message
+from edge.site.devices import CAR_STALE_SECONDS, DEVICE_STALE_SECONDS
 from edge.site.model import Site
 from edge.timeline import DAY, Now
 from edge.topics import Topic
@@ -21,16 +21,14 @@ class Intake:
         self._feeds: dict[str, object] = {
             topics.PRICE: site.tariff.market,
             topics.WEATHER: site.weather,
+            topics.EMISSIONS: True,
         }
-        self._feeds[topics.EMISSIONS] = site
-        self._max_age: dict[Topic, float] = (
-            {Topic(meter.kind, meter.id): meter.stale_seconds for meter in site.meters}
-            | {Topic(topics.CHARGER, charger.id): SILENT_SECONDS for charger in site.chargers}
-            | {Topic(topics.BATTERY, battery.id): SILENT_SECONDS for battery in site.batteries}
-        )
-        self._max_age |= {Topic(topics.RESET, signal): 60 for signal in SIGNALS}
+        self._devices = {Topic(meter.kind, meter.id): meter.stale_seconds for meter in site.meters}
+        self._devices |= {Topic(topics.CHARGER, c.id): DEVICE_STALE_SECONDS for c in site.chargers}
+        self._devices |= {Topic(topics.BATTERY, b.id): DEVICE_STALE_SECONDS for b in site.batteries}
         self._unordered = {Topic(topics.REQUEST, charger.id) for charger in site.chargers}
-        self._max_age |= {Topic(topics.VEHICLE, charger.id): 900 for charger in site.chargers}
+        self._max_age = self._devices | {Topic(topics.RESET, signal): 60 for signal in SIGNALS}
+        self._max_age |= {Topic(topics.VEHICLE, c.id): CAR_STALE_SECONDS for c in site.chargers}
         self._newest: dict[Topic, tuple[float, float]] = {}
 
     def admit(self, topic: Topic, message: Message, now: Now) -> float:
@@ -58,11 +56,11 @@ class Intake:
 
     def silent(self, now: Now, since: float) -> list[Topic]:
         """The devices not heard for too long, by a gateway that has listened from `since`."""
+        never = 0, since
         return [
             topic
-            for topic, max_age in self._max_age.items()
-            if topic.kind not in (topics.RESET, topics.VEHICLE)
-            and now.mono - self._newest.get(topic, (0, since))[1] > max_age
+            for topic, max_age in self._devices.items()
+            if now.mono - self._newest.get(topic, never)[1] > max_age
         ]
 
     def _admit_reading(self, topic: Topic, time: float, taken: float, now: Now) -> None:

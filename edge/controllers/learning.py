@@ -4,15 +4,17 @@ from collections import defaultdict
 from functools import partial
 from typing import Literal
 
+import numpy as np
+
 from edge import topics
-from edge.controllers.stays import SILENT_SECONDS
 from edge.learners.forecaster import Surroundings
 from edge.learners.power import power_forecaster
 from edge.learners.scorecard import Scorecard
 from edge.learners.stream import PowerStream
 from edge.messages import BatteryReading, ChargerReading, Message, MeterReading, Reset, Weather
+from edge.site.devices import DEVICE_STALE_SECONDS
 from edge.site.model import Site
-from edge.timeline import MINUTE, Now
+from edge.timeline import MINUTE, Floats, Now, Steps
 from edge.topics import Topic
 
 _SAMPLE_SECONDS = 5
@@ -24,8 +26,8 @@ class Learning:
         self.scorecards: dict[str, Scorecard] = defaultdict(Scorecard)
         self._export_limit_kw = site.general.export_limit_kw
         self._max_age: dict[str, dict[str, float]] = defaultdict(dict)
-        self._max_age[topics.CHARGER] = {c.id: SILENT_SECONDS for c in site.chargers}
-        self._max_age[topics.BATTERY] = {b.id: SILENT_SECONDS for b in site.batteries}
+        self._max_age[topics.CHARGER] = {c.id: DEVICE_STALE_SECONDS for c in site.chargers}
+        self._max_age[topics.BATTERY] = {b.id: DEVICE_STALE_SECONDS for b in site.batteries}
         for meter in site.meters:
             self._max_age[meter.kind][meter.id] = meter.stale_seconds
         self._load_has_cars = any(m.includes_chargers for m in site.meters if m.role == "load")
@@ -87,6 +89,15 @@ class Learning:
         supplied = self.total_kw(topics.GRID, now) + self.total_kw(topics.SOLAR, now)
         return supplied - self.total_kw(topics.CHARGER, now) - self.total_kw(topics.BATTERY, now)
 
+    def past_base_kw(self, steps: Steps) -> Floats:
+        """Load less solar; NaN where the load is not known."""
+        base_kw = np.zeros(steps.count)
+        if load := self.signals.get("load"):
+            base_kw += load.history.over(steps)
+        if solar := self.signals.get("solar"):
+            base_kw -= np.nan_to_num(solar.history.over(steps))
+        return base_kw
+
     @property
     def _load_source(self) -> str:
         return topics.LOAD if self._max_age[topics.LOAD] else topics.GRID
@@ -106,7 +117,7 @@ class Learning:
             self._next_charging_sample = now.mono + _SAMPLE_SECONDS
             self.surroundings.cars_connected.put(now.utc, 1, len(self._plugged))
             heard = self._latest[topics.CHARGER].values()
-            total = sum(kw for kw, mono in heard if now.mono - mono <= SILENT_SECONDS)
+            total = sum(kw for kw, mono in heard if now.mono - mono <= DEVICE_STALE_SECONDS)
             self.signals["charging"].sample(now.utc, total)
 
     def _sample(self, signal: str, power_kw: float, meter: Topic, now: Now) -> None:

@@ -48,15 +48,17 @@ class Limiter:
         outlet = self.outlets[charger.id]
         # A reading above what the charger can give would pass for room that is not there.
         most = 1.1 * charger.max_amps
-        amps = [min(max(amps, 0), most) for amps in reading.amps[: charger.phases]]
-        power_kw = min(max(reading.power_kw, 0), most * charger.kw_per_amp)
+        amps = [_within(amps, most) for amps in reading.amps[: charger.phases]]
+        power_kw = _within(reading.power_kw, most * charger.kw_per_amp)
         self._hear(outlet, draw(charger, power_kw, amps), taken)
         if outlet.ignored is None and not outlet.is_settling:
             outlet.ignored = outlet.level
-        if max(amps, default=0) <= (outlet.ignored or 0) + _TOLERANCE_AMPS:
+        if not amps or max(amps) <= (outlet.ignored or 0) + _TOLERANCE_AMPS:
             outlet.ignored = None
-        in_use = [float(phase in phases) for phase in range(charger.phases)]
-        outlet.per_level = draw(charger, charger.volts * sum(in_use) / 1000, in_use)
+        if phases != outlet.phases:
+            in_use = [float(phase in phases) for phase in range(charger.phases)]
+            outlet.per_level = draw(charger, charger.volts * sum(in_use) / 1000, in_use)
+            outlet.phases = phases
 
     def hear_battery(self, battery: Battery, reading: BatteryReading, taken: float) -> None:
         power_kw = min(max(reading.power_kw, -battery.max_discharge_kw), battery.max_charge_kw)
@@ -127,9 +129,11 @@ class Limiter:
         claims: list[Claim] = []
         apart: list[Claim] = []
         for name, wish in cars.items():
-            wish = self._within_safety(name, self._within_dwell(name, wish, mono), mono)
+            if wish.amps or self.outlets[name].level:
+                wish = self._within_safety(name, self._within_dwell(name, wish, mono), mono)
             commands[name] = Command(wish.amps, wish.reason)
-            self.reserve(name, uncontrolled := self._beyond_control(name, mono))
+            if uncontrolled := self._beyond_control(name, mono):
+                self.reserve(name, uncontrolled)
             if wish.amps and self._room:
                 (apart if uncontrolled else claims).append(self._claim(name, wish, mono))
         for claim in apart:
@@ -202,3 +206,7 @@ class Limiter:
         elif level and (amps < level + _DEAD_BAND_AMPS or mono - outlet.cut < SETTLING_SECONDS):
             amps = level
         return Command(amps, f"{'held down' if amps else 'paused'} by {claim.held_by.name}")
+
+
+def _within(value: float, most: float) -> float:
+    return 0.0 if value < 0 else most if value > most else value

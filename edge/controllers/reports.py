@@ -84,15 +84,17 @@ def alerts(core: Core, now: Now) -> dict[str, str]:
         noun = device if topic.kind in (topics.CHARGER, topics.BATTERY) else f"{device} meter"
         found[f"silent/{device}/{topic.id}"] = f"{noun} {topic.id} is silent"
     for name, bay in core.bays.items():
+        if core.limiter.outlets[name].ignored is not None:
+            found[f"disobeys/{name}"] = f"charger {name} draws more than its setpoint"
+        if (stay := bay.stay) is None:
+            continue
         if (short := _shortfall_kwh(bay, core.plan, now.utc)) > _NOTABLE_KWH:
             found[f"shortfall/{name}"] = f"the car at {name} will leave {short:.1f} kWh short"
         if name in core.cars.wakers and core.cars.wakers[name].has_given_up and bay.remaining_kwh():
             found[f"asleep/{name}"] = f"the car at {name} does not charge; it may be asleep or full"
-        if core.limiter.outlets[name].ignored is not None:
-            found[f"disobeys/{name}"] = f"charger {name} draws more than its setpoint"
-        if bay.stay and bay.stay.wishes.target_soc is not None and bay.stay.soc is None:
+        if stay.wishes.target_soc is not None and stay.soc is None:
             found[f"soc/{name}"] = f"{name} reports no state of charge, so the need is a guess"
-        if bay.stay and bay.stay.wishes.product and (cause := _why_unquoted(core.site)):
+        if stay.wishes.product and (cause := _why_unquoted(core.site)):
             found[f"product/{name}"] = f"{name} names a product, which {cause}"
     overdue = now.utc - max(core.market.delay, 0) - core.market.prices.end > HOUR
     if core.site.tariff.market and overdue and now.mono - core.started.mono > 120:
@@ -112,12 +114,11 @@ def _shortfall_kwh(bay: Bay, plan: Plan, utc: float) -> float:
         return 0.0
     if bay.uptake.is_done:
         return 0.0  # It is full, whatever was asked.
-    seconds = max(stay.wishes.departure - utc, 0)
-    possible = bay.max_kw * seconds / HOUR
-    if bay.seconds_needed() > seconds:
-        possible = min(possible, remaining * seconds / bay.seconds_needed())
-    track = plan.cars.get(bay.charger.id)
-    return max(remaining - possible, track.shortfall_kwh if track else 0.0, 0.0)
+    track, seconds = plan.cars.get(bay.charger.id), stay.wishes.departure - utc
+    planned_kwh = max(track.shortfall_kwh, 0.0) if track else 0.0
+    if (needed := bay.seconds_needed()) <= seconds:
+        return planned_kwh
+    return max(remaining * (1 - max(seconds, 0) / needed), planned_kwh)
 
 
 def _spans(track: Track, steps: Steps) -> list[Span]:

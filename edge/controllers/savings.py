@@ -57,10 +57,7 @@ class Savings:
         state, zone = self._state, self._state.site.zone
         first = midnight(stamp(utc, zone).date().replace(day=1), zone)
         steps = Steps.covering(first, utc, self._seconds)
-        base_kw = np.zeros(steps.count)
-        for name, sign in (("load", 1), ("solar", -1)):
-            if stream := state.learning.signals.get(name):
-                base_kw += sign * np.nan_to_num(stream.history.over(steps))
+        base_kw = np.nan_to_num(state.learning.past_base_kw(steps))
         controlled_kw = np.nan_to_num(self._controlled.over(steps)) / steps.hours
         present = [
             PastStay(b.stay.arrival, utc, b.stay.delivered_kwh, b.charger.max_amps * b.kw_per_amp)

@@ -124,15 +124,13 @@ class Situations:
 
     def _past_at(self, utc: float) -> Past:
         if self._past is None or not self._past_until - DAY - HOUR <= utc < self._past_until:
-            zone, signals = self._state.site.zone, self._state.learning.signals
+            zone, learning = self._state.site.zone, self._state.learning
             today = stamp(utc, zone).date()
             first, end = midnight(today - timedelta(PAST_DAYS), zone), midnight(today, zone)
             steps = Steps.covering(first, end, max(self._state.site.step_seconds, 900))
-            base_kw = np.zeros(steps.count)
-            for name, sign in (("load", 1), ("solar", -1)):
-                if name in signals and self._needs_forecasts:
-                    known = signals[name].history.over(steps)
-                    base_kw += sign * (known if name == "load" else np.nan_to_num(known))
+            base_kw = (
+                learning.past_base_kw(steps) if self._needs_forecasts else np.zeros(steps.count)
+            )
             self._past = Past(steps, base_kw, tuple(self._state.forget_stays_before(first)))
             self._past_until = midnight(today + timedelta(1), zone)
         return self._past

@@ -6,7 +6,6 @@ from msgspec import Struct
 
 from edge.messages import Mode, Product, Quote, Request
 
-SILENT_SECONDS = 90
 MET_KWH = 1e-3
 
 

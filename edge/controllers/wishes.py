@@ -22,11 +22,11 @@ NO_CAR = Wish(0, "no car is plugged in", firm=True)
 _MOST_QUOTE_URGENCY = 0.95
 
 
-def plain_wish(bay: Bay, utc: float) -> Wish | None:
-    """The wish where no plan has a say; None where one has."""
-    if bay.stay is None:
+def plain_wish(bay: Bay, need: float, utc: float) -> Wish | None:
+    """The wish where no plan has a say; None where one has. `need` is the car's urgency."""
+    if (stay := bay.stay) is None:
         return NO_CAR
-    wishes, most = bay.stay.wishes, bay.charger.max_amps
+    wishes, most = stay.wishes, bay.charger.max_amps
     if wishes.mode == "off":
         return Wish(0, "switched off", firm=True)
     if bay.remaining_kwh() == 0:
@@ -43,27 +43,30 @@ def plain_wish(bay: Bay, utc: float) -> Wish | None:
         return Wish(most, "the departure time has passed, so charging now", 1)
     if not bay.planned_kwh():
         return Wish(most, "topping up")
-    if (need := urgency(bay, utc)) >= 1 - 1e-6:
+    if need >= 1 - 1e-6:
         return Wish(most, "charging flat out for the departure", need, firm=True)
     return None
 
 
-def planned_wish(bay: Bay, planned: tuple[float, str] | None, utc: float) -> Wish:
+def planned_wish(bay: Bay, planned: tuple[float, str] | None, need: float, utc: float) -> Wish:
     charger = bay.charger
     power_kw, reason = planned or (bay.max_kw, "there is no plan, so charging now")
-    amps = ceil(power_kw / bay.kw_per_amp * 10 - 1e-6) / 10
-    if power_kw >= bay.max_kw - 1e-3:
-        amps = charger.max_amps  # A car takes a little under its offer, and may want more again.
-    amps = min(max(amps, charger.min_amps), charger.max_amps) if amps > 0 else 0
+    amps = _amps_for(bay, power_kw) if power_kw > 1e-6 else 0
     if charger.never_pause and not amps:
         amps, reason = charger.min_amps, "keeping the car awake"
-    need = urgency(bay, utc)
-    if bay.stay and (quote := bay.stay.quote) and quote.finish.timestamp() > utc:
+    if (stay := bay.stay) and (quote := stay.quote) and quote.finish.timestamp() > utc:
         for_quote = bay.seconds_needed() / (quote.finish.timestamp() - utc)
         need = max(need, min(for_quote, _MOST_QUOTE_URGENCY))
         if amps and for_quote >= _MOST_QUOTE_URGENCY:
             return Wish(amps, "charging for the quoted finish", need, firm=True)
     return Wish(amps, reason, need)
+
+
+def _amps_for(bay: Bay, power_kw: float) -> float:
+    if power_kw >= bay.max_kw - 1e-3:
+        return bay.charger.max_amps  # A car takes a little under its offer, and may want more.
+    amps = ceil(power_kw / bay.kw_per_amp * 10 - 1e-6) / 10
+    return min(max(amps, bay.charger.min_amps), bay.charger.max_amps)
 
 
 def with_surplus(
@@ -86,8 +89,8 @@ def with_surplus(
 
 
 def urgency(bay: Bay, utc: float) -> float:
-    departure = bay.stay and bay.stay.wishes.departure
-    return bay.seconds_needed() / (departure - utc) if departure else 0.0
+    departure = (stay := bay.stay) and stay.wishes.departure
+    return bay.seconds_needed() / (departure - utc) if departure and departure > utc else 0.0
 
 
 def lending(wish: Wish, bay: Bay) -> Wish:

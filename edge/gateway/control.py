@@ -7,22 +7,18 @@ from math import inf
 from edge import topics
 from edge.bus import Bus
 from edge.clock import Clock
-from edge.controllers import memory, reports
+from edge.controllers import reports
 from edge.controllers.core import Core
-from edge.controllers.intake import SIGNALS
-from edge.controllers.plan import Plan
+from edge.gateway.announcer import Announcer
+from edge.gateway.persistence import Saver
 from edge.gateway.planning import PlanRunner
 from edge.gateway.setpoints import Setpoints
 from edge.gateway.status import StatusBoard
-from edge.messages import Event, Message, MeterReading, Request, Reset
+from edge.messages import Message, MeterReading
 from edge.storage.recorder import Recorder
-from edge.timeline import HOUR, MINUTE, Now
 from edge.topics import Topic
 
 log = logging.getLogger(__name__)
-
-FORECAST_SECONDS = 15 * MINUTE
-_CAR_SECONDS = 30
 
 
 class Control:
@@ -36,18 +32,16 @@ class Control:
         self._clock = clock
         self._setpoints = Setpoints(core.site, self._send)
         self._board = StatusBoard(bus, clock, self._send)
+        self._announcer = Announcer(core, bus, self._send)
+        self._saver = Saver(core, clock)
         self._plan_wanted, self._idle = asyncio.Event(), asyncio.Event()
         self._idle.set()
         self._act_is_scheduled = self._has_stopped = False
         self._acted = -inf
-        self._forecast_period = (0.0, 0.0)
-        self._described: dict[str, object] = {}
-        self._sold: dict[Topic, Message] = {}
-        self._learners_saved = clock.now().mono
         for kind in (*topics.TELEMETRY, topics.REQUEST, topics.EVENT, topics.RESET):
             bus.subscribe(Topic(kind, "+"), self._hear)
         bus.on_connect.append(self._connected)
-        recorder.collect = self._state
+        recorder.on_commit = self._saver.fill
 
     async def tick_regularly(self) -> None:
         while True:
@@ -56,7 +50,7 @@ class Control:
                 self._act()
             self._report()
             if self.bus.connected.is_set():
-                self._publish_forecasts()
+                self._announcer.forecasts(self._clock.now())
             await self._clock.sleep(1)
 
     async def plan_on_demand(self) -> None:
@@ -68,8 +62,8 @@ class Control:
             self.core.adopt(question, plan)
             self._act()
             if plan:
-                self._announce(plan, question.situation.now)
                 self._announce_sales()
+                await self._announcer.plan(plan, question.situation.now)
             if not self._plan_wanted.is_set():
                 self._idle.set()
 
@@ -82,6 +76,7 @@ class Control:
 
     async def hand_over(self) -> None:
         self._has_stopped = True
+        self._saver.include_learners()
         self._setpoints.hand_over(self._clock.now())
         self._board.sign_off()
         await self.bus.sync()
@@ -99,24 +94,15 @@ class Control:
             asyncio.get_running_loop().call_later(0.02, self._act)
         self._recorder.record(topic, message)
         if topic.kind == topics.CHARGER:
-            self._describe_car(topic.id, now)
-        if isinstance(message, Request):
-            self._sold.pop(Topic(topics.QUOTE, topic.id), None)  # It is answered, new quote or not.
-        if isinstance(message, Reset):
+            self._announcer.car(topic.id, now)
+        elif topic.kind == topics.REQUEST:
+            self._announcer.forget_quote(topic.id)  # It is answered, new quote or not.
+        elif topic.kind == topics.RESET:
             log.info("the %s forecaster starts afresh", topic.id)
-            self._learners_saved, self._forecast_period = -inf, (0, 0)
-            self._recorder.commit_soon()
-        if isinstance(message, Event) or (bay and bay.revision != revision):
-            self._recorder.commit_soon()
-            self._board.hurry()
-
-    def _describe_car(self, name: str, now: Now) -> None:
-        watch = self.core.cars.watches.get(name)
-        mark = watch and (watch.phase, now.mono // _CAR_SECONDS)
-        if mark != self._described.get(name):
-            self._described[name] = mark
-            if state := reports.car_state(self.core, name, now.utc):
-                self._send(Topic(topics.CAR, name), state)
+            self._announcer.forget_forecasts()
+            self._saver.include_learners()
+        if topic.kind in (topics.EVENT, topics.RESET) or (bay and bay.revision != revision):
+            self._hurry()
 
     def _act(self) -> None:
         self._act_is_scheduled = False
@@ -133,9 +119,8 @@ class Control:
     def _connected(self) -> None:
         if not self._has_stopped:
             self._setpoints.forget()
-            self._forecast_period = (0, 0)
+            self._announcer.forget()
             self._board.connected()
-            self._sold.clear()
             self._announce_sales()
             self._report()
 
@@ -144,50 +129,15 @@ class Control:
         alerts = reports.alerts(self.core, now) | self._runner.alerts | self._recorder.alerts
         self._board.update(lambda: reports.stays(self.core, now), alerts)
 
-    def _announce(self, plan: Plan, utc: float) -> None:
-        strategy = self.core.site.strategy.name
-        self.bus.publish(Topic(topics.PLAN), reports.schedule(plan, strategy, utc))
-
     def _announce_sales(self) -> None:
-        """Each quote and the costs by product, if they have not been sent as they now stand."""
-        if not self.core.ledger.terms:
-            return
-        sold: dict[Topic, Message] = {
-            Topic(topics.QUOTE, name): bay.stay.quote
-            for name, bay in self.core.bays.items()
-            if bay.stay and bay.stay.quote
-        }
-        if costs := reports.costs(self.core):
-            sold[Topic(topics.COSTS)] = costs
-        for topic, message in sold.items():
-            if message != self._sold.get(topic):
-                self._send(topic, message)
-                self._recorder.commit_soon()
-                self._board.hurry()
-        self._sold = sold
+        if self._announcer.sales():
+            self._hurry()
 
-    def _publish_forecasts(self) -> None:
-        now = self._clock.now()
-        period = now.utc // FORECAST_SECONDS, self.core.market.prices.end
-        if period == self._forecast_period or not self.core.knows_date(now):
-            return
-        has_new_period, self._forecast_period = period[0] != self._forecast_period[0], period
-        for signal in SIGNALS if has_new_period else ["price"]:
-            if forecast := reports.forecast(self.core, signal, now.utc):
-                self._send(Topic(topics.FORECAST, signal), forecast)
+    def _hurry(self) -> None:
+        """Something that a person did, or was promised, is stored and shown at once."""
+        self._recorder.commit_soon()
+        self._board.hurry()
 
     def _send(self, topic: Topic, message: Message) -> None:
         self.bus.publish(topic, message)
         self._recorder.record(topic, message)
-
-    def _state(self) -> dict[str, bytes]:
-        for stay in self.core.finished:
-            log.info("%s: the car left with %.1f kWh", stay.charger, stay.delivered_kwh)
-            json = topics.encode(stay).decode()
-            self._recorder.batch.stays.append((stay.charger, stay.arrival, json))
-        self.core.finished.clear()
-        documents, mono = memory.save(self.core), self._clock.now().mono
-        if self._has_stopped or mono - self._learners_saved >= HOUR:
-            self._learners_saved = mono
-            documents |= memory.save_learners(self.core)
-        return documents

@@ -14,8 +14,8 @@ from edge.gateway.accounting import count_savings, restore_savings
 from edge.gateway.control import Control
 from edge.gateway.fleet import joined
 from edge.gateway.health import record_health
+from edge.gateway.persistence import restored_core
 from edge.gateway.planning import PlanRunner
-from edge.gateway.restoring import restored_core
 from edge.gateway.supervisor import Part, supervised
 from edge.gateway.watchdog import BeatingClock
 from edge.site.model import Site

@@ -1,6 +1,5 @@
 """Forecasts a market price from its own past."""
 
-from datetime import datetime
 from math import asinh
 from typing import Any
 
@@ -28,12 +27,7 @@ class PriceForecaster:
         self._fit: PriceFit | None = None
         self._fitted_until = self._levels_until = 0
         self._levels = np.zeros(len(self._rates))
-        holidays = site.holidays
-
-        def is_rest_day(local: datetime) -> bool:
-            return local.weekday() >= 5 or local.date() in holidays
-
-        self._rest_days = Timetable(site.zone, HOUR, is_rest_day)
+        self._rest_days = Timetable(site.zone, HOUR, lambda local: site.is_rest_day(local.date()))
 
     def learn(self, start: int, value: float) -> None:
         """Unlike other forecasters, it takes intervals in any order, and corrections."""

@@ -141,6 +141,9 @@ class Site(Table, frozen=True, kw_only=True):
     def grid_meter(self) -> Meter | None:
         return next((meter for meter in self.meters if meter.role == "grid"), None)
 
+    def is_rest_day(self, day: date) -> bool:
+        return day.weekday() >= 5 or day in self.holidays
+
     def with_strategy(self, name: str | None) -> "Site":
         return replace(self, strategy=replace(self.strategy, name=name or self.strategy.name))
 

@@ -1,6 +1,8 @@
-"""The site file's `[mqtt]` and `[influxdb]`, and the secrets that they point to."""
+"""The site file's `[mqtt]` and `[influxdb]`, and what all services share: addresses and secrets."""
 
 import os
+import re
+from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated
 from urllib.parse import urlsplit
@@ -76,3 +78,21 @@ def read_secret(name: str, variable: str | None, file: Path | None) -> str | Non
     except (OSError, UnicodeError) as error:
         cause = error.strerror if isinstance(error, OSError) else "not UTF-8 text"
         raise InputError(f"{file}: cannot read the {name}: {cause}") from None
+
+
+def listen_address(listen: str) -> tuple[str, int]:
+    """
+    >>> listen_address("[::1]:9000")
+    ('::1', 9000)
+    """
+    match = re.fullmatch(r"(\[[0-9A-Fa-f:.]+\]|(?:[A-Za-z0-9-]{1,63}\.?)++):([0-9]{1,5})", listen)
+    if not match or int(match[2]) > 65535:
+        raise ValueError('listen must be "host:port", such as "127.0.0.1:9000"')
+    return match[1].strip("[]"), int(match[2])
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"

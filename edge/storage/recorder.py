@@ -44,8 +44,8 @@ class Recorder:
         self.active_alerts: dict[str, str] = {}
         self.batch = Batch()
         self.latest: dict[Topic, Message] = {}
-        # Called before each commit, for the state that is to be part of it.
-        self.collect: Callable[[], dict[str, bytes]] = dict
+        # Called before each commit, to add the state that is to be part of it.
+        self.on_commit: Callable[[Batch], None] = lambda _: None
         self._site = site
         self._database = database
         self._clock = clock
@@ -62,12 +62,12 @@ class Recorder:
         return self._database.unshipped if self._influx else 0
 
     def record(self, topic: Topic, message: Message) -> None:
-        if topic.kind in _DEVICE_KINDS:
-            self.latest[topic] = message
         if len(self.batch.points) < _MAX_UNCOMMITTED_POINTS:
             json = topics.encode(message).decode()
             self.batch.points.append(Point(self._clock.now().utc, str(topic), json))
-        if isinstance(message, Price):
+        if topic.kind in _DEVICE_KINDS:
+            self.latest[topic] = message
+        elif isinstance(message, Price):
             self.batch.prices.append((message.time.timestamp(), message.minutes, message.per_kwh))
         elif topic == Topic(topics.RESET, "price"):
             self.batch.prices, self.batch.forgets_prices = [], True
@@ -93,9 +93,8 @@ class Recorder:
 
     async def commit(self) -> None:
         async with self._committing:
-            state = self.collect()
+            self.on_commit(self.batch)
             batch, self.batch = self.batch, Batch()
-            batch.documents |= state
             try:
                 await self._sql(lambda: self._database.write(batch))
             except (sqlite3.Error, OSError) as error:

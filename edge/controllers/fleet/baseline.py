@@ -9,7 +9,7 @@ from edge.controllers.equations import SiteEquations
 from edge.controllers.fleet.needs import needs_of
 from edge.controllers.fleet.supply import Supply
 from edge.controllers.plan import Past, PastStay, Situation
-from edge.controllers.planner.days import is_rest_day, past_days
+from edge.controllers.planner.days import past_days
 from edge.controllers.programme import Solver
 from edge.series import bridged
 from edge.site.model import Site
@@ -57,7 +57,7 @@ class Baseline:
         day, middles = stamp(steps.start, zone).date(), steps.starts + steps.seconds / 2
         while (start := midnight(day, zone)) < steps.end:
             slots = ((middles[middles >= start] - start) // _SLOT).astype(int) % _SLOTS
-            known = self._by_kind.get(is_rest_day(self._site, day))
+            known = self._by_kind.get(self._site.is_rest_day(day))
             usual[:, middles >= start] = 0 if known is None else known[:, slots]
             day += timedelta(1)
         return usual
@@ -73,7 +73,7 @@ class Baseline:
             elif end > first_arrival:
                 self._days[day] = self._optimise(start, stays, situation)
         for kind in (False, True):
-            alike = [d for day, d in self._days.items() if is_rest_day(self._site, day) == kind]
+            alike = [d for day, d in self._days.items() if self._site.is_rest_day(day) == kind]
             if alike:
                 mean = np.mean([day.profiles_kw for day in alike], axis=0)
                 shifted = [np.roll(mean, shift, axis=1) for shift in range(-2, 3)]

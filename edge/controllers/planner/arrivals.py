@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.controllers.plan import Past, Situation
-from edge.controllers.planner.days import is_rest_day, past_days
+from edge.controllers.planner.days import past_days
 from edge.site.model import Site
 from edge.timeline import HOUR, midnight, stamp
 
@@ -58,7 +58,7 @@ class Arrivals:
         days = [day for day in past_days(site, past) if day[2] > first_arrival]
         today, expected = stamp(past.steps.end, site.zone).date(), []
         for target in (today, today + timedelta(1)):
-            alike = [d for d in days if is_rest_day(site, d[0]) == is_rest_day(site, target)]
+            alike = [d for d in days if site.is_rest_day(d[0]) == site.is_rest_day(target)]
             groups = defaultdict(list)
             for _, start, end in alike:
                 for stay in past.stays:

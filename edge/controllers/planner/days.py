@@ -1,4 +1,4 @@
-"""The days of the recent past, and what kind each is."""
+"""The days of the recent past."""
 
 from collections.abc import Iterator
 from datetime import date, timedelta
@@ -8,10 +8,6 @@ from edge.site.model import Site
 from edge.timeline import midnight, stamp
 
 REMEMBERED_DAYS = 28
-
-
-def is_rest_day(site: Site, day: date) -> bool:
-    return day.weekday() >= 5 or day in site.holidays
 
 
 def past_days(site: Site, past: Past) -> Iterator[tuple[date, int, int]]:

@@ -1,13 +1,12 @@
 """The site file's `[ocpp]`, and a charger's `ocpp`."""
 
 import re
-from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated
 
 from msgspec import Meta
 
-from edge.site.services import read_secret
+from edge.site.services import is_loopback, listen_address, read_secret
 from edge.site.values import Table
 
 
@@ -17,21 +16,18 @@ class OcppServer(Table, frozen=True, kw_only=True):
     key_file: Path | None = None
 
     def __post_init__(self) -> None:
-        _split(self.listen)
+        if self.address[1] == 0:
+            raise ValueError("listen needs a port that chargers can be told")
         if self.key_file and not self.cert_file:
             raise ValueError("key_file needs a cert_file")
 
     @property
     def address(self) -> tuple[str, int]:
-        return _split(self.listen)
+        return listen_address(self.listen)
 
     @property
     def is_loopback(self) -> bool:
-        host, _ = self.address
-        try:
-            return ip_address(host).is_loopback
-        except ValueError:
-            return host == "localhost"
+        return is_loopback(self.address[0])
 
 
 class OcppLink(Table, frozen=True, kw_only=True):
@@ -53,10 +49,3 @@ class OcppLink(Table, frozen=True, kw_only=True):
 
     def password(self) -> str | None:
         return read_secret("password", self.password_env, self.password_file)
-
-
-def _split(listen: str) -> tuple[str, int]:
-    match = re.fullmatch(r"(\[[0-9A-Fa-f:.]+\]|(?:[A-Za-z0-9-]{1,63}\.?)++):([0-9]{1,5})", listen)
-    if not match or not 0 < int(match[2]) < 65536:
-        raise ValueError('listen must be "host:port", such as "0.0.0.0:9000"')
-    return match[1].strip("[]"), int(match[2])

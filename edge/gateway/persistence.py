@@ -1,8 +1,11 @@
-"""Brings the core back from the state file."""
+"""Puts the core into the state file, and brings it back."""
 
 import logging
 from datetime import UTC, datetime
+from math import inf
 
+from edge import topics
+from edge.clock import Clock
 from edge.controllers import memory
 from edge.controllers.core import Core
 from edge.controllers.intake import PRICE_HORIZON
@@ -10,12 +13,35 @@ from edge.files.templates import read_templates
 from edge.logs import printable
 from edge.messages import Price
 from edge.site.model import Site
-from edge.storage.database import Database
+from edge.storage.database import Batch, Database
 from edge.timeline import DAY, HOUR, Now, stamp
 
 log = logging.getLogger(__name__)
 
 EARLIEST_DATE = datetime(2026, 1, 1, tzinfo=UTC).timestamp()
+
+
+class Saver:
+    """Adds the core's state to each commit; its learners, which are large, only hourly."""
+
+    def __init__(self, core: Core, clock: Clock) -> None:
+        self._core = core
+        self._clock = clock
+        self._learners_saved = clock.now().mono
+
+    def include_learners(self) -> None:
+        self._learners_saved = -inf
+
+    def fill(self, batch: Batch) -> None:
+        core, mono = self._core, self._clock.now().mono
+        for stay in core.finished:
+            log.info("%s: the car left with %.1f kWh", stay.charger, stay.delivered_kwh)
+            batch.stays.append((stay.charger, stay.arrival, topics.encode(stay).decode()))
+        core.finished.clear()
+        batch.documents |= memory.save(core)
+        if mono - self._learners_saved >= HOUR:
+            self._learners_saved = mono
+            batch.documents |= memory.save_learners(core)
 
 
 def restored_core(site: Site, database: Database, now: Now) -> Core:

@@ -1,0 +1,80 @@
+"""Publishes what the core has to tell: the plan, forecasts, quotes and what each car is doing."""
+
+import asyncio
+from collections.abc import Callable
+
+from edge import topics
+from edge.bus import Bus
+from edge.controllers import reports
+from edge.controllers.core import Core
+from edge.controllers.intake import SIGNALS
+from edge.controllers.plan import Plan
+from edge.messages import Message
+from edge.timeline import MINUTE, Now
+from edge.topics import Topic
+
+FORECAST_SECONDS = 15 * MINUTE
+_CAR_SECONDS = 30
+
+
+class Announcer:
+    """Each method sends only what has not been sent as it now stands. `send` also records."""
+
+    def __init__(self, core: Core, bus: Bus, send: Callable[[Topic, Message], None]) -> None:
+        self._core = core
+        self._bus = bus
+        self._send = send
+        self._forecast_period = (0.0, 0.0)
+        self._described: dict[str, object] = {}
+        self._sold: dict[Topic, Message] = {}
+
+    def forget_forecasts(self) -> None:
+        self._forecast_period = (0, 0)
+
+    def forget_quote(self, charger: str) -> None:
+        self._sold.pop(Topic(topics.QUOTE, charger), None)
+
+    def forget(self) -> None:
+        """After a new connection, nothing can be taken to have arrived."""
+        self.forget_forecasts()
+        self._sold.clear()
+
+    async def plan(self, plan: Plan, utc: float) -> None:
+        # For a large garage this takes longer than the limiter may be kept waiting.
+        strategy = self._core.site.strategy.name
+        schedule = await asyncio.to_thread(reports.schedule, plan, strategy, utc)
+        self._bus.publish(Topic(topics.PLAN), schedule)
+
+    def car(self, name: str, now: Now) -> None:
+        watch = self._core.cars.watches.get(name)
+        mark = watch and (watch.phase, now.mono // _CAR_SECONDS)
+        if mark != self._described.get(name):
+            self._described[name] = mark
+            if state := reports.car_state(self._core, name, now.utc):
+                self._send(Topic(topics.CAR, name), state)
+
+    def sales(self) -> bool:
+        """Each quote, and the costs by product. True if any was sent."""
+        if not self._core.ledger.terms:
+            return False
+        sold: dict[Topic, Message] = {
+            Topic(topics.QUOTE, name): bay.stay.quote
+            for name, bay in self._core.bays.items()
+            if bay.stay and bay.stay.quote
+        }
+        if costs := reports.costs(self._core):
+            sold[Topic(topics.COSTS)] = costs
+        news = [topic for topic, message in sold.items() if message != self._sold.get(topic)]
+        for topic in news:
+            self._send(topic, sold[topic])
+        self._sold = sold
+        return bool(news)
+
+    def forecasts(self, now: Now) -> None:
+        period = now.utc // FORECAST_SECONDS, self._core.market.prices.end
+        if period == self._forecast_period or not self._core.knows_date(now):
+            return
+        has_new_period, self._forecast_period = period[0] != self._forecast_period[0], period
+        for signal in SIGNALS if has_new_period else ["price"]:
+            if forecast := reports.forecast(self._core, signal, now.utc):
+                self._send(Topic(topics.FORECAST, signal), forecast)
