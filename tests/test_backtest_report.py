@@ -67,6 +67,7 @@ def test_the_unit_in_a_file_wins_and_a_flag_reaches_its_file(address):
         ("--unit laod=Wh", 'did you mean "load"'),
         ("--unit load=per_mwh", "not a unit of load"),
         ("--dates load=us", "choose from: dmy"),
+        ("--sessions s.csv --unit sessions=Wh", "does not apply to the sessions"),
     ],
 )
 def test_a_missing_or_wrong_flag_is_explained(flags, message):
@@ -85,9 +86,25 @@ def test_the_report_has_the_figures_and_nothing_that_runs_or_loads(tmp_path):
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "<strong>2.00 &lt;i&gt;$</strong> less (67%)" in page
     assert "&lt;script&gt;Price" in page
+    assert "Saving by month" in page
     assert not re.search(r"<script|<i>\$|src=|href=|url\(|\bnan\b", page)
     with pytest.raises(InputError, match="is one of the inputs"):
         run(line.replace("r.html", "p.csv"))
+
+
+def test_a_window_with_no_whole_stay_and_a_tariff_with_no_price_are_noted(tmp_path):
+    (tmp_path / "site.toml").write_text(SITE.replace('[tariff.market]\nunit = "per_kwh"', ""))
+    window = "--from 2026-06-01 --to 2026-06-02 --strategy hindsight"
+    result = run(f"backtest site.toml --sessions s.csv {window} --report r.html")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    for note in ("no stay lies wholly within", "energy costs nothing"):
+        assert note in result.stderr and note in page
+    assert "Saving by month" not in page
+
+
+def test_a_date_beyond_the_calendar_is_refused():
+    result = run("bill site.toml --load m.csv --to 9999-12-31")
+    assert result.exit_code == 2 and "9999-12-31 is not between" in result.stderr
 
 
 def test_the_months_add_up_to_the_bill(tmp_path):

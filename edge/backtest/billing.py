@@ -10,6 +10,7 @@ from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.site.load import load_site
 from edge.site.model import Site
+from edge.site.tariff import Tariff
 from edge.tariffs.aggregation import (
     MAX_FURTHER_METERS,
     Account,
@@ -91,14 +92,18 @@ def make_statement(
         months=months,
         aggregations=aggregations,
         best_aggregation=best_of(aggregations) if aggregations else None,
-        notes=[*metered.notes, *_tariff_notes(site, len(months))],
+        notes=[*metered.notes, *tariff_notes(site.tariff), *_true_up_notes(site, len(months))],
     )
 
 
-def _tariff_notes(site: Site, months: int) -> list[str]:
-    tariff, terms = site.tariff, site.tariff.net_metering
+def tariff_notes(tariff: Tariff) -> list[str]:
     if not (tariff.energy or tariff.market):
         return ["the site's [tariff] has no energy rate or market, so energy costs nothing"]
+    return []
+
+
+def _true_up_notes(site: Site, months: int) -> list[str]:
+    terms = site.tariff.net_metering
     if terms and terms.surplus_per_kwh is not None and months % 12:
         return [f"net metering is settled in the last month, after {months % 12} of 12 months"]
     return []

@@ -52,8 +52,6 @@ class Metered:
         return self._filled(prices.per_kwh(market.unit))
 
     def _window(self, load: Samples, first: date | None, end: date | None) -> tuple[float, float]:
-        if any(day and not 1971 <= day.year < 2200 for day in (first, end)):
-            raise InputError("--from and --to must be between 1971 and 2199")
         if first and end and end <= first:
             raise InputError("--to is the day after the last, so it must be later than --from")
         zone, earliest = self._site.zone, float(load.starts[0])

@@ -8,12 +8,13 @@ from typing import TextIO
 
 import numpy as np
 
+from edge.backtest.billing import tariff_notes
 from edge.backtest.hindsight import Hindsight, solve_optimum
 from edge.backtest.products import Products, Witness
 from edge.backtest.replay import Row, replay
 from edge.backtest.scenario import Scenario
 from edge.controllers.strategies import create_strategy
-from edge.timeline import stamp
+from edge.timeline import Floats, stamp
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,22 @@ def run_backtest(
     return replace(outcome, products=witness.products(trace)), trace
 
 
+def notes_on(scenario: Scenario, *, has_stays: bool) -> list[str]:
+    """What would make the figures mislead."""
+    notes = [*scenario.gaps(), *tariff_notes(scenario.site.tariff)]
+    if has_stays and not scenario.sessions:
+        notes.append("no stay lies wholly within the dates of the backtest, so no car is charged")
+    return notes
+
+
+def total_kw(scenario: Scenario, trace: list[Row]) -> Floats:
+    """Of the cars and batteries, in each step."""
+    power_kw = np.zeros(scenario.steps.count)
+    for step, _, kw in trace:
+        power_kw[step] += kw
+    return power_kw
+
+
 def write_trace(scenario: Scenario, trace: list[Row], file: TextIO) -> None:
     steps, zone = scenario.steps, scenario.site.zone
     writer = csv.writer(file, lineterminator="\n")
@@ -63,12 +80,11 @@ def write_trace(scenario: Scenario, trace: list[Row], file: TextIO) -> None:
 
 def _sum_up(scenario: Scenario, strategy: str, trace: list[Row], best_bill: float) -> Outcome:
     steps, site = scenario.steps, scenario.site
-    controlled_kw = np.zeros(steps.count)
+    controlled_kw = total_kw(scenario, trace)
     charged_kwh = {session.id: 0.0 for session in scenario.sessions}
     starts: Counter[str] = Counter()
     last_step: dict[str, int] = {}
     for step, name, power_kw in trace:
-        controlled_kw[step] += power_kw
         if name in charged_kwh:
             charged_kwh[name] += power_kw * steps.hours
             starts[name] += last_step.get(name) != step - 1

@@ -1,7 +1,5 @@
 """The command `backtest`."""
 
-import sys
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from itertools import count
@@ -14,9 +12,11 @@ from edge.cli.common import (
     AsJson,
     Cluster,
     From,
+    Prices,
     SiteFile,
     To,
     print_json,
+    print_notes,
     print_pairs,
     progress_bar,
     spreading,
@@ -24,7 +24,7 @@ from edge.cli.common import (
 )
 from edge.cli.file_flags import FileFlags, print_accounts, with_file_flags
 from edge.errors import InputError, suggest
-from edge.logs import printable
+from edge.units import money
 
 if TYPE_CHECKING:
     from edge.backtest.outcome import Outcome
@@ -37,7 +37,7 @@ if TYPE_CHECKING:
 def backtest(
     flags: FileFlags,
     path: SiteFile,
-    prices: Annotated[Path | None, typer.Option(help="Market prices: time,price.")] = None,
+    prices: Prices = None,
     load: Annotated[Path | None, typer.Option(help="The site's load: time,load_kw.")] = None,
     pv: Annotated[Path | None, typer.Option(help="Solar output: time,pv_kw.")] = None,
     sessions: Annotated[
@@ -60,13 +60,13 @@ def backtest(
     as_json: AsJson = False,
 ) -> None:
     """Run the gateway's controller on recorded data, and print what it would have saved."""
-    from edge.backtest.outcome import write_trace
+    from edge.backtest.outcome import notes_on, write_trace
     from edge.backtest.report import render_report, usual_strategies
     from edge.backtest.scenario import read_scenario
     from edge.site.load import load_site
 
     site = load_site(path)
-    prices = prices or (site.tariff.market and site.tariff.market.file) or None
+    prices = prices or site.tariff.price_file
     series = {"prices": prices, "load": load, "pv": pv, "emissions": emissions}
     reader = flags.reader(series, sessions)
     scenario = read_scenario(
@@ -87,16 +87,16 @@ def backtest(
         raise InputError("--trace takes the trace of one strategy; name only one")
     if trace and report and trace.resolve() == report.resolve():
         raise InputError(f"{report}: cannot be both the trace and the report")
+    notes = notes_on(scenario, has_stays=bool(sessions))
     inputs = path, sessions, *series.values()
     with writing(trace, *inputs) as trace_file, writing(report, *inputs) as report_file:
         print_accounts(reader)
-        for gap in scenario.gaps():
-            print(f"note: {printable(gap)}", file=sys.stderr)
+        print_notes(notes)
         runs = _run(scenario, names, cluster)
         if trace_file:
             write_trace(scenario, runs[0][1], trace_file)
         if report_file:
-            report_file.write(render_report(scenario, runs, [*reader.accounts, *scenario.gaps()]))
+            report_file.write(render_report(scenario, runs, [*reader.accounts, *notes]))
     outcomes = [outcome for outcome, _ in runs]
     if as_json:
         print_json(outcomes if len(outcomes) > 1 else outcomes[0])
@@ -131,10 +131,7 @@ def _strategies(asked: list[str]) -> list[str]:
 
 
 def _print(outcome: "Outcome") -> None:
-    def money(amount: float) -> str:
-        return f"{round(amount, 2) + 0:,.2f} {outcome.currency}"
-
-    share = outcome.share_of_hindsight
+    share, currency = outcome.share_of_hindsight, outcome.currency
     lines = {
         "Strategy": f"{outcome.strategy}, {outcome.start[:10]} to {outcome.end[:10]}",
         "Energy": f"{outcome.import_kwh:,.1f} kWh imported, {outcome.export_kwh:,.1f} exported, "
@@ -142,27 +139,26 @@ def _print(outcome: "Outcome") -> None:
         "Cars": f"{outcome.charged_kwh:,.1f} kWh in {outcome.stays:,} stays",
         "Shortfall": f"{outcome.shortfall_kwh:,.1f} kWh",
         "Starts": f"{outcome.starts_per_stay:.1f} per stay",
-        "Bill": money(outcome.bill),
-        "  on arrival": money(outcome.bill_on_arrival),
-        "  in hindsight": money(outcome.bill_hindsight),
-        "Saving": money(outcome.saving)
+        "Bill": f"{money(outcome.bill)} {currency}",
+        "  on arrival": f"{money(outcome.bill_on_arrival)} {currency}",
+        "  in hindsight": f"{money(outcome.bill_hindsight)} {currency}",
+        "Saving": f"{money(outcome.saving)} {currency}"
         + ("" if share is None else f", {share:.1%} of the hindsight saving"),
     }
     if outcome.emissions_kg is not None:
         lines["Emissions"] = f"{outcome.emissions_kg:,.1f} kg of CO₂"
     if outcome.products:
-        lines |= _product_lines(outcome.products, money)
+        lines |= _product_lines(outcome.products, currency)
     print_pairs(lines)
 
 
-def _product_lines(products: "Products", money: Callable[[float], str]) -> dict[str, str]:
+def _product_lines(products: "Products", currency: str) -> dict[str, str]:
     lines = {
         "Products": f"{products.quotes:,} quotes, {products.quotes_missed:,} missed, "
         f"{products.late_kwh:,.1f} kWh late"
     }
     for name, costs in products.costs.items():
-        lines[f"  {name}"] = (
-            f"{costs.kwh:,.1f} kWh at {costs.cost_per_kwh:.4f}: cost {money(costs.cost)}, "
-            f"penalty {money(costs.penalty)}, revenue {money(costs.revenue)}"
-        )
+        amounts = {"cost": costs.cost, "penalty": costs.penalty, "revenue": costs.revenue}
+        listed = ", ".join(f"{word} {money(amount)} {currency}" for word, amount in amounts.items())
+        lines[f"  {name}"] = f"{costs.kwh:,.1f} kWh at {costs.cost_per_kwh:.4f}: {listed}"
     return lines

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge.cli.common import AsJson, SiteFile, To, _date, print_json
+from edge.cli.common import AsJson, Prices, SiteFile, To, date_option, print_json, print_notes
 from edge.cli.file_flags import FileFlags, print_accounts, with_file_flags
 from edge.logs import printable
+from edge.units import money
 
 if TYPE_CHECKING:
     from edge.backtest.billing import Statement
@@ -23,10 +24,8 @@ def bill(
     path: SiteFile,
     load: Annotated[Path, typer.Option(help="Meter data, such as a utility's download.")],
     pv: Annotated[Path | None, typer.Option(help="Solar to subtract: time,pv_kw.")] = None,
-    prices: Annotated[Path | None, typer.Option(help="Market prices: time,price.")] = None,
-    first: Annotated[
-        date | None, typer.Option("--from", parser=_date, metavar="DATE", help="The first day.")
-    ] = None,
+    prices: Prices = None,
+    first: Annotated[date | None, date_option("--from", "The first day.")] = None,
     end: To = None,
     aggregate: Annotated[
         list[Path] | None,
@@ -45,14 +44,13 @@ def bill(
     site = load_site(path)
     further = further_meters(site, load, aggregate or [], aggregate_site or [])
     meters = {str(meter): meter for meter in further}
-    prices = prices or (site.tariff.market and site.tariff.market.file) or None
+    prices = prices or site.tariff.price_file
     reader = flags.reader({"load": load, "pv": pv, "prices": prices, **meters})
     statement = make_statement(
         site, load=load, pv=pv, prices=prices, first=first, end=end, further=further, reader=reader
     )
     print_accounts(reader)
-    for note in statement.notes:
-        print(f"note: {printable(note)}", file=sys.stderr)
+    print_notes(statement.notes)
     if as_json:
         print_json(statement)
     else:
@@ -83,11 +81,11 @@ def _print_months(statement: "Statement") -> None:
     width = max(map(len, names), default=0) + 2
 
     def row(label: str, quantity: str, amount: float, remark: str = "") -> None:
-        line = f"{printable(label):{max(width, 10)}}  {quantity:>20}{_money(amount):>14}  {remark}"
+        line = f"{printable(label):{max(width, 10)}}  {quantity:>20}{money(amount):>14}  {remark}"
         print(line.rstrip())
 
     for month in statement.months:
-        part = "" if month.is_whole else f" ({month.days:.3g} days)"
+        part = "" if month.is_whole else f" ({month.days:.3g} day{'s' * (month.days != 1)})"
         print(
             f"{month.month}{part}: {month.import_kwh:,.1f} kWh imported, "
             f"{month.export_kwh:,.1f} exported"
@@ -106,14 +104,10 @@ def _print_aggregations(statement: "Statement") -> None:
         return
     print(f"\n{'Credit':>12}{'Fees':>12}{'Saving':>12}  The best set of each size")
     for option in statement.aggregations:
-        amounts = "".join(f"{_money(a):>12}" for a in (option.credit, option.fees, option.saving))
+        amounts = "".join(f"{money(a):>12}" for a in (option.credit, option.fees, option.saving))
         print(f"{amounts}  {printable(', '.join(option.meters))}")
     if len(best.meters) == 1:
         print("No set saves anything: keep the meters apart.")
     else:
-        saving = f"{_money(best.saving)} {statement.currency}"
+        saving = f"{money(best.saving)} {statement.currency}"
         print(printable(f"Aggregate {', '.join(best.meters)} to save {saving}."))
-
-
-def _money(amount: float) -> str:
-    return f"{round(amount, 2) + 0:,.2f}"

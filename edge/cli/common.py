@@ -1,15 +1,17 @@
 """What the subcommands share."""
 
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TextIO
+from typing import TYPE_CHECKING, Annotated, Any, TextIO
 from zoneinfo import ZoneInfo
 
 import typer
 
 from edge.errors import InputError
+from edge.logs import printable
 
 if TYPE_CHECKING:
     from edge.parallel import Mapper
@@ -17,22 +19,23 @@ if TYPE_CHECKING:
 
 def _date(text: str) -> date:
     try:
-        return date.fromisoformat(text)
+        day = date.fromisoformat(text)
     except ValueError:
         raise typer.BadParameter(f'"{text}" is not a date such as 2024-03-31') from None
+    if not 1971 <= day.year < 2200:
+        raise typer.BadParameter(f"{text} is not between 1971 and 2199")
+    return day
+
+
+def date_option(flag: str, text: str) -> Any:
+    return typer.Option(flag, parser=_date, metavar="DATE", help=text)
 
 
 SiteFile = Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-From = Annotated[
-    date | None,
-    typer.Option(
-        "--from", parser=_date, metavar="DATE", help="First day; earlier data is history."
-    ),
-]
-To = Annotated[
-    date | None, typer.Option("--to", parser=_date, metavar="DATE", help="The day after the last.")
-]
+From = Annotated[date | None, date_option("--from", "The first day; earlier data is history.")]
+To = Annotated[date | None, date_option("--to", "The day after the last.")]
+Prices = Annotated[Path | None, typer.Option(help="Market prices: time,price.")]
 Cluster = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="A Dask scheduler to use instead of the local cores."),
@@ -96,6 +99,11 @@ def print_json(value: object) -> None:
     import msgspec
 
     print(msgspec.json.format(msgspec.json.encode(value, enc_hook=float)).decode())
+
+
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        print(f"note: {printable(note)}", file=sys.stderr)
 
 
 def print_pairs(pairs: dict[str, str]) -> None:

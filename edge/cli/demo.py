@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from math import isnan
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -39,7 +40,7 @@ def demo(
     from edge.site.services import InfluxDb
     from edge.timeline import stamp
 
-    if hours != hours or speed != speed:
+    if isnan(hours) or isnan(speed):
         raise typer.BadParameter("--hours and --speed must be numbers")
     if influxdb is None and (token_file or token_env):
         raise typer.BadParameter("a token needs --influxdb")

@@ -15,14 +15,16 @@ import typer
 from edge.cli.common import zone_named
 from edge.errors import InputError, suggest
 from edge.logs import printable
+from edge.units import KG_PER_KWH, KW, KWH, PER_KWH
 
 if TYPE_CHECKING:
     from edge.files.reader import Reader
 
 _PANEL = "Reading files (FILE is a file's flag, as in --unit load=Wh, or its name)"
+_UNITS = KW | KWH, PER_KWH, KG_PER_KWH
 _FLAGS = {
     "column": ("NAME", "The column or sensor. Repeat it to add; -NAME subtracts."),
-    "unit": ("UNIT", "W, kW, MW, Wh, kWh, MWh; per_kwh, cents_per_kwh, per_mwh."),
+    "unit": ("UNIT", "; ".join(map(", ".join, _UNITS)) + "."),
     "energy": ("KIND", "interval, or counter for a running total."),
     "dates": ("ORDER", "dmy, mdy or ymd."),
     "stamps": ("EDGE", "Whether a time is its interval's start or end."),
@@ -94,13 +96,12 @@ def _addressed(flag: str, text: str, files: dict[str, Path]) -> tuple[list[str],
 
 def _parsed(flag: str, text: str) -> str | tzinfo:
     from edge.files.exports.names import zone_in
-    from edge.files.exports.units import OF_QUANTITY
 
     if flag == "timezone":
         is_offset = re.fullmatch(r"UTC[-+][01]?\d(:[0-5]\d)?", text.upper())
         return (is_offset and zone_in(text)) or zone_named(text)
     choices = {
-        "unit": list({unit: 0 for units in OF_QUANTITY.values() for unit in units}),
+        "unit": [unit for units in _UNITS for unit in units],
         "energy": ["interval", "counter"],
         "dates": ["dmy", "mdy", "ymd"],
         "stamps": ["start", "end"],

@@ -2,12 +2,13 @@
 
 import sys
 from enum import StrEnum
+from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge.cli.common import AsJson, From, To, print_json, writing
+from edge.cli.common import AsJson, From, To, print_json, progress_bar, writing
 from edge.cli.file_flags import FileFlags, print_accounts, with_file_flags
 
 if TYPE_CHECKING:
@@ -51,20 +52,15 @@ def forecast(
     as_json: AsJson = False,
 ) -> None:
     """Score a forecasting model on a file: at each step it predicts, and then learns."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from edge.site.load import load_site
     from edge.studies.forecast.record import read_record
     from edge.studies.forecast.scores import score, write_trace
 
     reader = flags.reader({"file": path, "weather": weather})
     record = read_record(path, kind.value, load_site(site), weather, reader)
-    window, console = record.window(first, end), Console(stderr=True)
-    progress = Progress(console=console, transient=True, disable=not console.is_terminal)
-    with writing(trace, path, site, weather) as file, progress:
-        task = progress.add_task("forecast", total=len(window))
-        result, forecasts = score(record, model, window, lambda: progress.advance(task))
+    window, done = record.window(first, end), count(1)
+    with writing(trace, path, site, weather) as file, progress_bar("forecast") as show:
+        result, forecasts = score(record, model, window, lambda: show(next(done), len(window)))
         if file:
             write_trace(record, window, forecasts, file)
     print_accounts(reader)

@@ -13,10 +13,12 @@ from edge.cli.file_flags import FileFlags, print_accounts, with_file_flags
 def learn(
     flags: FileFlags,
     path: SiteFile,
-    prices: Annotated[Path | None, typer.Option(help="Past market prices.")] = None,
-    pv: Annotated[Path | None, typer.Option(help="Past solar output.")] = None,
-    load: Annotated[Path | None, typer.Option(help="Past load, without the cars.")] = None,
-    charging: Annotated[Path | None, typer.Option(help="Past load of the chargers.")] = None,
+    prices: Annotated[Path | None, typer.Option(help="Past market prices: time,price.")] = None,
+    pv: Annotated[Path | None, typer.Option(help="Past solar output: time,pv_kw.")] = None,
+    load: Annotated[Path | None, typer.Option(help="Past load without cars: time,load_kw.")] = None,
+    charging: Annotated[
+        Path | None, typer.Option(help="Past load of the chargers: time,ev_kw.")
+    ] = None,
     reset: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Forget: price, solar, load, charging or emissions."),

@@ -3,8 +3,6 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC
-from email.utils import parsedate_to_datetime
 from pathlib import Path
 
 import msgspec
@@ -12,10 +10,9 @@ from msgspec import Struct, field
 
 from edge.errors import InputError
 from edge.files.grid import MAX_BYTES, parse_json
-from edge.files.sessions import Session
+from edge.files.moments import parse_web_time
+from edge.files.sessions import MAX_KWH, Session
 from edge.files.text import ZIP_MARK, as_text, read_bytes
-
-_MAX_KWH = 10_000
 
 
 class _Item(Struct):
@@ -66,14 +63,12 @@ def _items(path: Path, text: str) -> list[_Item]:
 def _stay(path: Path, number: int, item: _Item, chargers: Sequence[str]) -> Session | None:
     if not item.departure or item.energy_kwh is None:
         return None
-    try:
-        times = [parsedate_to_datetime(text) for text in (item.arrival, item.departure)]
-        arrival, departure = (time.replace(tzinfo=time.tzinfo or UTC).timestamp() for time in times)
-    except (ValueError, OverflowError):
+    arrival, departure = parse_web_time(item.arrival), parse_web_time(item.departure)
+    if arrival is None or departure is None:
         cause = 'a time is not like "Wed, 25 Apr 2018 11:08:04 GMT"'
-        raise InputError(f"{path}, session {number}: {cause}") from None
-    if not 0 <= item.energy_kwh <= _MAX_KWH:
-        raise InputError(f"{path}, session {number}: kWhDelivered must be from 0 to {_MAX_KWH}")
+        raise InputError(f"{path}, session {number}: {cause}")
+    if not 0 <= item.energy_kwh <= MAX_KWH:
+        raise InputError(f"{path}, session {number}: kWhDelivered must be from 0 to {MAX_KWH}")
     station = item.space if item.space and item.space in chargers else item.station
     stay = Session(f"acn-{number}", station, arrival, departure, item.energy_kwh)
     return stay if departure > arrival else None

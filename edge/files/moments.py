@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable
-from datetime import date, datetime
+from datetime import UTC, date, datetime
+from email.utils import parsedate_to_datetime
 from math import nan
 from typing import NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.files.hints import Hints
+from edge.files.numbers import Fail
 from edge.timeline import DAY, HOUR, MINUTE, Floats
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -37,9 +39,7 @@ class Moments(NamedTuple):
     order: str | None
 
 
-def parse_moments(
-    texts: list[str], hints: Hints, fail: Callable[[int, str], InputError]
-) -> Moments:
+def parse_moments(texts: list[str], hints: Hints, fail: Fail) -> Moments:
     parts = [_split(text) for text in texts]
     dates = list(dict.fromkeys(day for day, _ in parts))
 
@@ -56,6 +56,20 @@ def parse_moments(
         row = int(bad[0])
         raise fail(row, f'"{texts[row][:40]}" is not a time such as 2024-03-31T18:30+02:00')
     return Moments(walls, offsets, order)
+
+
+def parse_web_time(text: str) -> float | None:
+    """ISO 8601, or as HTTP and ACN-Data write it. With no offset, it is in UTC.
+
+    >>> parse_web_time("Wed, 25 Apr 2018 11:08:04 GMT"), parse_web_time("soon")
+    (1524654484.0, None)
+    """
+    try:
+        time = datetime.fromisoformat(text) if text[:4].isdigit() else parsedate_to_datetime(text)
+        seconds = time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+    except (ValueError, OverflowError):
+        return None
+    return seconds if _EARLIEST <= seconds < _LATEST else None
 
 
 def is_date(text: str) -> bool:

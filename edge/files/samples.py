@@ -12,9 +12,10 @@ from edge.files.exports.intervals import Intervals
 from edge.files.exports.layout import read_channels
 from edge.files.exports.names import publisher_of
 from edge.files.exports.reading import Reading, read_channel
-from edge.files.exports.units import ENERGY, PRICE
+from edge.files.exports.units import POWERS
 from edge.files.hints import NO_HINTS, Hints
 from edge.timeline import DAY, HOUR, MINUTE, Floats, Steps, stamp
+from edge.units import KWH, PER_KWH
 
 _MAX_YEARS = 20
 
@@ -41,7 +42,7 @@ class Samples:
 
     def per_kwh(self, site_unit: str) -> "Samples":
         """Prices. The file's own unit wins over the site's."""
-        return replace(self.scaled(PRICE[self.price_unit or site_unit]), price_unit="per_kwh")
+        return replace(self.scaled(PER_KWH[self.price_unit or site_unit]), price_unit="per_kwh")
 
     def over(self, steps: Steps) -> Floats:
         """The mean of what is known of each step; NaN where nothing is."""
@@ -97,7 +98,7 @@ def _summed(path: Path, parts: list[tuple[int, Reading]]) -> Samples:
         return Samples(path, starts, values, float(lengths[0]))
     steps = Steps.covering(start, end, min(each.step_seconds() for each in series))
     means = [
-        sign * part.intervals.over(steps, keeps_total=part.unit in ENERGY) for sign, part in parts
+        sign * part.intervals.over(steps, keeps_total=part.unit in KWH) for sign, part in parts
     ]
     # Meters often leave out the exports of intervals that have none.
     known = ~np.isnan(means[0]) | (np.nan_to_num(means[1:]) != 0).any(axis=0)
@@ -108,7 +109,7 @@ def _terms(parts: list[tuple[int, Reading]]) -> str:
     terms = []
     for sign, part in parts:
         kwh = part.intervals.values @ part.intervals.lengths / HOUR
-        total = "" if part.unit in (None, *PRICE) else f" ({kwh:,.2f} kWh)"
+        total = "" if part.unit in (None, *PER_KWH) else f" ({kwh:,.2f} kWh)"
         terms.append(f"{'plus' if sign > 0 else 'minus'} {part.what}{total}")
     return " ".join(terms).removeprefix("plus ") + ", netted in each interval"
 
@@ -119,7 +120,7 @@ def _summary(samples: Samples, quantity: str, zone: tzinfo) -> str:
         f"{len(values):,} values of {samples.seconds / MINUTE:g} min from "
         f"{stamp(samples.starts[0], zone):%F %H:%M} to {stamp(samples.end, zone):%F %H:%M %Z}"
     )
-    if quantity not in ("load", "pv", "ev"):
+    if quantity not in POWERS:
         return f"{text}; mean {values.mean():,.5g}"
     out_kwh = -values.clip(max=0).sum() * hours
     total = f"{values.clip(0).sum() * hours:,.2f} kWh"

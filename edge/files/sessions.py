@@ -11,7 +11,7 @@ from edge.files.table import Table, read_table
 from edge.messages import Product
 
 _COLUMNS = ("id", "charger", "arrival", "departure", "energy_kwh")
-_MAX_KWH = 10_000
+MAX_KWH = 10_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,8 +75,8 @@ def _fault(
         return f'the site has no charger "{session.charger}"; {suggest(session.charger, chargers)}'
     if session.departure <= session.arrival:
         return "the departure is not after the arrival"
-    if not 0 <= session.energy_kwh <= _MAX_KWH:
-        return f"energy_kwh must be a number from 0 to {_MAX_KWH}"
+    if not 0 <= session.energy_kwh <= MAX_KWH:
+        return f"energy_kwh must be a number from 0 to {MAX_KWH}"
     if previous and session.arrival < previous.departure:
         return f'"{session.id}" arrives at {session.charger} before "{previous.id}" has left'
     return None

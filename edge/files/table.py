@@ -7,12 +7,10 @@ from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from pathlib import Path
 
 from edge.errors import InputError
-from edge.files.grid import MAX_BYTES, Rows, read_grid
+from edge.files.grid import Rows, read_grid
 from edge.files.hints import NO_HINTS, Hints
 from edge.files.moments import parse_moments
 from edge.files.numbers import Fail, parse_numbers
-
-__all__ = ["MAX_BYTES", "Table", "column_name", "read_table"]
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ from edge.messages import Money
 from edge.site.links.api import Api
 from edge.site.period import Hours, Period
 from edge.site.values import NonNegative, Table
-
-PER_KWH = {"per_kwh": 1.0, "cents_per_kwh": 0.01, "per_mwh": 0.001}
+from edge.units import PER_KWH as PER_KWH
 
 
 class EnergyRate(Period, frozen=True, kw_only=True):
@@ -67,3 +66,7 @@ class Tariff(Table, frozen=True, kw_only=True):
             raise ValueError("export_market_share needs a [tariff.market]")
         if self.net_metering and (self.export or self.export_per_kwh or self.export_market_share):
             raise ValueError("net_metering sets what exports earn: give it or export rates")
+
+    @property
+    def price_file(self) -> Path | None:
+        return self.market.file if self.market else None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.backtest.outcome import Outcome
+from edge.backtest.outcome import Outcome, total_kw
 from edge.backtest.replay import Row
 from edge.backtest.scenario import Scenario
 from edge.tariffs.bill import bill
@@ -42,10 +42,7 @@ def course_on_arrival(scenario: Scenario) -> Course:
 
 
 def course_of(scenario: Scenario, outcome: Outcome, trace: list[Row]) -> Course:
-    controlled_kw = np.zeros(scenario.steps.count)
-    for step, _, power_kw in trace:
-        controlled_kw[step] += power_kw
-    return _course(scenario, outcome.strategy, controlled_kw)
+    return _course(scenario, outcome.strategy, total_kw(scenario, trace))
 
 
 class TypicalDay:

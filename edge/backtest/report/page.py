@@ -14,6 +14,7 @@ from edge.backtest.report.comparison import Course, TypicalDay, course_of, cours
 from edge.backtest.scenario import Scenario
 from edge.logs import printable
 from edge.timeline import DAY, stamp
+from edge.units import money
 
 _COLOURS = 6
 _NOTABLE_KWH = 0.05
@@ -38,7 +39,7 @@ def render_report(
 <section><h2>Saving, in {currency}</h2>{_savings(outcomes)}{_totals(outcomes, baseline)}
 <p class="soft">With no control, cars charge at full power on arrival, whatever the site's limits,
 and any battery is idle. Hindsight knows the whole future, so no site can run it.</p></section>
-<section><h2>Saving by month, in {currency}</h2>{_months(baseline, courses)}</section>
+{_months(baseline, courses, currency)}
 <section><h2>A typical day</h2>{_typical_day(scenario, baseline, courses, currency)}</section>
 <section><h2>How the files were read</h2><ul class="soft">{items}</ul></section>
 </main></body></html>
@@ -95,15 +96,19 @@ def _totals(outcomes: list[Outcome], baseline: Course) -> str:
     return _table(["Strategy", "Bill", "Of possible saving", "Peak kW", "Cars short kWh"], rows)
 
 
-def _months(baseline: Course, courses: list[Course]) -> str:
+def _months(baseline: Course, courses: list[Course], currency: str) -> str:
+    if len(baseline.monthly_bills) == 1:
+        return ""  # it would only repeat the totals
     names = [f"{datetime.fromisoformat(f'{m}-01'):%b %Y}" for m in baseline.monthly_bills]
     before, *after = (np.array([*each.monthly_bills.values()]) for each in (baseline, *courses))
     bars = [(_colour(number), before - bills) for number, bills in enumerate(after)]
     keys = (_key(_colour(number), course.name) for number, course in enumerate(courses))
     rows = [[name, *map(_money, bills)] for name, *bills in zip(names, before, *after, strict=True)]
     return (
+        f"<section><h2>Saving by month, in {currency}</h2>"
         f'<p class="keys">{" ".join(keys)}</p>{bar_chart("Saving by month", names, bars, 170)}'
         f"<h3>Bills</h3>{_table(['Month', *(each.name for each in (baseline, *courses))], rows)}"
+        "</section>"
     )
 
 
@@ -150,4 +155,4 @@ def _colour(number: int) -> str:
 
 
 def _money(amount: float) -> str:
-    return f"{round(amount, 2) + 0:,.2f}".replace("-", "−")
+    return money(amount).replace("-", "−")

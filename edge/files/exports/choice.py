@@ -5,6 +5,7 @@ import re
 from edge.errors import InputError
 from edge.files.exports.layout import Channel
 from edge.files.exports.names import publisher_of, role_of, words
+from edge.files.exports.units import POWERS
 from edge.files.hints import Hints
 from edge.files.table import column_name
 
@@ -58,7 +59,7 @@ def _may_be(channel: Channel, quantity: str) -> bool:
     """A file's only series may have any name that does not speak of something else."""
     text = words(f"{channel.name.replace('/', ' per ')} {channel.unit_text.replace('/', ' per ')}")
     is_rate = bool(re.search(r"\bper [km]wh", text))
-    if quantity not in ("load", "pv", "ev"):
+    if quantity not in POWERS:
         return not role(channel) and (is_rate or not re.search(r"\b[km]?wh?\b", text))
     roles = ("", "load") if quantity == "ev" else ("",)
     return not is_rate and (role(channel) in roles or channel.name.lower().endswith("_kw"))

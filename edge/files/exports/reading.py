@@ -16,6 +16,7 @@ from edge.files.hints import Hints
 from edge.files.numbers import parse_numbers
 from edge.files.table import column_name
 from edge.timeline import DAY, HOUR, Floats
+from edge.units import KG_PER_KWH, KW, KWH
 
 # In Wh, a counter this slow would be a site that averages under 20 W.
 _SURELY_KWH_BELOW_KW = 20
@@ -38,33 +39,33 @@ def read_channel(channel: Channel, quantity: str, zone: tzinfo, hints: Hints) ->
     moments, values = timing.moments[rows], values[rows]
     if (known := ~np.isnan(values)).sum() == 0:
         raise InputError(f"{table.path}: every {quantity} value is missing")
-    is_electric = quantity in ("load", "pv", "ev")
-    if is_electric and unit not in units.POWER and _counts(channel, values[known], unit, hints):
+    is_electric = quantity in units.POWERS
+    if is_electric and unit not in KW and _counts(channel, values[known], unit, hints):
         return _from_counter(channel, moments[known], values[known], unit, timing, hints)
     if is_electric and unit is None:
         raise _no_unit(channel, hints, "kW", "W", "kWh", "Wh")
     stamps = timing.stamps or _unsaid_stamps(channel, quantity, timing.walls[rows], hints)
     if timing.lengths is not None:
         lengths = timing.lengths[rows]
-    elif has_states and unit not in units.ENERGY:
+    elif has_states and unit not in KWH:
         lengths = np.append(np.diff(moments), min(usual_gap(moments), HOUR))
     elif stamps == "end":
         lengths = implied_lengths(-moments[::-1])[::-1]
     else:
         lengths = implied_lengths(moments)
-    if unit in units.ENERGY:
+    if unit in KWH:
         lengths = _energy_lengths(channel, moments, lengths, stamps, timing.lengths is not None)
-        values = values * units.ENERGY[unit] * HOUR / lengths
-    elif unit in units.POWER:
-        values = values * units.POWER[unit]
+        values = values * KWH[unit] * HOUR / lengths
+    elif unit in KW:
+        values = values * KW[unit]
     elif quantity == "emissions" and unit:
-        values = values * units.EMISSIONS[unit]
+        values = values * KG_PER_KWH[unit]
     starts = moments - lengths if stamps == "end" else moments
     if (np.diff(starts) <= 0).any():
         raise InputError(f"{table.path}: its intervals overlap")
     if timing.lengths is not None:
         lengths = np.minimum(lengths, np.diff(starts, append=np.inf))
-    elif not has_states and unit not in units.ENERGY:
+    elif not has_states and unit not in KWH:
         lengths = np.minimum(lengths, DAY)
     what = _label(channel) + (f" in {unit}" if unit else "")
     when = "each held until the next" if has_states else f"stamped at the {stamps}"
@@ -84,7 +85,7 @@ def _values(channel: Channel, quantity: str, hints: Hints) -> tuple[Floats, str 
         raise InputError(f"{table.path}: {cause}{', '.join(choices) or 'none'}")
     unit = hints.unit or units.stated_unit(channel, quantity, suffixes)
     is_own_power = column_name(channel.name) in ("load", "pv", "solar", "ev")
-    return values, unit or ("kW" if is_own_power and quantity in ("load", "pv", "ev") else None)
+    return values, unit or ("kW" if is_own_power and quantity in units.POWERS else None)
 
 
 def _distinct_rows(channel: Channel, timing: Timing, values: Floats, hints: Hints) -> list[int]:
@@ -136,7 +137,7 @@ def _from_counter(
         remarks.insert(0, "no unit is stated, but Wh would be too little")
     if lengths.max() > 3 * np.median(lengths):
         remarks.append(f"spread evenly over gaps of up to {lengths.max() / HOUR:,.1f} h")
-    power_kw = energy * units.ENERGY[unit] * HOUR / lengths
+    power_kw = energy * KWH[unit] * HOUR / lengths
     what = f"{_label(channel)} as a counter in {unit}"
     what += f" ({'; '.join(remarks)})" if remarks else ""
     return Reading(Intervals(moments[:-1], lengths, power_kw).known(), unit, what, at.clock)

@@ -5,16 +5,12 @@ import re
 from edge.errors import InputError
 from edge.files.exports.layout import Channel
 from edge.files.exports.names import publisher_of, words
+from edge.units import KG_PER_KWH, KW, KWH, PER_KWH
 
-# To kW, or to kWh.
-POWER = {"W": 0.001, "kW": 1.0, "MW": 1000.0}
-ENERGY = {"Wh": 0.001, "kWh": 1.0, "MWh": 1000.0}
-PRICE = {"per_kwh": 1.0, "cents_per_kwh": 0.01, "per_mwh": 0.001}
-EMISSIONS = {"kg_per_kwh": 1.0, "g_per_kwh": 0.001, "lb_per_mwh": 0.00045359237}
-_ELECTRIC = POWER | ENERGY
-OF_QUANTITY = {"price": PRICE, "emissions": EMISSIONS} | dict.fromkeys(
-    ("load", "pv", "ev"), _ELECTRIC
-)
+# The quantities that are power, which a file may also give as energy.
+POWERS = ("load", "pv", "ev")
+_ELECTRIC = KW | KWH
+OF_QUANTITY = {"price": PER_KWH, "emissions": KG_PER_KWH} | dict.fromkeys(POWERS, _ELECTRIC)
 SUFFIX = re.compile(r"(?<=[\d\s])[kKM]?Wh?$")
 # Applied in order, so that "kilo watt hours" and "k Wh" both end as "kwh".
 _SPELLINGS = {

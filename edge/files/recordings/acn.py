@@ -1,16 +1,15 @@
 """ACN-Data's sessions with their time series, as its API gives them in JSON."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
-from email.utils import parsedate_to_datetime
 from pathlib import Path
 
 import msgspec
 from msgspec import Struct
 
 from edge.errors import InputError
+from edge.files.grid import MAX_BYTES
+from edge.files.moments import parse_web_time
 from edge.files.recordings.series import make_recording
-from edge.files.table import MAX_BYTES
 from edge.files.text import read_text
 from edge.recording import Recording
 
@@ -61,10 +60,6 @@ def _samples(
 
 
 def _seconds(place: str, text: str) -> float:
-    try:
-        time = datetime.fromisoformat(text) if text[:4].isdigit() else parsedate_to_datetime(text)
-    except (ValueError, OverflowError):
-        time = None
-    if time is None or not 1971 <= time.year < 2200:
+    if (seconds := parse_web_time(text)) is None:
         raise InputError(f'{place}: "{text[:40]}" is not a time')
-    return time.replace(tzinfo=time.tzinfo or UTC).timestamp()
+    return seconds
