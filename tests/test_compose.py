@@ -12,6 +12,7 @@ from urllib.request import Request, urlopen
 import pytest
 import yaml
 
+from edge import topics
 from edge.site.load import load_site
 from tests.support.live import process
 from tests.support.servers import Server, free_port, installed
@@ -130,6 +131,23 @@ def test_the_broker_takes_the_generated_passwords_only(broker, secrets):
         assert not admits("gateway", old)
         assert is_healthy()
     assert not is_healthy()
+
+
+def test_only_the_login_for_feeds_may_send_prices(broker, secrets):
+    def may_send(login, kind):
+        password = (secrets / f"mqtt-{login}").read_text()
+        where = "-h", "127.0.0.1", "-p", str(broker.port), "-u", login, "-P", password
+        message = "-t", f"tidewatt/home/{kind}/{login}", "-m", "{}", "-V", "5", "-q", "1"
+        result = run(installed("mosquitto_pub"), *where, *message)
+        return result.returncode == 0 and "Not authorized" not in result.stdout + result.stderr
+
+    feeds = {topics.PRICE, topics.WEATHER, topics.EMISSIONS}
+    make_secrets(secrets, "garage", "remote", "feeds")
+    with broker:
+        assert all(may_send("feeds", kind) for kind in feeds)
+        assert not may_send("remote", topics.PRICE)
+        sent = {kind for kind in topics.TELEMETRY if may_send("garage", kind)}
+        assert sent == {*topics.TELEMETRY} - feeds
 
 
 async def test_the_gateway_and_simulator_run_the_site_file(broker, secrets, tmp_path):
