@@ -11,7 +11,7 @@ from msgspec.structs import replace
 from edge.errors import InputError
 from edge.files.text import read_text
 from edge.site.devices import Charger
-from edge.site.explain import explain
+from edge.site.explain import explain, explain_syntax
 from edge.site.fleet_model import Fleet
 from edge.site.model import Site
 
@@ -46,15 +46,20 @@ def _parse(text: str, path: Path, model: type[Model]) -> Model:
     def resolve(_: type, value: object) -> Path:
         if not isinstance(value, str) or "\0" in value:
             raise TypeError("Expected a path in quotes")
-        return path.parent / Path(value).expanduser()
+        try:
+            return path.parent / Path(value).expanduser()
+        except RuntimeError:
+            raise ValueError("starts with ~ and a name that is no user's") from None
 
     try:
         return msgspec.convert(_plain(tomllib.loads(text)), model, dec_hook=resolve)
     except msgspec.ValidationError as error:
         raise InputError(f"{path}{explain(error, text, model)}") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}{explain_syntax(error, text)}") from None
     except RecursionError:
         raise InputError(f"{path}: lists or tables are nested too deeply") from None
-    except (ValueError, RuntimeError) as error:
+    except ValueError as error:
         raise InputError(f"{path}: {error}") from None
 
 

@@ -9,6 +9,7 @@ from msgspec import Meta
 
 from edge.site.values import Days, Table, includes, minute_of_day
 
+Month = Annotated[int, Meta(ge=1, le=12)]
 ALL_YEAR = tuple(range(1, 13))
 ALL_DAY = "00:00-24:00"
 # Not calendar.month_name, which follows the host's locale.
@@ -33,7 +34,7 @@ class Hours(Table, frozen=True, kw_only=True):
 
 
 class Period(Hours, frozen=True, kw_only=True):
-    months: tuple[Annotated[int, Meta(ge=1, le=12)], ...] = ALL_YEAR
+    months: Annotated[tuple[Month, ...], Meta(min_length=1)] = ALL_YEAR
     season: str | None = None
     days: Days = "daily"
 
@@ -46,6 +47,15 @@ class Period(Hours, frozen=True, kw_only=True):
         """A holiday counts as a Sunday."""
         weekday = day + timedelta(6 - day.weekday()) if is_holiday else day
         return day.month in self.months and includes(self.days, weekday) and self._in_season(day)
+
+    def covers_period(self, other: "Period") -> bool:
+        """Whether it plainly covers all of another."""
+        return (
+            set(self.months) >= set(other.months)
+            and self.season in (None, other.season)
+            and self.days in ("daily", other.days)
+            and self.hours in (ALL_DAY, other.hours)
+        )
 
     def _in_season(self, day: date) -> bool:
         if self.season is None:

@@ -1,6 +1,7 @@
 """The site file's `[tariff]`."""
 
 from datetime import date
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,6 +12,9 @@ from edge.site.links.api import Api
 from edge.site.period import Hours, Period
 from edge.site.values import NonNegative, Table
 from edge.units import PER_KWH as PER_KWH
+
+# Rates are compared in pairs, so only this many of a list are.
+_CHECKED = 300
 
 
 class EnergyRate(Period, frozen=True, kw_only=True):
@@ -66,6 +70,13 @@ class Tariff(Table, frozen=True, kw_only=True):
             raise ValueError("export_market_share needs a [tariff.market]")
         if self.net_metering and (self.export or self.export_per_kwh or self.export_market_share):
             raise ValueError("net_metering sets what exports earn: give it or export rates")
+        for key, rates in (("energy", self.energy), ("export", self.export)):
+            for (first, wide), (later, narrow) in combinations(enumerate(rates[:_CHECKED], 1), 2):
+                if wide.covers_period(narrow):
+                    raise ValueError(
+                        f"{key}[{later}] never applies, because {key}[{first}] matches first; "
+                        "put the narrower rate first"
+                    )
 
     @property
     def price_file(self) -> Path | None:

@@ -13,7 +13,7 @@ NonNegative = Annotated[float, Meta(ge=0, le=1e6)]
 Efficiency = Annotated[float, Meta(ge=0.1, le=1)]
 Phase = Annotated[int, Meta(ge=1, le=3)]
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
-Days = Literal["daily", "weekdays", "weekends"] | tuple[Weekday, ...]
+Days = Literal["daily", "weekdays", "weekends"] | Annotated[tuple[Weekday, ...], Meta(min_length=1)]
 
 _WEEKDAYS = get_args(Weekday)
 
