@@ -108,6 +108,13 @@ METERS = {
     "ends": "Interval End,Energy (Wh)\n2026-05-04 18:15,500\n2026-05-04 18:30,-250",
     "unit in cells": 'When,Meter\n"May 4, 2026 6:00 pm",2 kW\n"May 4, 2026 6:15 pm",-1 kW',
     "serial days": "Date,kW\n46146.75,2\n46146.76042,(1)",
+    "zone in a name": "Date/Time (Europe/Paris),kW\n2026-05-05 01:00,2\n2026-05-05 01:15,-1",
+    "zone in a title": "Time zone:,UTC\nDate/Time,kW\n2026-05-04 23:00,2\n2026-05-04 23:15,-1",
+    "zone in a column": "time,tz,kW\n2026-05-05 00:00,UTC+1,2\n2026-05-05 00:15,UTC+1,-1",
+    "the site's zone": "Time (CST),kW\n2026-05-04 18:00,2\n2026-05-04 18:15,-1",
+    "as Windows names it": "Time zone: (UTC-06:00) Central Time\ntime,kW\n2026-05-04 18:00,2\n"
+    "2026-05-04 18:15,-1",
+    "mark for missing": "time,kW\n2026-05-04 18:00,2\n2026-05-04 18:15,-1\n2026-05-04 18:30,-9999",
     "json": json.dumps({"data": [{"time": EVENING, "kw": 2}, {"time": EVENING + 900, "kw": -1}]}),
 }
 
@@ -130,6 +137,7 @@ def test_every_layout_of_meter_data_gives_the_same_power(read, layout):
         json.dumps(
             [{"millisUTC": f"{EVENING + s}000", "price": p} for s, p in ((300, "-2"), (0, "3"))]
         ),
+        "time (UTC),Price (¢)\n2026-05-04 23:00,3\n2026-05-04 23:05,-2",
         "time (UTC);Preis (ct/kWh)\n2026-05-04 23:00;3,0\n2026-05-04 23:05;-2,0",
     ],
 )
@@ -203,6 +211,9 @@ def hourly(header, *values, first=1):
         ("time,kw\n2026-10-25 02:00,1\n2026-10-25 02:00,2", "timezone", ZoneInfo("CET"), 1),
         ("time,kw\n2026-03-08 02:00,1\n2026-03-08 03:00,2", "timezone", UTC, 1),
         (workbook(A=SHEET, B=SHEET), "sheet", "B", 2),
+        (hourly("time (AEST),kW", 1, 2), "timezone", UTC, 1),
+        (hourly("time,Power (mW)", 1, 2), "unit", "MW", 1000),
+        (hourly("time,load_kw,load_kw", "1,2"), "column", ("load_kw #3",), 2),
     ],
     ids=lambda value: value if isinstance(value, str) and value.isalpha() else "",
 )
@@ -218,7 +229,7 @@ REFUSED = {
     "DOCTYPE": zipped({"xl/workbook.xml": ENTITIES}),
     "would unpack to": zipped({"a.csv": "0" * 5_000_000}),
     "damaged workbook": zipped({"xl/workbook.xml": "<a/>"}),
-    "has over 3,000,000 lines": "\n" * 3_000_001,
+    "has over 3,000,000 lines": "a\n" * 3_000_001,
     "not valid JSON": "[" * 100_000,
     "not valid XML": "<feed>",
     "no Green Button interval readings": green_button((1, 169, 0, [1])),
@@ -226,6 +237,7 @@ REFUSED = {
     "other rows have it first": "time,kw\n2026-12-05 23:00,1\n05/13/2026 00:00,1",
     "cannot tell the load": hourly("time,Exported (kWh)", 1),
     "already subtracted": PGE,
+    "is a web page": "<!DOCTYPE html>\n<html>Log in</html>",
 }
 
 
@@ -235,9 +247,37 @@ def test_what_cannot_be_trusted_is_refused(read, message):
         read(REFUSED[message], side="gross")
 
 
-def test_meter_data_is_not_taken_for_prices(read):
-    with pytest.raises(InputError, match="cannot tell the price"):
-        read(hourly("time,Energy (kWh)", 1, 2), "price")
+@pytest.mark.parametrize(
+    ("name", "quantity"),
+    [
+        ("Energy (kWh)", "price"),
+        ("Usage (therms)", "load"),
+        ("Solar (W/m²)", "pv"),
+        ("Yield (kWh/kWp)", "pv"),
+    ],
+)
+def test_one_quantity_is_not_taken_for_another(read, name, quantity):
+    with pytest.raises(InputError, match=f"cannot tell the {quantity}"):
+        read(hourly(f"time,{name}", 1, 2), quantity)
+
+
+def test_a_bill_takes_the_grids_column_over_the_homes(read):
+    report = hourly("Date time,Home (kW),Solar (kW),Grid (kW)", "1,3,-2")
+    assert [read(report, side=side).values[0] for side in ("net", "gross")] == [-2, 1]
+
+
+def test_solar_written_as_negative_is_not_added_to_the_load(read):
+    content = hourly("time,Solar (kW)", -1, -2, 0.01)
+    with pytest.raises(InputError, match="add --column load=-NAME"):
+        read(content, "pv")
+    assert read(content, "pv", column=("-solar",)).values[1] == 2
+    assert read(hourly("time,Solar (kW)", -0.02, 0), "pv").values[0] == -0.02
+
+
+def test_emissions_too_high_for_kilograms_need_a_unit(read):
+    with pytest.raises(InputError, match="--unit load=lb_per_mwh"):
+        read(hourly("time,moer", 900, 800), "emissions")
+    assert read(hourly("time,CO2 (kg/MWh)", 900), "emissions").values[0] == 0.9
 
 
 def test_only_a_workbook_loads_openpyxl():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from edge.errors import InputError
+from edge.files.hints import Hints
 from edge.files.samples import read_samples
 from edge.files.sessions import read_sessions
 from edge.files.text import read_text
@@ -34,6 +35,8 @@ def read(tmp_path):
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace(",", "\t"),
         CLEAN.replace("1200.25", '"1,200.25"'),
+        CLEAN.replace("1200.25", "1 200.25"),
+        CLEAN.replace("kw", "kw,note").replace("1.5", '1.5,"read by hand,\nthen checked, twice"'),
         CLEAN.replace("-05:00", "").replace("T", " "),
         "time, load_kw\n2026/5/4 23:15 UTC, 1200.25\n2026/5/4 23:00 UTC, 1.5",
         CLEAN + "2026-05-04T18:15-05:00,1200.25\n2026-05-04T18:30-05:00,\n",
@@ -50,12 +53,20 @@ def test_a_file_as_people_save_it_reads_like_a_clean_one(read, content):
     [
         (CLEAN.replace("1.5", "lots"), 'line 2: load_kw "lots" is not a usable number'),
         (CLEAN.replace("1.5", "inf"), "line 2: .* is not a usable number"),
+        (CLEAN.replace("1.5", "1 5"), "line 2: .* is not a usable number"),
+        (CLEAN.replace("1.5", "1_5"), "line 2: .* is not a usable number"),
+        (CLEAN.replace("kw", "kw,note").replace("1.5", '1.5,"new'), "line 2: a quote is not"),
+        (
+            CLEAN.replace("1.5", "1.125") + '2026-05-04T18:30-05:00,"2,5"',
+            "line 4: .* has a decimal comma, and other rows have a decimal point",
+        ),
         (CLEAN.replace("1.5", "1,5"), "line 2: 3 values under 2 column names"),
         (CLEAN + "tomorrow,1\n", 'line 4: time "tomorrow" is not a time'),
         (CLEAN + "2026-05-04T18:15-05:00,7\n", "line 4: this time came earlier"),
         ('time,load_kw\n2026-05-04T18:00Z,"1,200"\n', "decimals or thousands"),
         ("time,load_kw\n", "no rows"),
-        ("", "no header row"),
+        ("", "is empty"),
+        ("2026-05-04T18:00Z,1\n", "no header row"),
         (b"PK\x03\x04\x00\x00", "save it as CSV"),
         (gzip.compress(CLEAN.encode())[:-12], "cannot be read"),
     ],
@@ -100,3 +111,11 @@ def test_an_impossible_stay_is_refused(tmp_path, row, message):
     path.write_text(f"id,charger,arrival,departure,energy_kwh\n{first}\n{row}\n")
     with pytest.raises(InputError, match=f"line 3: .*{message}"):
         read_sessions(path, ["garage"], CHICAGO)
+
+
+def test_stays_take_the_flags_that_settle_a_doubt(tmp_path):
+    path, row = tmp_path / "stays.csv", "a,garage,5/4/2026 18:00,5/5/2026 7:00,5"
+    path.write_text(f"id,charger,arrival,departure,energy_kwh\n{row}")
+    with pytest.raises(InputError, match="--dates sessions=mdy"):
+        read_sessions(path, ["garage"], CHICAGO, Hints("sessions"))
+    assert read_sessions(path, ["garage"], CHICAGO, Hints(dates="mdy"))[0].arrival == EVENING

@@ -5,19 +5,22 @@ from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
 
-from hypothesis import HealthCheck, given, settings
+import numpy as np
+import pytest
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from edge import topics
 from edge.controllers import memory, reports
 from edge.errors import InputError, Refusal
+from edge.files.reader import Reader
 from edge.files.samples import read_samples
-from edge.files.sessions import read_sessions
 from edge.site.load import parse_site
 from edge.storage.database import Point
 from edge.storage.lines import lines
 from tests.support.bench import Bench
 from tests.support.sites import BATTERY, CHICAGO, EVENING, GRID, MARKET, charger, iso
+from tests.test_exports import METERS
 
 NUMBERS = st.sampled_from([0, -0.0, 1e-320, 0.5, 1, 6, 32, 1440, 1e4, -1e5, 1e6, -1e6, 1e10])
 TIMES = st.sampled_from(
@@ -93,6 +96,8 @@ PIECES = st.sampled_from(
         "[[",
         "07:00:00",
         "2026-02-30",
+        "24:00",
+        "\\ud800",
     ]
 )
 EDITS = st.lists(st.tuples(st.floats(0, 1), st.integers(0, 9), PIECES), min_size=1, max_size=4)
@@ -118,21 +123,40 @@ def test_a_damaged_site_file(edits):
         assert str(error).startswith("site.toml")
 
 
-SERIES = "time,load_kw\n" + "".join(f"{iso(EVENING + 900 * n)},{n}.5\n" for n in range(4))
-STAYS = (
-    f"id,charger,arrival,departure,energy_kwh\na,garage,{iso(EVENING)},{iso(EVENING + 9000)},5\n"
-)
+LAYOUTS = [content for content in METERS.values() if isinstance(content, str)]
+ACN_TIMES = {
+    "connectionTime": "Mon, 04 May 2026 18:00:00 GMT",
+    "disconnectTime": "Mon, 04 May 2026 23:00:00 GMT",
+}
+STAYS = [
+    f"id,charger,arrival,departure,energy_kwh\na,garage,{iso(EVENING)},{iso(EVENING + 9000)},5\n",
+    json.dumps([{"stationID": "a", **ACN_TIMES, "kWhDelivered": 5}]),
+]
 
 
-@settings(max_examples=400, suppress_health_check=[HealthCheck.function_scoped_fixture])
-@given(EDITS, st.booleans())
-def test_a_damaged_data_file(tmp_path, edits, is_series):
-    path = tmp_path / "data.csv"
-    path.write_text(edited(SERIES if is_series else STAYS, edits))
+@pytest.fixture(scope="module")
+def path(tmp_path_factory):
+    return tmp_path_factory.mktemp("fuzz") / "data"
+
+
+@settings(max_examples=300)
+@given(st.sampled_from(LAYOUTS), EDITS)
+def test_a_damaged_series(path, content, edits):
+    path.write_text(edited(content, edits), "utf-8")
     try:
-        if is_series:
-            assert (abs(read_samples(path, "load", CHICAGO).values) < 1e12).all()
-        else:
-            assert all(s.arrival < s.departure for s in read_sessions(path, ["garage"], CHICAGO))
+        samples = read_samples(path, "load", CHICAGO)
+        assert (abs(samples.values) < 1e15).all() and (np.diff(samples.starts) > 0).all()
     except InputError as error:
-        assert "data.csv" in str(error)
+        assert str(error).startswith(str(path))
+
+
+@settings(max_examples=100)
+@given(st.sampled_from(STAYS), EDITS)
+@example(STAYS[1].replace("kWh", "\\ud800"), [])
+def test_a_damaged_file_of_stays(path, content, edits):
+    path.write_text(edited(content, edits), "utf-8")
+    try:
+        stays = Reader().stays("sessions", path, ["garage"], CHICAGO)
+        assert all(stay.arrival < stay.departure for stay in stays)
+    except InputError as error:
+        assert str(error).startswith(str(path))

@@ -32,6 +32,7 @@ _FLAGS = {
     "decimal": ("MARK", "point or comma."),
     "sheet": ("NAME", "The sheet of a workbook, or the file in a zip."),
 }
+_OF_SESSIONS = ("dates", "timezone", "decimal", "sheet")
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class FileFlags:
             for text in texts:
                 addresses, value = _addressed(flag, text, files)
                 for address in addresses:
-                    if address == "sessions" and flag != "timezone":
+                    if address == "sessions" and flag not in _OF_SESSIONS:
                         raise InputError(f"--{flag} does not apply to the sessions")
                     earlier = settings[address].get("column", ())
                     parsed = (*earlier, value) if flag == "column" else _parsed(flag, value)

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -18,6 +19,7 @@ _MAX_LINES = 3_000_000
 _MAX_SEPARATORS = 30_000_000
 _TITLE_ROWS = 60
 _DELIMITERS = ",;\t|"
+_ESCAPE = re.compile(r"(\\\\|\\ud[89ab]..\\ud[c-f]..)|\\ud[89a-f]..", re.IGNORECASE)
 
 Rows = list[list[str]]
 # From the first rows, the index of the header among them.
@@ -39,6 +41,8 @@ class Grid:
 def read_grid(path: Path, find_header: HeaderFinder, hints: Hints) -> Grid | None:
     """None if there is no header."""
     data = read_bytes(path, MAX_BYTES)
+    if not data.strip():
+        raise InputError(f"{path}: is empty")
     if not data.startswith(ZIP_MARK):
         return _from_text(path, as_text(path, data), find_header)
     found = {name: grid for name, grid in _parts(path, data, find_header) if grid}
@@ -72,20 +76,22 @@ def _from_text(path: Path, text: str, find: HeaderFinder) -> Grid | None:
     if text.count("\n") > _MAX_LINES or sum(map(text.count, _DELIMITERS)) > _MAX_SEPARATORS:
         raise InputError(f"{path}: has over {_MAX_LINES:,} lines or {_MAX_SEPARATORS:,} cells")
     opening = "".join(text[:200].split())
+    if opening.lower().startswith(("<!doctypehtml", "<html")):
+        raise InputError(f"{path}: is a web page; download the data again, or save it as CSV")
     if opening.startswith("<"):
         return _from_rows("Green Button XML", espi.readings(path, text), find, "reading")
     if opening.startswith(("{", "[{", "[]", "[[")):
         return _from_rows("JSON", _records(path, text), find, "record")
     try:
         for delimiter in _DELIMITERS:
-            if grid := _from_csv(text, delimiter, find):
+            if grid := _from_csv(path, text, delimiter, find):
                 return grid
     except csv.Error as error:
         raise InputError(f"{path}: is not CSV: {error}") from None
     return None
 
 
-def _from_csv(text: str, delimiter: str, find: HeaderFinder) -> Grid | None:
+def _from_csv(path: Path, text: str, delimiter: str, find: HeaderFinder) -> Grid | None:
     # Line by line, so that a stray quote in a title cannot swallow the header.
     lines = text.split("\n", _TITLE_ROWS)
     top = [
@@ -97,11 +103,29 @@ def _from_csv(text: str, delimiter: str, find: HeaderFinder) -> Grid | None:
     grid = Grid("CSV", top[:at], top[at], [], [], delimiter)
     below = io.StringIO("\n".join(lines[at + 1 :]))
     reader = csv.reader(below, delimiter=delimiter, skipinitialspace=True)
-    for row in reader:
-        if _has_content(row):
-            grid.rows.append(row)
-            grid.lines.append(at + 1 + reader.line_num)
+    line = at + 2
+    try:
+        for row in reader:
+            following = at + 2 + reader.line_num
+            if following > line + 1 and _has_swallowed_rows(row, grid):
+                raise csv.Error
+            if _has_content(row):
+                grid.rows.append(row)
+                grid.lines.append(line)
+            line = following
+    except csv.Error:
+        cause = "a quote is not closed, or a cell is far too long"
+        raise InputError(f"{path}, line {line}: {cause}") from None
     return grid
+
+
+def _has_swallowed_rows(row: list[str], grid: Grid) -> bool:
+    """A cell may run over several lines, but not over lines that are rows themselves."""
+    least = max(sum(map(bool, grid.header)) // 2, 1)
+    later = (line for cell in row for line in cell.split("\n")[1:])
+    return any(
+        line.count(grid.delimiter) >= least and re.search(r"\d:\d\d|\d{4}", line) for line in later
+    )
 
 
 def _from_rows(kind: str, rows: Rows, find: HeaderFinder, line_word: str) -> Grid | None:
@@ -133,7 +157,11 @@ def _records(path: Path, text: str) -> Rows:
 
 
 def parse_json(path: Path, text: str) -> object:
+    # JSON can spell half of a surrogate pair, which is no character and cannot be encoded.
+    whole = _ESCAPE.sub(lambda match: match[1] or "\ufffd", text)
     try:
-        return json.loads(text)
+        return json.loads(whole)
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}, line {error.lineno}: is not valid JSON: {error.msg}") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not valid JSON: {error}") from None

@@ -15,9 +15,9 @@ from edge.files.numbers import Fail
 from edge.timeline import DAY, HOUR, MINUTE, Floats
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
-_ZONE_HOURS |= {"eet": 2, "eest": 3, "aest": 10, "aedt": 11, "est": -5, "edt": -4, "cst": -6}
-_ZONE_HOURS |= {"cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
+ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
+ZONE_HOURS |= {"eet": 2, "eest": 3, "aest": 10, "aedt": 11, "est": -5, "edt": -4, "cst": -6}
+ZONE_HOURS |= {"cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
 _CLOCK_START = re.compile(r"\d\d?(?::\d\d|\s?[apAP]\.?[mM]\b)")
 _CLOCK = re.compile(
     r"(\d\d?)(?::([0-5]\d))?(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?\s?m\.?|uhr)?"
@@ -93,11 +93,11 @@ def parse_clock(text: str) -> tuple[float, float]:
     hour, minute, second, half, zone, sign, hours_off, minutes_off = match.groups("")
     hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
     seconds = hours * HOUR + int(minute or 0) * MINUTE + float(second.replace(",", ".") or 0)
-    if seconds > DAY or (half and int(hour) > 12) or (zone and zone not in _ZONE_HOURS):
+    if seconds > DAY or (half and int(hour) > 12) or (zone and zone not in ZONE_HOURS):
         return nan, nan
     if sign:
         return seconds, int(sign + "1") * (int(hours_off) * HOUR + int(minutes_off or 0) * MINUTE)
-    return seconds, _ZONE_HOURS.get(zone, nan) * HOUR
+    return seconds, ZONE_HOURS.get(zone, nan) * HOUR
 
 
 def _split(text: str) -> tuple[str, str]:

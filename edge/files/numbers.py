@@ -11,7 +11,8 @@ from edge.files.hints import Hints
 MISSING = {"", "-", "--", "–", "na", "n/a", "#n/a", "n/e", "nan", "null", "none"}
 MISSING |= {"unavailable", "unknown"}
 _LARGEST = 1e9
-_DRESS = re.compile(r"[\s'’$€£\"]|^=")  # noqa: RUF001
+# A space or an apostrophe between digits can only group thousands.
+_DRESS = re.compile(r"[$€£\"]|^=|(?<!\d)[\s']+|[\s'’]+(?!\d)|[\s'’](?=\d{3}(?!\d))")  # noqa: RUF001
 _ACCOUNTANTS_MINUS = re.compile(r"^\(([\d.,]+)\)$|^([\d.,]+)-$")
 _COMMA_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
 _POINT_GROUPS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?")
@@ -39,7 +40,7 @@ def parse_numbers(texts: list[str], delimiter: str, hints: Hints, fail: Fail) ->
             number = float(text)
         except ValueError:
             number = math.nan if text.lower() in MISSING else math.inf
-        if abs(number) > _LARGEST:
+        if abs(number) > _LARGEST or "_" in text:
             raise fail(row, f'"{texts[row][:40]}" is not a usable number')
         numbers.append(number)
     return numbers
@@ -49,6 +50,10 @@ def _decimal_mark(texts: list[str], delimiter: str, hints: Hints, fail: Fail) ->
     commas = [text for text in texts if "," in text]
     points = [text for text in texts if "." in text]
     if not all(map(_COMMA_GROUPS.fullmatch, commas)):
+        grouped = [text for text in points if "," not in text and _POINT_GROUPS.fullmatch(text)]
+        if grouped and not all(map(_POINT_GROUPS.fullmatch, points)):
+            cause = f'"{commas[0]}" has a decimal comma, and other rows have a decimal point'
+            raise fail(texts.index(commas[0]), cause)
         return "comma"
     # Beside 987, the mark in 1.234 or 1,234 is as likely to group thousands.
     has_whole = delimiter == ";" and any(text.isdigit() and len(text) == 3 for text in texts)

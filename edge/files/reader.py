@@ -38,7 +38,7 @@ class Reader:
     ) -> list[Session]:
         if stays := self.acn_stays(path, chargers):
             return stays
-        stays = read_sessions(path, chargers, self.hints(address).timezone or zone)
+        stays = read_sessions(path, chargers, zone, self.hints(address))
         total_kwh = sum(stay.energy_kwh for stay in stays)
         self.accounts.append(f"{path} as sessions: {len(stays):,} stays, {total_kwh:,.2f} kWh")
         return stays

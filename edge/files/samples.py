@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from edge.errors import InputError
-from edge.files.exports.choice import choose, role
+from edge.files.exports.choice import Signed, choose, role
 from edge.files.exports.intervals import Intervals
 from edge.files.exports.layout import read_channels
 from edge.files.exports.names import publisher_of
@@ -18,6 +18,7 @@ from edge.timeline import DAY, HOUR, MINUTE, Floats, Steps, stamp
 from edge.units import KWH, PER_KWH
 
 _MAX_YEARS = 20
+_STANDBY_KW = 0.2
 
 
 @dataclass(frozen=True)
@@ -59,12 +60,8 @@ def read_samples(path: Path, quantity: str, zone: tzinfo, hints: Hints = NO_HINT
     if not hints.column:
         parts = [(sign, _unsigned(part) if sign < 0 else part) for sign, part in parts]
     samples = _summed(path, parts)
-    is_net = len(chosen) > 1 or role(chosen[0][1]) in ("net", "import")
-    if hints.side == "gross" and not hints.column and is_net and samples.values.min() < 0:
-        raise InputError(
-            f"{path}: has exports, so its solar is already subtracted; leave out --pv, or for "
-            f"further solar name the columns: {hints.ask('column', 'NAME', otherwise='')}"
-        )
+    if not hints.column:
+        _check_signs(samples, chosen, quantity, hints)
     first = parts[0][1]
     source = f"{publisher_of(chosen[0][1].table.header).name} {kind}".strip()
     what = first.what if len(parts) == 1 and parts[0][0] > 0 else _terms(parts)
@@ -76,6 +73,20 @@ def read_samples(path: Path, quantity: str, zone: tzinfo, hints: Hints = NO_HINT
         price_unit=first.unit if quantity == "price" else None,
         account=account + _summary(samples, quantity, zone),
     )
+
+
+def _check_signs(samples: Samples, chosen: Signed, quantity: str, hints: Hints) -> None:
+    path, (_, channel) = samples.path, chosen[0]
+    is_net = len(chosen) > 1 or role(channel) in ("net", "import")
+    if hints.side == "gross" and is_net and samples.values.min() < 0:
+        raise InputError(
+            f"{path}: has exports, so its solar is already subtracted; leave out --pv, or for "
+            f"further solar name the columns: {hints.ask('column', 'NAME', otherwise='')}"
+        )
+    # An inverter draws a little at night, so a dark day may be below zero too.
+    if quantity == "pv" and -samples.values.min() > max(2 * samples.values.max(), _STANDBY_KW):
+        fix = hints.ask("column", "-NAME", otherwise="make it positive")
+        raise InputError(f'{path}: "{channel.name}" gives solar output as negative; {fix}')
 
 
 def _unsigned(export: Reading) -> Reading:

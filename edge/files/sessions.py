@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import get_args
 
 from edge.errors import suggest
+from edge.files.hints import NO_HINTS, Hints
 from edge.files.table import Table, read_table
 from edge.messages import Product
 
@@ -24,11 +25,12 @@ class Session:
     product: Product | None = None
 
 
-def read_sessions(path: Path, chargers: Collection[str], zone: tzinfo) -> list[Session]:
+def read_sessions(
+    path: Path, chargers: Collection[str], zone: tzinfo, hints: Hints = NO_HINTS
+) -> list[Session]:
     """In order of arrival."""
-    table = read_table(
-        path, lambda header: set(_COLUMNS) <= set(header), f"the columns {', '.join(_COLUMNS)}"
-    )
+    expected, zone = f"the columns {', '.join(_COLUMNS)}", hints.timezone or zone
+    table = read_table(path, lambda header: set(_COLUMNS) <= set(header), expected, hints)
     sessions = list(
         map(
             Session,

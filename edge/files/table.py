@@ -21,6 +21,7 @@ class Table:
     lines: list[int]
     delimiter: str
     line_word: str = "line"
+    hints: Hints = NO_HINTS
 
     def error(self, row: int, cause: str) -> InputError:
         return InputError(f"{self.path}, {self.line_word} {self.lines[row]}: {cause}")
@@ -37,11 +38,11 @@ class Table:
 
     def numbers(self, column: str) -> list[float]:
         """NaN where a value is missing."""
-        return parse_numbers(self.texts(column), self.delimiter, NO_HINTS, self.failing(column))
+        return parse_numbers(self.texts(column), self.delimiter, self.hints, self.failing(column))
 
     def times(self, column: str, zone: tzinfo) -> list[datetime]:
         """A time with no offset is on the site's wall clock."""
-        walls, offsets, _ = parse_moments(self.texts(column), NO_HINTS, self.failing(column))
+        walls, offsets, _ = parse_moments(self.texts(column), self.hints, self.failing(column))
         return [
             datetime.fromtimestamp(wall, UTC).replace(
                 tzinfo=timezone(timedelta(seconds=offset)) if offset == offset else zone
@@ -71,7 +72,7 @@ def read_table(
     if (grid := read_grid(path, find, hints)) is None:
         raise InputError(f"{path}: found no header row with {expected}")
     header = [column_name(cell) for cell in grid.header]
-    table = Table(path, header, grid.rows, grid.lines, grid.delimiter, grid.line_word)
+    table = Table(path, header, grid.rows, grid.lines, grid.delimiter, grid.line_word, hints)
     table.check_shape()
     return table
 

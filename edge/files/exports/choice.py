@@ -36,6 +36,8 @@ def choose(channels: list[Channel], quantity: str, hints: Hints) -> Signed:
         return [_named(channels, name) for name in hints.column]
     for own in OWN_NAMES[quantity]:
         if found := [channel for channel in channels if column_name(channel.name) == own]:
+            if any(channel.name.startswith(f"{found[0].name} #") for channel in channels):
+                raise _doubt(channels, quantity, hints)
             return [(1, found[0])]
     by_role: dict[str, list[Channel]] = {}
     for channel in channels:

@@ -24,6 +24,7 @@ _KEY = re.compile(
 _NOT_VALUES = re.compile(r"\b(account|id|number|notes?|quality|status|index|duration|currency)\b")
 _UNIT_COLUMN = re.compile(r"units?|uom|unit of measure(ment)?")
 _UNIT_TITLE = re.compile(r"\s*(?:uom|units?|unit of measure(?:ment)?)\s*[:=]?\s+(\S+)\s*", re.I)
+_ZONE_LABEL = re.compile(r"\W*(time[ _]?zone|tz|zeitzone)\b\W*", re.I)
 _MAX_SERIES = 500
 
 
@@ -34,8 +35,9 @@ class Channel:
     name: str
     table: Table
     column: str
-    # What a column of units or a title says.
+    # What a column of units or a title says; and the same of the time zone.
     unit_text: str
+    zone_text: str
 
 
 def read_channels(path: Path, hints: Hints) -> tuple[str, list[Channel]]:
@@ -44,7 +46,9 @@ def read_channels(path: Path, hints: Hints) -> tuple[str, list[Channel]]:
         raise InputError(f'{path}: found no header row with "time" or a date, and a value')
     matches = (_UNIT_TITLE.fullmatch(" ".join(row)) for row in grid.titles)
     unit = next((match[1] for match in matches if match), "")
-    return grid.kind, [each for table in _blocks(path, grid) for each in _channels(table, unit)]
+    titles = (" ".join(row).strip() for row in grid.titles)
+    zone = next((title for title in titles if _ZONE_LABEL.match(title)), "")
+    return grid.kind, [each for t in _blocks(path, grid) for each in _channels(t, unit, zone)]
 
 
 def _is_moment(cell: str, name: str) -> bool:
@@ -57,10 +61,14 @@ def _is_names(row: list[str]) -> bool:
     return not any(_NUMBER.fullmatch(cell.strip()) or _is_moment(cell, "") for cell in row)
 
 
+def _is_zone_title(row: list[str]) -> bool:
+    return bool(_ZONE_LABEL.match(row[0])) and not any(row[2:])
+
+
 def _find_header(rows: Rows) -> int | None:
     """A row that names a time above a date; failing that, any names just above dated numbers."""
     named = [(at, r) for at, r in enumerate(rows) if 1 < len(r) < 1000 and any(r[1:])]
-    named = [(at, row) for at, row in named if _is_names(row)]
+    named = [(at, r) for at, r in named if _is_names(r) and not _is_zone_title(r)]
     for at, row in named:
         below = [each for each in rows[at + 1 :] if any(each)][:4]
         for pairs in (zip(row, each, strict=False) for each in below):
@@ -124,12 +132,14 @@ def time_columns(table: Table) -> tuple[list[str], list[str]]:
     return dates or [n for n in table.header if TIME.search(words(n))][:1], clocks
 
 
-def _channels(table: Table, title_unit: str) -> Iterator[Channel]:
+def _channels(table: Table, title_unit: str, title_zone: str) -> Iterator[Channel]:
     dates, clocks = time_columns(table)
     others = [name for name in table.header if name not in ("", "row", *dates, *clocks)]
     units = [name for name in others if _UNIT_COLUMN.fullmatch(words(name))]
+    zones = [name for name in others if _ZONE_LABEL.fullmatch(name)]
     keys = [name for name in others if _KEY.fullmatch(words(name))]
-    columns = [n for n in others if n not in units + keys and not _NOT_VALUES.search(words(n))]
+    labels = units + zones + keys
+    columns = [n for n in others if n not in labels and not _NOT_VALUES.search(words(n))]
     if not columns:
         columns, keys = keys, []
     sample = table.only(range(0, len(table.rows), 1 + len(table.rows) // 200))
@@ -137,10 +147,11 @@ def _channels(table: Table, title_unit: str) -> Iterator[Channel]:
     keys = [key for key in keys if words(key) in ("series", "entity id") or _varies(table, key)]
     for key, part in _parts(table, keys):
         stated = {text for name in units for text in part.texts(name) if text}
+        zone = " and ".join(sorted({t for n in zones for t in part.texts(n) if t})) or title_zone
         for column in columns:
             is_plain = key and words(column) in ("state", "value")
             name = key if is_plain else f"{key} {column}".strip()
-            yield Channel(name, part, column, " and ".join(sorted(stated)) or title_unit)
+            yield Channel(name, part, column, " and ".join(sorted(stated)) or title_unit, zone)
 
 
 def _varies(table: Table, column: str) -> bool:

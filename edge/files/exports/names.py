@@ -1,6 +1,7 @@
 """What the names of columns mean, and what publishers leave unsaid."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
@@ -15,8 +16,9 @@ COUNTER = re.compile(r"counter|cumulative|lifetime|register|meter reading|z.{1,2
 # In order: a name has the first role that it matches.
 _ROLES = {
     "price": r"price|\b(rrp|lmp|rate)\b|preis|prix|prijs|precio",
-    "other": r"cost|amount|kvar|\b(kva|volt\w*|amps|gas|battery|powerwall|totaldemand)\b",
-    "net": r"\bnet\b",
+    "other": r"cost|amount|kvar|radiation|irradian|\b(kva|volt\w*|amps|battery|powerwall)\b"
+    r"|\b(totaldemand|gas|therms?|ccf|m[23²³]|kwh kwp|kw kwp)\b",
+    "net": r"\bnet\b|^grid( power)?( [km]?w)?$",
     "export": r"export|received|to grid|einspeis|teruglever|injection",
     "import": r"import|delivered|from grid|bezug|soutirage",
     "ev": r"\b(ev|vehicle|charging|charger)\b",
@@ -77,13 +79,20 @@ def role_of(name: str, publisher: Publisher) -> str:
 
 
 def zone_in(name: str) -> tzinfo | None:
-    if match := re.search(r"(?:utc|gmt) ?([-+])([01]?\d)(?::?([0-5]\d))?", name.lower()):
-        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
-        return timezone(-offset if match[1] == "-" else offset)
+    for key in re.findall(r"[A-Z][A-Za-z]+(?:/[A-Z][\w+-]+)+", name[:200]):
+        with suppress(KeyError, ValueError, OSError):  # "Date/Time" is no zone
+            return ZoneInfo(key)
+    if offsets := offsets_in(name):
+        return timezone(offsets[0])
     parts = words(name).split()
     if "utc" in parts or "gmt" in parts:
         return UTC
     return next((ZoneInfo(_MARKET_ZONES[part]) for part in parts if part in _MARKET_ZONES), None)
+
+
+def offsets_in(text: str) -> list[timedelta]:
+    found = re.findall(r"(?:utc|gmt) ?([-+])([01]?\d)(?::?([0-5]\d))?", text.lower())
+    return [int(f"{sign}1") * timedelta(hours=int(h), minutes=int(m or 0)) for sign, h, m in found]
 
 
 def cut_range(text: str) -> list[str]:

@@ -15,11 +15,13 @@ from edge.files.exports.timing import Timing, read_timing
 from edge.files.hints import Hints
 from edge.files.numbers import parse_numbers
 from edge.files.table import column_name
-from edge.timeline import DAY, HOUR, Floats
+from edge.timeline import DAY, HOUR, Floats, stamp
 from edge.units import KG_PER_KWH, KW, KWH
 
 # In Wh, a counter this slow would be a site that averages under 20 W.
 _SURELY_KWH_BELOW_KW = 20
+# Lignite emits about 1.2.
+_MOST_KG_PER_KWH = 5
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Reading:
 def read_channel(channel: Channel, quantity: str, zone: tzinfo, hints: Hints) -> Reading:
     table, has_states = channel.table, publisher_of(channel.table.header).has_states
     values, unit = _values(channel, quantity, hints)
-    timing = read_timing(table, zone, hints)
+    timing = read_timing(channel, zone, hints)
     rows = _distinct_rows(channel, timing, values, hints)
     moments, values = timing.moments[rows], values[rows]
     if (known := ~np.isnan(values)).sum() == 0:
@@ -58,8 +60,10 @@ def read_channel(channel: Channel, quantity: str, zone: tzinfo, hints: Hints) ->
         values = values * KWH[unit] * HOUR / lengths
     elif unit in KW:
         values = values * KW[unit]
-    elif quantity == "emissions" and unit:
-        values = values * KG_PER_KWH[unit]
+    elif quantity == "emissions":
+        if unit is None and np.nanmedian(values) > _MOST_KG_PER_KWH:
+            raise _no_unit(channel, hints, "g_per_kwh", "lb_per_mwh")
+        values = values * KG_PER_KWH[unit or "kg_per_kwh"]
     starts = moments - lengths if stamps == "end" else moments
     if (np.diff(starts) <= 0).any():
         raise InputError(f"{table.path}: its intervals overlap")
@@ -84,8 +88,17 @@ def _values(channel: Channel, quantity: str, hints: Hints) -> tuple[Floats, str 
         cause = f"--unit {hints.unit} is not a unit of {quantity}; choose from: "
         raise InputError(f"{table.path}: {cause}{', '.join(choices) or 'none'}")
     unit = hints.unit or units.stated_unit(channel, quantity, suffixes)
+    if quantity != "price":
+        values = _without_marks(values)
     is_own_power = column_name(channel.name) in ("load", "pv", "solar", "ev")
     return values, unit or ("kW" if is_own_power and quantity in units.POWERS else None)
+
+
+def _without_marks(values: Floats) -> Floats:
+    """Loggers write -9999 or the like for a missing value."""
+    is_mark = np.isin(values, (-999, -9999, -99999))
+    largest = np.abs(np.nan_to_num(values[~is_mark])).max(initial=0)
+    return np.where(is_mark & (values < -2 * largest), np.nan, values)
 
 
 def _distinct_rows(channel: Channel, timing: Timing, values: Floats, hints: Hints) -> list[int]:
@@ -97,7 +110,9 @@ def _distinct_rows(channel: Channel, timing: Timing, values: Floats, hints: Hint
     firsts = order[is_first][np.cumsum(is_first) - 1]
     clashes = np.flatnonzero(~is_first & ~is_filler[order] & (values[order] != values[firsts]))
     if len(clashes) and not publisher_of(channel.table.header).has_states:
-        row, cause = int(order[clashes[0]]), "this time came earlier in the file with another value"
+        row = int(order[clashes[0]])
+        when = f"{stamp(timing.walls[row]):%F %H:%M}"
+        cause = f"this time came earlier in the file with another value ({when})"
         if timing.is_local and timing.walls[row] % DAY < 5 * HOUR:
             fix = hints.ask("timezone", "ZONE", otherwise="give the times an offset")
             cause += f"; if these are not {timing.clock.split(',')[0]}, {fix}"
@@ -174,5 +189,5 @@ def _label(channel: Channel) -> str:
 
 
 def _no_unit(channel: Channel, hints: Hints, *choices: str) -> InputError:
-    fix = hints.ask("unit", *choices, otherwise='put it in the name, as in "load_kw"')
+    fix = hints.ask("unit", *choices, otherwise=f"put it in the name, such as ({choices[0]})")
     return InputError(f'{channel.table.path}: "{channel.name}" has no unit; {fix}')

@@ -2,17 +2,17 @@
 
 import re
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, timedelta, tzinfo
 
 import numpy as np
 
 from edge.errors import InputError
-from edge.files.exports.layout import time_columns
-from edge.files.exports.names import END, START, cut_range, publisher_of, words, zone_in
+from edge.files.exports.layout import Channel, time_columns
+from edge.files.exports.names import END, START, cut_range, offsets_in, publisher_of, words, zone_in
 from edge.files.hints import Hints
-from edge.files.moments import is_clock, parse_clock, parse_moments
+from edge.files.moments import ZONE_HOURS, is_clock, parse_clock, parse_moments
 from edge.files.table import Table
-from edge.timeline import DAY, HOUR, MINUTE, Floats, Mask
+from edge.timeline import DAY, HOUR, MINUTE, Floats, Mask, stamp
 
 _ORDERS = {"dmy": ", day first", "mdy": ", month first", "ymd": ", year first"}
 
@@ -30,24 +30,47 @@ class Timing:
     is_local: bool
 
 
-def read_timing(table: Table, site_zone: tzinfo, hints: Hints) -> Timing:
-    publisher = publisher_of(table.header)
+def read_timing(channel: Channel, site_zone: tzinfo, hints: Hints) -> Timing:
+    table, publisher = channel.table, publisher_of(channel.table.header)
     hints = replace(hints, dates=hints.dates or _usual_order(table, publisher.dates))
     name, texts, ends = _stamp_texts(table)
     walls, offsets, order = parse_moments(texts, hints, table.failing(name))
-    zone = hints.timezone or zone_in(name) or publisher.zone or site_zone
     is_local, moments, is_skipped = np.isnan(offsets), walls - offsets, np.zeros(len(walls), bool)
+    clock = "times with their own offsets"
     if is_local.any():
+        zone = hints.timezone or _stated_zone(
+            channel, name, publisher.zone or site_zone, walls[0], hints
+        )
         moments[is_local], is_skipped[is_local] = _in_utc(walls[is_local], zone)
+        clock = f"times in {zone}"
     lengths = _lengths(table, walls, ends, replace(hints, dates=order))
     stamps = hints.stamps or publisher.stamps
     if ends or START.search(words(name)):
         stamps = stamps or "start"
     elif END.search(words(name)) or any(" 24:00" in text for text in texts[:300]):
         stamps = stamps or "end"
-    clock = f"times in {zone}" if is_local.any() else "times with their own offsets"
     clock += _ORDERS.get(order or "", "")
     return Timing(moments, walls, lengths, is_skipped, stamps, clock, bool(is_local.any()))
+
+
+def _stated_zone(channel: Channel, name: str, usual: tzinfo, wall: float, hints: Hints) -> tzinfo:
+    """That of the time column's name, of a title or of a column of zones; or else the usual."""
+    text = channel.zone_text
+    # "(UTC-08:00) Pacific Time" and "EST" may or may not keep daylight saving, so they can only
+    # confirm the usual zone.
+    is_exact = len(offsets_in(text)) < 2 and not re.search(r"\d\)\s*\w", text)
+    if zone := zone_in(name) or (zone_in(text) if is_exact else None):
+        return zone
+    letters = [word.lower() for word in re.findall(r"\b[A-Z]{3,4}\b", f"{name} {text}")]
+    offsets = offsets_in(text) or [
+        timedelta(hours=ZONE_HOURS[w]) for w in letters if w in ZONE_HOURS
+    ]
+    seasons = {stamp(wall + days * DAY, usual).utcoffset() for days in (0, 91, 182, 273)}
+    if not seasons.issuperset(offsets):
+        fix = hints.ask("timezone", "ZONE", otherwise="give the times an offset")
+        cause = f'"{text[:60] or name}" names a zone other than {usual}'
+        raise InputError(f"{channel.table.path}: {cause}; {fix}")
+    return usual
 
 
 def _usual_order(table: Table, order: str | None) -> str | None:

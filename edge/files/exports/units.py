@@ -19,7 +19,7 @@ _SPELLINGS = {
     r"\b(kilo|k) ?(?=wh?\b)": "k",
     r"\b(mega|m) ?(?=wh?\b)": "m",
 }
-_CENTS = re.compile(r"\b(c|ct|cts|cents?|p|pence|[öø]re|rp)\b")
+_CENTS = re.compile(r"\b(ct|cts|cents?|pence|[öø]re)\b|\b(c|p|rp)\b.*kwh")
 
 
 def stated_unit(channel: Channel, quantity: str, suffixes: set[str]) -> str | None:
@@ -32,6 +32,8 @@ def stated_unit(channel: Channel, quantity: str, suffixes: set[str]) -> str | No
     if quantity not in OF_QUANTITY:
         return None
     for text in texts:
+        if re.search(r"\bmWh?\b", text):
+            return None  # milliwatts, or megawatts misspelt
         units = [unit for unit in _ELECTRIC if unit.lower() in _spelled(text).split()]
         if len(units) > 1:
             raise InputError(f'{channel.table.path}: "{channel.name}" mixes {" and ".join(units)}')
@@ -48,7 +50,7 @@ def _spelled(text: str) -> str:
     >>> _spelled("Kilowatt-hours, k Wh, mega watts, Watthours")
     'kwh kwh mw wh'
     """
-    text = words(text.replace("¢", " c "))
+    text = words(text.replace("¢", " cents "))
     for spelling, short in _SPELLINGS.items():
         text = re.sub(spelling, short, text)
     return text
@@ -58,7 +60,7 @@ def _price_unit(text: str) -> str | None:
     text = _spelled(text)
     if "mwh" in text:
         return "per_mwh"
-    if _CENTS.search(text) and ("kwh" in text or "cent" in text):
+    if _CENTS.search(text):
         return "cents_per_kwh"
     return "per_kwh" if "kwh" in text else None
 
@@ -67,4 +69,6 @@ def _emissions_unit(text: str) -> str | None:
     text = _spelled(text)
     if re.search(r"\blbs?\b.*mwh", text):
         return "lb_per_mwh"
-    return "g_per_kwh" if re.search(r"\bg(co.*)?\b.*kwh|\bkg.*mwh", text) else None
+    if re.search(r"\bkg.*mwh", text):
+        return "kg_per_mwh"
+    return "g_per_kwh" if re.search(r"\bg(co.*)?\b.*kwh", text) else None
