@@ -92,14 +92,15 @@ def test_the_report_has_the_figures_and_nothing_that_runs_or_loads(tmp_path):
         run(line.replace("r.html", "p.csv"))
 
 
-def test_a_window_with_no_whole_stay_and_a_tariff_with_no_price_are_noted(tmp_path):
-    (tmp_path / "site.toml").write_text(SITE.replace('[tariff.market]\nunit = "per_kwh"', ""))
+def test_what_would_make_a_saving_mislead_is_noted(tmp_path):
+    only_demand = SITE.replace('[tariff.market]\nunit = "per_kwh"', "demand = [{per_kw = 9}]")
+    (tmp_path / "site.toml").write_text(only_demand)
     window = "--from 2026-06-01 --to 2026-06-02 --strategy hindsight"
     result = run(f"backtest site.toml --sessions s.csv {window} --report r.html")
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
-    for note in ("no stay lies wholly within", "energy costs nothing"):
+    for note in ("no stay lies wholly within", "energy costs nothing", "only part of 2026-06"):
         assert note in result.stderr and note in page
-    assert "Saving by month" not in page
+    assert "Saving by month" not in page and "Cars short" not in page
 
 
 def test_a_date_beyond_the_calendar_is_refused():

@@ -1,6 +1,8 @@
 import json
 import re
 import runpy
+import subprocess
+import sys
 import time
 from datetime import datetime
 from pathlib import Path
@@ -38,8 +40,11 @@ def test_every_query_finds_data_that_the_demo_wrote(influxdb):
         return values(DASHBOARDS[name], panel["targets"][0]["query"], **chosen)[0]
 
     # Long enough for the first forecasts of an hour ahead to be scored.
-    options = "--influxdb", influxdb.url, "--bucket", "energy"
-    result = tidewatt("demo", "--hours", 1.5, "--speed", 1e6, *options)
+    options = f"demo --hours 1.25 --speed 1e6 --influxdb {influxdb.url} --bucket energy".split()
+    # Learning the usual fortnight would take half of the test's time.
+    code = "import edge.cli, edge.demo.run as run; run.HISTORY_DAYS = 2; edge.cli.main()"
+    command = [sys.executable, "-c", code, *options]
+    result = subprocess.run(command, capture_output=True, text=True, timeout=120)
     assert (result.returncode, result.stderr) == (0, "")
 
     for dashboard in DASHBOARDS.values():
@@ -56,7 +61,7 @@ def test_every_query_finds_data_that_the_demo_wrote(influxdb):
     each_kwh = [stat("charging", "Into cars", charger=name) for name in ("drive", "garage")]
     assert stat("overview", "Into cars") == pytest.approx(sum(each_kwh))
     minutes = influxdb.query("energy", "SELECT alerts FROM health")
-    assert len(minutes) == 90
+    assert len(minutes) == 75
     assert minutes[-1]["time"] <= time.time()
 
 

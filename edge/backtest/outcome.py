@@ -14,6 +14,7 @@ from edge.backtest.products import Products, Witness
 from edge.backtest.replay import Row, replay
 from edge.backtest.scenario import Scenario
 from edge.controllers.strategies import create_strategy
+from edge.tariffs.months import calendar_months
 from edge.timeline import Floats, stamp
 
 
@@ -55,7 +56,14 @@ def run_backtest(
 
 def notes_on(scenario: Scenario, *, has_stays: bool) -> list[str]:
     """What would make the figures mislead."""
-    notes = [*scenario.gaps(), *tariff_notes(scenario.site.tariff)]
+    site = scenario.site
+    notes = [*scenario.gaps(), *tariff_notes(site.tariff)]
+    parts = [month.name for month in calendar_months(scenario.steps, site.zone) if month.share < 1]
+    if parts and site.tariff.demand:
+        notes.append(
+            f"the backtest covers only part of {' and '.join(parts)}, but demand charges are in "
+            "full, so they weigh more than on a real bill"
+        )
     if has_stays and not scenario.sessions:
         notes.append("no stay lies wholly within the dates of the backtest, so no car is charged")
     return notes

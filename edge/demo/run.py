@@ -24,6 +24,8 @@ from edge.site.load import parse_site
 from edge.site.services import InfluxDb
 from edge.timeline import DAY, HOUR, Steps
 
+HISTORY_DAYS = 14
+
 
 async def run_demo(
     hours: float,
@@ -36,7 +38,7 @@ async def run_demo(
     """`speed` is simulated seconds for each real one. A slow machine takes longer, no more."""
     with TemporaryDirectory(prefix="tidewatt-demo-") as folder:
         site = parse_site(
-            files(__package__).joinpath("site.toml").read_text(), Path(folder, "demo")
+            files(__package__).joinpath("site.toml").read_text("utf-8"), Path(folder, "demo")
         )
         start = datetime(2026, 4, 20, 17, tzinfo=site.zone)
         if influxdb:
@@ -49,7 +51,7 @@ async def run_demo(
         ):
             await control.bus.connected.wait()
             devices = Bus(site.name, broker, "devices")
-            _remember_a_fortnight(control.core, Context(site, devices, clock))
+            _remember_history(control.core, Context(site, devices, clock))
             ledger = Ledger(site, broker.url, devices, clock.utc)
             async with adapting(site, own_drivers(site), devices, clock):
                 await devices.connected.wait()
@@ -69,10 +71,10 @@ async def run_demo(
     return ledger
 
 
-def _remember_a_fortnight(core: Core, context: Context) -> None:
+def _remember_history(core: Core, context: Context) -> None:
     """As `tidewatt learn` would, so that the demo's one day is not the gateway's first."""
     for meter in core.site.meters:
         if stream := core.learning.signals.get(meter.role):
             device, now = simulated_meter(meter, context), context.clock.now().utc
-            steps = Steps.covering(now - 14 * DAY, now, stream.seconds)
+            steps = Steps.covering(now - HISTORY_DAYS * DAY, now, stream.seconds)
             stream.warm(steps, np.array([device.reading(utc).power_kw for utc in steps.starts]))

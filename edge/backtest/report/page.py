@@ -41,7 +41,7 @@ def render_report(
 and any battery is idle. Hindsight knows the whole future, so no site can run it.</p></section>
 {_months(baseline, courses, currency)}
 <section><h2>A typical day</h2>{_typical_day(scenario, baseline, courses, currency)}</section>
-<section><h2>How the files were read</h2><ul class="soft">{items}</ul></section>
+<section><h2>Files and notes</h2><ul class="soft">{items}</ul></section>
 </main></body></html>
 """
 
@@ -93,7 +93,9 @@ def _totals(outcomes: list[Outcome], baseline: Course) -> str:
         ]
         for each in outcomes
     ]
-    return _table(["Strategy", "Bill", "Of possible saving", "Peak kW", "Cars short kWh"], rows)
+    header = ["Strategy", "Bill", "Of possible saving", "Peak kW", "Cars short kWh"]
+    width = len(header) if outcomes[0].stays else len(header) - 1
+    return _table(header[:width], (row[:width] for row in rows))
 
 
 def _months(baseline: Course, courses: list[Course], currency: str) -> str:
