@@ -1,8 +1,10 @@
 """A home gateway with InfluxDB and the page: its start, its memory and what it writes to disk."""
 
 import asyncio
+import os
 import time
 from pathlib import Path
+from subprocess import DEVNULL
 from tempfile import TemporaryDirectory
 from urllib.request import urlopen
 
@@ -13,7 +15,8 @@ from tests.support.live import outsider, process
 from tests.support.servers import InfluxDb, Mosquitto, free_port
 from tests.support.sites import GRID, MARKET, charger, site_text
 
-SECONDS = 120
+# Over 60, it takes in the hourly saving of the learners and several checkpoints of the log.
+SECONDS = 60 * int(os.environ.get("FOOTPRINT_MINUTES", 5))
 ROUTINE = '[{departure = "07:00", energy_kwh = 20}]'
 
 
@@ -26,10 +29,10 @@ async def measure(folder, broker, influx_table, seconds):
     async with outsider(broker.url) as other:
         await other.send("telemetry/charger/garage", True, plugged=True, amps=[0], power_kw=0)
         began = time.monotonic()
-        async with process("run", site) as gateway:
+        async with process("run", site, log=DEVNULL) as gateway:
             await other.expect("setpoint/charger/garage")
             start = time.monotonic() - began, cpu_seconds(gateway.pid)
-            async with process("simulate", site):
+            async with process("simulate", site, log=DEVNULL):
                 await asyncio.sleep(45)  # Until the back-fill has been committed.
                 before = status_field(gateway.pid, "io", "write_bytes")
                 await asyncio.sleep(seconds)

@@ -101,6 +101,16 @@ def test_hindsight_uses_a_battery_and_its_bound_is_reached(tmp_path):
     assert outcome.share_of_hindsight == pytest.approx(1)
 
 
+def test_hindsight_reaches_its_bound_on_a_load_that_changes_by_less_than_the_dead_band(tmp_path):
+    def load_kw(utc):
+        return 0.5 + 0.08 * (utc // 300 % 2)
+
+    load = write_series(tmp_path / "l.csv", "load_kw", load_kw, EVENING, EVENING + DAY)
+    site = make_site(CHEAP_NIGHTS, BATTERY + "may_export = true\n")
+    outcome, _ = run_backtest(read_scenario(site, load=load), "hindsight")
+    assert outcome.share_of_hindsight == pytest.approx(1)
+
+
 def test_a_stay_too_short_for_its_energy_is_reported_as_shortfall(tmp_path):
     sessions = write_nights(tmp_path / "s.csv", nights=1, kwh=110)
     scenario = read_scenario(make_site(CHEAP_NIGHTS, charger()), sessions=sessions)

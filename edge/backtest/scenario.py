@@ -99,7 +99,7 @@ def read_scenario(
     reader: Reader | None = None,
 ) -> Scenario:
     market, zone, reader = site.tariff.market, site.zone, reader or Reader()
-    prices = prices or (market and market.file) or None
+    prices = prices or site.tariff.price_file
     if market and not prices:
         raise InputError("the site buys at market prices: give them with --prices FILE")
     if prices and not market:
@@ -137,8 +137,6 @@ def _window(
         spans = [(stays[0].arrival, max(stay.departure for stay in stays))]
     if not spans and not (first and end):
         raise InputError("give --from and --to, or a file that has dates")
-    if any(day and not 1971 <= day.year < 2200 for day in (first, end)):
-        raise InputError("--from and --to must be between 1971 and 2199")
     start = midnight(first, site.zone) if first else max(start for start, _ in spans)
     stop = midnight(end, site.zone) if end else min(stop for _, stop in spans)
     if stop <= start:

@@ -16,9 +16,7 @@ def learn(
     prices: Annotated[Path | None, typer.Option(help="Past market prices: time,price.")] = None,
     pv: Annotated[Path | None, typer.Option(help="Past solar output: time,pv_kw.")] = None,
     load: Annotated[Path | None, typer.Option(help="Past load without cars: time,load_kw.")] = None,
-    charging: Annotated[
-        Path | None, typer.Option(help="Past load of the chargers: time,ev_kw.")
-    ] = None,
+    ev: Annotated[Path | None, typer.Option(help="Past load of the chargers: time,ev_kw.")] = None,
     reset: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Forget: price, solar, load, charging or emissions."),
@@ -29,11 +27,11 @@ def learn(
     from edge.gateway.teaching import teach
     from edge.site.load import load_site
 
-    given = {"price": prices, "solar": pv, "load": load, "charging": charging}
+    given = {"price": prices, "solar": pv, "load": load, "charging": ev}
     files = {signal: file for signal, file in given.items() if file}
     if not (files or reset):
         raise typer.BadParameter("give a history file, or --reset")
-    reader = flags.reader({"prices": prices, "pv": pv, "load": load, "charging": charging})
+    reader = flags.reader({"prices": prices, "pv": pv, "load": load, "ev": ev})
     lines = teach(load_site(path), files, reset or [], SystemClock().now(), reader)
     print_accounts(reader)
     print(*lines, sep="\n")

@@ -26,6 +26,7 @@ class Batteries:
         limit_kw = site.general.export_limit_kw
         self._export_limit_kw = inf if limit_kw is None else limit_kw
         self._limiter = limiter
+        self._followed: Plan | None = None
 
     def observe(self, name: str, reading: BatteryReading, taken: float) -> None:
         self._limiter.hear_battery(self._batteries[name], reading, taken)
@@ -64,7 +65,10 @@ class Batteries:
             total_kw, reason = self._total(plan, wishes, rest_kw, allowance_kw, now)
             for battery, power_kw in self._split(total_kw, wishes, rest_kw, others_kw).items():
                 wish = Command(power_kw, reason or wishes[battery][1])
+                # A new plan is followed exactly: on a small site, the dead band is real money.
+                wish = self._steadied(battery, wish) if plan is self._followed else wish
                 commands[battery.id] = self._permitted(battery, wish, now)
+        self._followed = plan
         for name in self._batteries:
             level = commands[name].level if name in commands else None
             self._limiter.outlets[name].command(level, now.mono)
@@ -115,11 +119,13 @@ class Batteries:
             return -least_kw, min(served_kw, rest_kw - self._limiter.supply.capacity)
         return -least_kw, served_kw + (self._export_limit_kw if battery.may_export else 0)
 
+    def _steadied(self, battery: Battery, wish: Command) -> Command:
+        before = self._limiter.outlets[battery.id].level or 0
+        is_slight = 0 < wish.level - before < DEAD_BAND_KW and before * wish.level > 0
+        return wish._replace(level=before) if is_slight else wish
+
     def _permitted(self, battery: Battery, wish: Command, now: Now) -> Command:
         (power_kw, reason), soc = wish, self.soc[battery.id]
-        before = self._limiter.outlets[battery.id].level or 0
-        if power_kw and 0 < power_kw - before < DEAD_BAND_KW and before * power_kw > 0:
-            power_kw = before
         spare_kw, limit = self._limiter.spare_for(battery.id)
         if rules := self.flow_rules.get(battery.id):
             power_kw, rule = rules.allow(power_kw, soc, spare_kw, now)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+from collections.abc import Callable
 from math import inf
 
 from edge import topics
@@ -43,7 +44,8 @@ class Control:
         bus.on_connect.append(self._connected)
         recorder.on_commit = self._saver.fill
 
-    async def tick_regularly(self) -> None:
+    async def tick_regularly(self, on_tick: Callable[[], None]) -> None:
+        """A pass that hangs or raises does not reach `on_tick`."""
         while True:
             # A meter that reports every second has done this already.
             if self._clock.now().mono - self._acted >= 0.9:
@@ -51,6 +53,7 @@ class Control:
             self._report()
             if self.bus.connected.is_set():
                 self._announcer.forecasts(self._clock.now())
+            on_tick()
             await self._clock.sleep(1)
 
     async def plan_on_demand(self) -> None:

@@ -18,7 +18,7 @@ _FILES = {
     "price": ("prices", "price"),
     "solar": ("pv", "pv"),
     "load": ("load", "load"),
-    "charging": ("charging", "ev"),
+    "charging": ("ev", "ev"),
 }
 _MOST_DAYS = 730
 

@@ -4,12 +4,9 @@ import logging
 import os
 import socket
 import time
-from collections.abc import Callable
 from math import inf
 
-from edge.clock import Clock
 from edge.logs import Throttle
-from edge.timeline import Now
 
 log = logging.getLogger(__name__)
 
@@ -49,18 +46,3 @@ class Watchdog:
             self._throttle.warn("notify", f"cannot reach systemd: {error}")
             return False
         return True
-
-
-class BeatingClock:
-    """For a loop that sleeps after each pass: a pass that hangs or raises makes no beat."""
-
-    def __init__(self, clock: Clock, beat: Callable[[], None]) -> None:
-        self._clock = clock
-        self._beat = beat
-
-    def now(self) -> Now:
-        return self._clock.now()
-
-    async def sleep(self, seconds: float) -> None:
-        self._beat()
-        await self._clock.sleep(seconds)

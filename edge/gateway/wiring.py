@@ -17,7 +17,6 @@ from edge.gateway.health import record_health
 from edge.gateway.persistence import restored_core
 from edge.gateway.planning import PlanRunner
 from edge.gateway.supervisor import Part, supervised
-from edge.gateway.watchdog import BeatingClock
 from edge.site.model import Site
 from edge.site.services import Mqtt
 from edge.storage.database import Database
@@ -49,10 +48,10 @@ async def controlling(
         core = restored_core(site, database, clock.now())
         strategy, fleet_parts = joined(strategy, core, broker, clock)
         runner, savings = PlanRunner(strategy), Savings(core)
-        control = Control(core, runner, bus, recorder, BeatingClock(clock, on_tick))
+        control = Control(core, runner, bus, recorder, clock)
         restore_savings(savings, database.documents())
         parts: dict[str, Part] = {
-            "limiter": control.tick_regularly,
+            "limiter": partial(control.tick_regularly, on_tick),
             "strategy": control.plan_on_demand,
             "commit timer": recorder.commit_regularly,
             "recorder": recorder.commit_on_demand,

@@ -51,7 +51,8 @@ async def serve(site, clock):
                 await recorder.commit()  # In real time it would have had the whole minute.
             elif order == "ship":
                 await recorder.ship()
-            print(json.dumps({"recorded": recorded, "mb": resident_mb()}), flush=True)
+            memory = resident_mb(), sys.getallocatedblocks()
+            print(json.dumps({"recorded": recorded, "memory": memory}), flush=True)
             recorded.clear()
 
 

@@ -92,6 +92,13 @@ class House:
             price = {"per_kwh": generated.price_per_kwh(utc, CHICAGO), "minutes": 5}
             yield "telemetry/price/feed", time | price, False
 
+    def past_prices(self, utc):
+        """What a feed back-fills when the gateway starts; coarse, to be quick."""
+        end = utc // DAY * DAY
+        for start in range(end - 35 * DAY, end, 4 * HOUR):
+            price = generated.price_per_kwh(start, CHICAGO)
+            yield {"time": iso(start), "per_kwh": price, "minutes": 240}
+
     def _next_stay(self, after):
         arrival = after + 60 * self.random.randrange(30, 120)
         departure = arrival + 60 * self.random.randrange(5 * 60, 13 * 60)

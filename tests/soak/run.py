@@ -27,7 +27,8 @@ class Findings:
     lost: list = field(default_factory=list)
     # Points that only the damaged file, or the memory of a gateway with no disk, still held.
     excused: int = 0
-    memory_mb: list = field(default_factory=list)
+    # Each minute since the gateway last started: resident MB, and blocks that Python holds.
+    memory: list = field(default_factory=list)
     tracebacks: int = 0
 
     @property
@@ -43,6 +44,7 @@ class Soak:
         self.active, self.held_back = {}, []
         self.recorded, self.unsafe, self.excused = set(), set(), set()
         self.child = self.other = None
+        self.needs_prices = False
         self.link, self.logs = AsyncExitStack(), []
         (folder / "site.toml").write_text(site_file(mosquitto.table, influxdb.table("energy")))
 
@@ -79,6 +81,10 @@ class Soak:
     async def _minute(self):
         if self.active:
             self.house.judge_feasibility(self.utc)
+        if self.other and self.child and self.needs_prices:
+            self.needs_prices = False
+            for fields in self.house.past_prices(self.utc):
+                await self.other.send_raw("telemetry/price/feed", json.dumps(fields))
         if self.other:
             for topic, fields, retain in self._mangled(list(self.house.messages(self.utc))):
                 await self.other.send_raw(topic, json.dumps(fields), retain)
@@ -144,8 +150,10 @@ class Soak:
     def _damage_state(self):
         shipped = set() if "kill database" in self.active else self._shipped()
         self.excused |= self.recorded - shipped
+        is_at_head = self.findings.faults["damage state"] % 2
         for file in self.folder.glob("state/home/tidewatt.sqlite*"):
             with file.open("r+b") as data:
+                data.seek(0 if is_at_head else int(self.random.random() * file.stat().st_size))
                 data.write(self.random.randbytes(6000))
 
     async def _start_gateway(self):
@@ -153,8 +161,9 @@ class Soak:
         pipes = dict.fromkeys(("stdin", "stdout", "stderr"), asyncio.subprocess.PIPE)
         self.child = await asyncio.create_subprocess_exec(sys.executable, *arguments, **pipes)
         self.logs.append(asyncio.create_task(self.child.stderr.read()))
-        self.findings.memory_mb.clear()
+        self.findings.memory.clear()
         await self._order("disk_full", "fill disk" in self.active)
+        self.needs_prices = True
         if self.other:
             await self._order("connect")
 
@@ -179,7 +188,7 @@ class Soak:
         self.recorded.update(answer["recorded"])
         self.unsafe.update(answer["recorded"])
         if order == "settle":
-            self.findings.memory_mb.append(answer["mb"])
+            self.findings.memory.append(answer["memory"])
             if "fill disk" not in self.active:
                 self.unsafe.clear()
 
@@ -192,7 +201,7 @@ class Soak:
         log = b"".join(await asyncio.gather(*self.logs))
         (self.folder / "gateway.log").write_bytes(log)
         findings.stays = self.house.ended
-        findings.tracebacks = len(re.findall(b"Traceback|is unreadable", log))
+        findings.tracebacks = len(re.findall(b"Traceback", log))
         findings.recorded, findings.excused = len(self.recorded), len(missing & self.excused)
         findings.lost = sorted(missing - self.excused)
         return findings

@@ -8,8 +8,9 @@ from edge.devices.feeds.entsoe_zones import code_of
 from edge.errors import InputError, LinkError
 from edge.messages import Price
 from edge.site.links.api import Api
-from edge.site.tariff import PER_KWH, Market
+from edge.site.tariff import Market
 from edge.timeline import DAY, HOUR, MINUTE, stamp
+from edge.units import PER_KWH
 
 URL = "https://web-api.tp.entsoe.eu/api"
 _KEYS = ("zone", "token_env", "token_file", "minutes", "sequence", "scale")

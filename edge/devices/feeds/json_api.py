@@ -8,16 +8,11 @@ from edge.devices.feeds.json_source import JsonSource
 from edge.errors import InputError, LinkError
 from edge.messages import Emissions, Price
 from edge.site.links.api import Api, EmissionsFeed
-from edge.site.tariff import PER_KWH, Market
+from edge.site.tariff import Market
 from edge.timeline import DAY, MINUTE, stamp
 from edge.topics import Topic
+from edge.units import KG_PER_KWH, PER_KWH
 
-KG_PER_KWH = {
-    "kg_per_kwh": 1.0,
-    "g_per_kwh": 0.001,
-    "kg_per_mwh": 0.001,
-    "lb_per_mwh": 0.45359237 / 1000,
-}
 _MAX_KG_PER_KWH = 10
 
 
