@@ -23,6 +23,7 @@ class Fleet(Table, frozen=True, kw_only=True):
     mqtt: Mqtt
     method: str = "admm"
     ceiling_kw: Positive | None = None
+    max_site_kw: Positive = 1000.0
     base_kw: Annotated[tuple[Power, ...], _DAILY] = (0.0,)
     per_kwh: Annotated[tuple[Money, ...], _DAILY] = (0.0,)
     per_kwh_per_kw: NonNegative = 0.0

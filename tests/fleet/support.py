@@ -1,11 +1,8 @@
 """Sites with cars, a fleet's file, and the fleet's broker on the files that users get."""
 
-import getpass
-import subprocess
-
 from edge.site.load import load_fleet
 from tests.support.bench import Bench
-from tests.support.servers import BROKER_FILES, PASSWORD, Server, installed
+from tests.support.servers import BROKER_FILES, PASSWORD, Mosquitto
 from tests.support.sites import CHEAP_NIGHTS, charger
 
 FLEET_FILES = BROKER_FILES / "fleet"
@@ -38,27 +35,19 @@ def make_fleet(folder, **keys):
     return load_fleet(write_fleet(folder, **keys))
 
 
-class FleetBroker(Server):
+class FleetBroker(Mosquitto):
     """With one more user than is shipped, an auditor who reads everything."""
+
+    shipped = FLEET_FILES
+    installed_in = "/etc/mosquitto/tidewatt-fleet"
 
     def __init__(self, folder, sites):
         folder.mkdir()
-        super().__init__(folder)
-        self.url = f"mqtt://127.0.0.1:{self.port}"
-        self.command = [installed("mosquitto"), "-c", folder / "mosquitto.conf"]
-        users = (*sites, "coordinator", "auditor")
-        (folder / "acl").write_text(
-            f"{(FLEET_FILES / 'acl').read_text()}\nuser auditor\ntopic read #\n"
-        )
-        (folder / "password").write_text(PASSWORD)
-        (folder / "passwords").write_text("".join(f"{user}:{PASSWORD}\n" for user in users))
-        subprocess.run([installed("mosquitto_passwd"), "-U", folder / "passwords"], check=True)
-        shipped = (FLEET_FILES / "mosquitto.conf").read_text()
-        here = shipped.replace("/etc/mosquitto/tidewatt-fleet", str(folder))
-        here = here.replace("listener 1883", f"listener {self.port}")
-        (folder / "mosquitto.conf").write_text(f"user {getpass.getuser()}\n{here}")
+        super().__init__(folder, users=(*sites, "coordinator", "auditor"))
+        with (folder / "acl").open("a") as acl:
+            acl.write("\nuser auditor\ntopic read #\n")
 
-    def table(self, site):
+    def joining(self, site):
         login = f'username = "{site}"\npassword_file = "{self.folder / "password"}"\n'
         return f'[fleet]\nname = "town"\n[fleet.mqtt]\nurl = "{self.url}"\n{login}'
 

@@ -113,7 +113,7 @@ async def test_a_gateway_that_is_killed_mid_round_stalls_nobody(hub, tmp_path):
             listening(local, "gateway", "tidewatt/+/plan")
         )
         for site in NEEDS_KWH:
-            joining = '[fleet]\nname = "town"\n' if site == "home" else hub.table(site)
+            joining = '[fleet]\nname = "town"\n' if site == "home" else hub.joining(site)
             text = site_text(CHEAP_NIGHTS, charger(), local.table, joining, name=f'"{site}"')
             (path := tmp_path / f"{site}.toml").write_text(text)
             gateways[site] = await stack.enter_async_context(process("run", path))
@@ -169,7 +169,7 @@ async def test_a_gateway_that_loses_the_coordinator_plans_alone(hub, tmp_path):
     fleet = make_fleet(tmp_path, url=hub.url, sites=["home"], per_kwh=[1] * 18 + [0] * 3 + [1] * 3)
     coordinator = Coordinator(fleet, clock)
     with Mosquitto(tmp_path) as local:
-        tables = CHEAP_NIGHTS, charger(), local.table, hub.table("home")
+        tables = CHEAP_NIGHTS, charger(), local.table, hub.joining("home")
         async with (
             running(make_site(*tables, folder=tmp_path, import_limit_kw=6), clock) as site,
             supervised({"broker": coordinator.bus.run}),

@@ -18,14 +18,14 @@ async def of_the_fleet(folder, *tables):
 async def test_the_login_to_the_fleets_broker_is_tried(tmp_path):
     with FleetBroker(tmp_path / "hub", ["home", "shop"]) as hub:
         accepted = "ok", f"{hub.url} accepts the connection"
-        assert await of_the_fleet(tmp_path, hub.table("home")) == [accepted]
-        (level, text), _ = await of_the_fleet(tmp_path, hub.table("shop"))
+        assert await of_the_fleet(tmp_path, hub.joining("home")) == [accepted]
+        (level, text), _ = await of_the_fleet(tmp_path, hub.joining("shop"))
         assert level == "doubt" and '"home"' in text
         (hub.folder / "password").write_text(f"not-{PASSWORD}")
-        ((level, text),) = await of_the_fleet(tmp_path, hub.table("home"))
+        ((level, text),) = await of_the_fleet(tmp_path, hub.joining("home"))
         assert level == "fail" and "authorized" in text and PASSWORD not in text
     (hub.folder / "password").unlink()
-    ((level, text),) = await of_the_fleet(tmp_path, hub.table("home"))
+    ((level, text),) = await of_the_fleet(tmp_path, hub.joining("home"))
     assert level == "fail" and "password" in text
 
 

@@ -20,10 +20,10 @@ CEILING_KW = 13
 
 
 class Town:
-    def __init__(self, folder, method):
+    def __init__(self, folder, method, stays=STAYS, ceiling_kw=CEILING_KW):
         quoted = f'"{method}"'
-        self.fleet = make_fleet(folder, sites=list(STAYS), method=quoted, ceiling_kw=CEILING_KW)
-        self.benches = {name: garage(stays) for name, stays in STAYS.items()}
+        self.fleet = make_fleet(folder, sites=list(stays), method=quoted, ceiling_kw=ceiling_kw)
+        self.benches = {name: garage(own) for name, own in stays.items()}
         self.members = {name: Member(bench.site) for name, bench in self.benches.items()}
         self.promises = {}
 
@@ -59,6 +59,27 @@ def test_sites_share_the_ceiling_and_every_car_is_served(town):
     # The car that stays for 40 hours takes the first day's share.
     assert town.total_kw().sum() / 4 == pytest.approx(30 + 20 + 25 + 12 + 30 * 24 / 40)
     assert town.total_kw()[20:48].sum() / 4 > 80
+
+
+def test_the_plans_that_follow_a_game_keep_to_its_ceiling(tmp_path):
+    town = Town(tmp_path, "game", {"a": [(13, 10.7)], "b": [(10, 24.5)], "c": [(11, 10)]}, 6)
+    town.hold()
+    total_kw = np.zeros(96)
+    for name, member in town.members.items():
+        (track,) = member.schedule.tracks(situation_of(town.benches[name]), None).values()
+        total_kw[: len(track.power_kw)] += track.power_kw
+    assert total_kw.max() == pytest.approx(6, abs=0.002)
+
+
+def test_a_site_is_not_believed_above_what_any_site_can_draw(tmp_path):
+    session = Session(make_fleet(tmp_path, method='"game"', max_site_kw=50), EVENING, {})
+    rounds = session.rounds()
+    time = next(rounds)["a"].time
+    with pytest.raises(Refusal, match="51 kW is over max_site_kw, 50"):
+        session.hear("a", Answer(time, 0, (51.0,) * 96))
+    session.hear("b", Answer(time, 0, (50.0,) * 96, baseline_kw=(1e6,) * 96))
+    ((site, turn),) = next(rounds).items()
+    assert (site, max(turn.target_kw), session.total_kw.max()) == ("b", 50, 50)
 
 
 def test_a_late_site_keeps_the_profile_that_the_others_made_room_for(town):

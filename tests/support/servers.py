@@ -64,16 +64,18 @@ class Server:
 class Mosquitto(Server):
     """Runs on the configuration and access list that users get."""
 
+    shipped = BROKER_FILES
+    installed_in = "/etc/mosquitto/tidewatt"
+
     def __init__(self, folder, extra="", users=("gateway", "remote", "garage", "main")):
         super().__init__(folder)
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.command = [installed("mosquitto"), "-c", folder / "mosquitto.conf"]
-        shutil.copy(BROKER_FILES / "acl", folder)
+        shutil.copy(self.shipped / "acl", folder)
         (folder / "password").write_text(PASSWORD)
         (folder / "passwords").write_text("".join(f"{user}:{PASSWORD}\n" for user in users))
         subprocess.run([installed("mosquitto_passwd"), "-U", folder / "passwords"], check=True)
-        shipped = (BROKER_FILES / "mosquitto.conf").read_text()
-        here = shipped.replace("/etc/mosquitto/tidewatt", str(folder))
+        here = (self.shipped / "mosquitto.conf").read_text().replace(self.installed_in, str(folder))
         here = here.replace("listener 1883", f"listener {self.port}")
         (folder / "mosquitto.conf").write_text(f"user {getpass.getuser()}\n{here}{extra}")
 

@@ -13,7 +13,7 @@ from edge.controllers.fleet.supply import Supply
 from edge.timeline import Floats
 
 # Of the cars' highest total at the start.
-TOLERANCE = 1e-3
+_TOLERANCE = 1e-3
 REWEIGHTINGS = 15
 _DENSE_ROUNDS, _STAGE_ROUNDS, _LAST_ROUNDS = 40, 4, 300
 _BALANCE_ROUNDS, _IMBALANCE = 10, 5
@@ -84,7 +84,7 @@ class Pricer:
         self.price = Price(self._shadow, self._stiffness)
 
     def hear(self, total_kw: Floats) -> None:
-        stiffness, tolerance_kw = self._stiffness, TOLERANCE * self._level_kw
+        stiffness, tolerance_kw = self._stiffness, _TOLERANCE * self._level_kw
         # Aiming under the ceiling by the tolerance lets the total come to keep to it exactly.
         asked_kw = total_kw + self._shadow / stiffness
         offer_kw = self._supply.offer_kw(asked_kw, stiffness, tolerance_kw)

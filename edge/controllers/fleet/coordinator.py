@@ -7,6 +7,7 @@ import numpy as np
 
 from edge.controllers.fleet.admm import REWEIGHTINGS, Pricer, Stages
 from edge.controllers.fleet.messages import (
+    MAX_KW,
     STEP_SECONDS,
     Answer,
     Call,
@@ -18,13 +19,13 @@ from edge.controllers.fleet.messages import (
 )
 from edge.controllers.fleet.needs import hours_left
 from edge.controllers.fleet.supply import Supply
+from edge.errors import Refusal
 from edge.site.fleet_model import Fleet
 from edge.timeline import DAY, HOUR, Floats, Steps, stamp
 
 # A schedule outlasts one lost session, and not two.
 _VALID_SESSIONS = 3
 _MOST_SWEEPS = 50
-_MOST_KW = 1e6
 
 
 class Promise(NamedTuple):
@@ -74,6 +75,9 @@ class Session:
         """One that comes late, twice or unasked changes nothing."""
         if site in self.awaited and (answer.time, answer.round) == (self._time, self.round):
             check_lengths(self.steps, answer.power_kw, answer.baseline_kw)
+            # One site's wild profile would leave the others no room and no usable price.
+            if (kw := max(answer.power_kw)) > (most_kw := self._fleet.max_site_kw):
+                raise Refusal("implausible", f"{kw:g} kW is over max_site_kw, {most_kw:g}")
             self.awaited.remove(site)
             self.answers[site], self._power_kw[site] = answer, np.array(answer.power_kw)
 
@@ -106,7 +110,7 @@ class Session:
     def _turns(self) -> Iterator[dict[str, Call]]:
         # A site that has not answered keeps to its promise, which so counts as its baseline.
         baselines = self._power_kw | {
-            site: np.array(answer.baseline_kw or answer.power_kw)
+            site: np.minimum(answer.baseline_kw or answer.power_kw, self._fleet.max_site_kw)
             for site, answer in self.answers.items()
         }
         baseline_kw = sum(baselines.values(), np.zeros(self.steps.count))
@@ -138,7 +142,7 @@ def _queued(power_kw: Floats, room_kw: Floats) -> Floats:
 
 
 def _bounded(power_kw: Floats) -> tuple[float, ...]:
-    return tuple(power_kw.clip(-_MOST_KW, _MOST_KW).tolist())
+    return tuple(power_kw.clip(-MAX_KW, MAX_KW).tolist())
 
 
 def _supply(fleet: Fleet, steps: Steps, now: float) -> Supply:

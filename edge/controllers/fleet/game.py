@@ -6,8 +6,8 @@ from edge.controllers.fleet.needs import Needs, fill
 from edge.timeline import Floats
 
 # A car whose best response is this close to its profile in every step gains nothing by moving.
-CONTENT_KW = 0.02
-MOST_SWEEPS = 200
+_CONTENT_KW = 0.02
+_MOST_SWEEPS = 200
 
 
 class Players:
@@ -24,11 +24,11 @@ class Players:
 
     def play(self, target_kw: Floats, room_kw: Floats) -> bool:
         """Until no car gains by changing. True if that was so from the start."""
-        for sweep in range(MOST_SWEEPS):
+        for sweep in range(_MOST_SWEEPS):
             total_kw = self.total_kw
             best_kw = self._best(slice(None), total_kw, target_kw, room_kw)
             change_kw = abs(best_kw - self.power_kw).max(axis=1, initial=0)
-            if not (restless := np.flatnonzero(change_kw > CONTENT_KW)).size:
+            if not (restless := np.flatnonzero(change_kw > _CONTENT_KW)).size:
                 return sweep == 0
             # All can look at once, but if all moved at once they would overshoot.
             for number in restless[np.argsort(-change_kw[restless], kind="stable")]:

@@ -8,7 +8,7 @@ import numpy as np
 from edge.controllers.fleet.admm import Agents, Price, Pricer
 from edge.controllers.fleet.baseline import Baseline
 from edge.controllers.fleet.game import Players
-from edge.controllers.fleet.messages import Answer, Close, Open, Prices, Turn, check_lengths
+from edge.controllers.fleet.messages import MAX_KW, Answer, Close, Open, Prices, Turn, check_lengths
 from edge.controllers.fleet.needs import needs_of
 from edge.controllers.fleet.schedule import NO_SCHEDULE, Schedule
 from edge.controllers.fleet.supply import Supply, site_supply
@@ -97,4 +97,4 @@ class _Session:
 
 def _profile(power_kw: Floats) -> tuple[float, ...]:
     """Down to a tenth of a watt, so that rounding passes no ceiling."""
-    return tuple((np.floor(power_kw.clip(0, 1e6) * 1e4) / 1e4).tolist())
+    return tuple((np.floor(power_kw.clip(0, MAX_KW) * 1e4) / 1e4).tolist())

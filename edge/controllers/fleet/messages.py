@@ -12,10 +12,11 @@ from edge.timeline import HOUR, Steps
 STEP_SECONDS = 900
 MAX_STEPS = 72 * HOUR // STEP_SECONDS + 1
 MAX_PAYLOAD_BYTES = 32 * 1024
+MAX_KW = 1e6
 
 _PROFILE = Meta(min_length=1, max_length=MAX_STEPS)
 Profile = Annotated[tuple[Power, ...], _PROFILE]
-Demand = Annotated[tuple[Annotated[float, Meta(ge=0, le=1e6)], ...], _PROFILE]
+Demand = Annotated[tuple[Annotated[float, Meta(ge=0, le=MAX_KW)], ...], _PROFILE]
 Count = Annotated[int, Meta(ge=0, le=100_000)]
 
 

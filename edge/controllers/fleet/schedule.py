@@ -7,14 +7,13 @@ import numpy as np
 
 from edge.controllers.events import laid_on
 from edge.controllers.fleet.needs import fill, hours_left, most_power, needs_of
-from edge.controllers.limits import KW
 from edge.controllers.minimums import in_whole_minimums
 from edge.controllers.plan import Car, Situation, Track
 from edge.controllers.programme import Programme, Solver
 from edge.timeline import HOUR, Floats, Steps
 
 _SOLVER_SECONDS = 8
-_NOTHING_KW = 0.02
+_NOTHING_KW, _TRICKLE_KW = 0.002, 0.02
 # What a car has fallen behind goes to the steps that it uses anyway, as long as they have room.
 _IDLE_GIVE = 1e-5
 
@@ -50,13 +49,16 @@ class Schedule:
         if not cars:
             return {}
         needs, power_kw = needs_of(cars, steps, now), self.wanted_kw(cars, steps, now)
+        # A trickle must not start a car now. Later ones stay, as their energy would otherwise go to
+        # steps in which a fleet's ceiling may have no room.
+        power_kw[power_kw[:, 0] < _TRICKLE_KW, 0] = 0
         power_kw[power_kw < _NOTHING_KW] = 0
         give, none = power_kw + _IDLE_GIVE, np.zeros(steps.count)
         power_kw = fill(power_kw, give, none, needs.most_kw, needs.hours, needs.least_kwh)
         rooms = _rooms(situation, import_limit_kw)
-        if any((takes @ power_kw > room + _NOTHING_KW).any() for takes, room in rooms):
+        if any((takes @ power_kw > room + _TRICKLE_KW).any() for takes, room in rooms):
             power_kw = _within(rooms, power_kw, situation)
-        power_kw[power_kw < _NOTHING_KW / 10] = 0
+        power_kw[power_kw < _NOTHING_KW] = 0
         short_kwh = np.array([car.remaining_kwh for car in cars]) - power_kw @ needs.hours
         tracks = {
             car.id: Track(row, "", float(short) if short > 0.05 else 0.0)
@@ -79,7 +81,7 @@ def _rooms(situation: Situation, import_limit_kw: float | None) -> list[Room]:
     left_kw = np.maximum(limit_kw - situation.load.mean + situation.solar.mean, 0)
     rooms = [(np.ones(len(cars)), left_kw)]
     for limit, room in situation.rooms.items():
-        if limit.axis != KW:
+        if not limit.is_power:
             takes = [car.per_kw[limit.axis] * (car.id in limit.members) for car in cars]
             rooms.append((np.array(takes), np.full(count, max(room, 0))))
     return rooms
