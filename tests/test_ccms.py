@@ -47,8 +47,8 @@ def test_mase_is_error_over_the_naive_forecasts():
 def test_cross_validation_smooths_noise_and_keeps_detail_that_repeats():
     noise = np.random.default_rng(1).normal(size=(13, 288))
     for days, window in [(noise, 97), (20 * np.sin(K * np.pi / 16) + noise, 7)]:
-        fit = ccms.cross_validate(ccms.MODELS["ols-sma"], days[:-1], days[1:], days[:-1])
-        assert fit.parameter == window
+        chosen = ccms.cross_validate(ccms.MODELS["ols-sma"], days[:-1], days[1:], days[:-1])
+        assert chosen == window
 
 
 @pytest.mark.parametrize(("weekday", "days_back"), [(0, 1), (1, 7), (2, 7), (3, 1), (6, 1)])

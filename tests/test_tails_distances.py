@@ -13,7 +13,7 @@ from sklearn.metrics import silhouette_score
 from edge.learners.tails.distances import euclidean, modified_euclidean, shape_based, warped
 from edge.learners.tails.indices import correctly_clustered_ratio, indices
 from edge.learners.tails.medoids import Partition, k_medoids
-from edge.learners.tails.rmps import matrix_profile, rmps_distances
+from edge.learners.tails.rmps import rmps_distances
 
 
 def walks(*lengths):
@@ -21,12 +21,13 @@ def walks(*lengths):
     return [random.normal(size=length).cumsum() for length in lengths]
 
 
-def plain_rmps(a, b, window):
-    def z_scores(series):
-        parts = [series[at : at + window] for at in range(len(series) - window + 1)]
-        return np.array([(part - part.mean()) / part.std() for part in parts])
+def z_scores(series, window):
+    parts = [series[at : at + window] for at in range(len(series) - window + 1)]
+    return np.array([(part - part.mean()) / part.std() for part in parts])
 
-    table = np.linalg.norm(z_scores(a)[:, None] - z_scores(b), axis=2)
+
+def plain_rmps(a, b):
+    table = np.linalg.norm(a[:, None] - b, axis=2)
     joined = [d for d in (*table.min(axis=0), *table.min(axis=1)) if d > 1e-6] or [0]
     return max(np.median(joined), np.mean(joined))
 
@@ -34,9 +35,9 @@ def plain_rmps(a, b, window):
 def test_rmps_is_its_definition():
     series = walks(*np.random.default_rng(1).integers(12, 40, 50))
     series += [3 * series[0] + 1, np.append(series[1], series[2])]
-    distances = rmps_distances(series, 12)
+    distances, scored = rmps_distances(series, 12), [z_scores(one, 12) for one in series]
     for a, b in combinations(range(len(series)), 2):
-        expected = plain_rmps(series[a], series[b], 12)
+        expected = plain_rmps(scored[a], scored[b])
         assert distances[a, b] == distances[b, a] == pytest.approx(expected, abs=1e-3)
     assert distances[0, 50] == 0
 
@@ -46,12 +47,13 @@ def test_rmps_of_flat_and_short_tails():
     assert distances[0, 1:] == pytest.approx([0, 4, 4])
 
 
-def test_the_matrix_profile_is_stumpys():
+def test_rmps_refines_stumpys_matrix_profiles():
     a, b = walks(50, 40)
     a[10:25], b[:12] = 1, 2
     script = (
         "import json, sys, numpy, stumpy; a, b = map(numpy.array, json.load(sys.stdin));"
-        "print(stumpy.stump(a, 10, b, ignore_trivial=False).P_.tolist())"
+        "print([d for x, y in ((a, b), (b, a))"
+        " for d in stumpy.stump(x, 10, y, ignore_trivial=False).P_.tolist() if d > 0])"
     )
     # In its own process, as numba reads the setting only when first imported.
     theirs = subprocess.check_output(
@@ -59,7 +61,9 @@ def test_the_matrix_profile_is_stumpys():
         input=json.dumps([a.tolist(), b.tolist()]).encode(),
         env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
     )
-    assert matrix_profile(a, b, 10) == pytest.approx(json.loads(theirs), abs=1e-5)
+    joined = json.loads(theirs)
+    expected = max(np.median(joined), np.mean(joined))
+    assert rmps_distances([a, b], 10)[0, 1] == pytest.approx(expected, abs=1e-4)
 
 
 def test_warping_is_its_definition():

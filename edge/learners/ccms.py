@@ -6,7 +6,6 @@ Arrays have time on their last axis, so one call can model many reference days.
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
-from typing import NamedTuple
 
 import numpy as np
 
@@ -103,18 +102,12 @@ def mase(actual: Floats, forecast: Floats, naive: Floats) -> Floats:
     return ratio
 
 
-class Fit(NamedTuple):
-    parameter: float
-    held_out_mase: float
-
-
-def cross_validate(model: Model, references: Floats, actuals: Floats, naives: Floats) -> Fit:
-    """The parameter is the one that the four folds choose most often."""
+def cross_validate(model: Model, references: Floats, actuals: Floats, naives: Floats) -> float:
+    """The parameter that the four folds choose most often."""
     errors = mase(actuals, np.array(model.next_days(references, model.candidates)), naives)
     folds = np.array_split(np.arange(len(actuals)), FOLDS)
     chosen = [int(np.delete(errors, fold, axis=1).mean(axis=1).argmin()) for fold in folds]
-    held_out = np.concatenate([errors[c, fold] for c, fold in zip(chosen, folds, strict=True)])
-    return Fit(model.candidates[int(np.bincount(chosen).argmax())], float(held_out.mean()))
+    return model.candidates[int(np.bincount(chosen).argmax())]
 
 
 def forecast_day(
@@ -139,5 +132,5 @@ def forecast_day(
     scored = [day for day in range(7, days_back) if usable[day] and usable[day - 1]]
     if len(scored) >= FOLDS:
         references, naives = days[[reference_for(d) for d in scored]], days[np.array(scored) - 1]
-        parameter = cross_validate(model, references, days[scored], naives).parameter
+        parameter = cross_validate(model, references, days[scored], naives)
     return model.next_days(days[reference_for(days_back)], [parameter])[0]

@@ -10,7 +10,7 @@ from edge.controllers.stays import Stay
 from edge.messages import ProductCosts, Quote
 from edge.timeline import HOUR
 
-NO_PRODUCT = "none"
+_NO_PRODUCT = "none"
 
 
 class Account(Struct):
@@ -43,7 +43,7 @@ class Ledger(Struct):
 
     def enter(self, kwh: float, quote: Quote | None) -> None:
         if kwh:
-            name = quote.product if quote else NO_PRODUCT
+            name = quote.product if quote else _NO_PRODUCT
             self.open_kwh[name] = self.open_kwh.get(name, 0.0) + kwh
             account = self.accounts.setdefault(name, Account())
             account.revenue += kwh * quote.per_kwh if quote else 0.0

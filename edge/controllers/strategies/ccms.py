@@ -21,7 +21,6 @@ class Ccms:
         self._forecasts: dict[int, tuple[float, Floats | None]] = {}
 
     def plan(self, situation: Situation) -> Plan:
-
         def prices_for(car: Car) -> Floats:
             market = self._market_forecast(car, situation)
             return self.adjusted(self._rates.import_prices(situation.steps, market), car)

@@ -42,3 +42,8 @@ def fill_cheapest(
             chosen = (hours > 0).astype(float)
         tracks[car.id] = Track(chosen * car.max_kw, reason(car, bool(chosen[0])), shortfall_kwh)
     return tracks
+
+
+def on_arrival(situation: Situation) -> dict[str, Track]:
+    flat = np.zeros(situation.steps.count)
+    return fill_cheapest(situation, lambda _: flat, lambda *_: "charging on arrival")

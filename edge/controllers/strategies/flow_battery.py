@@ -5,19 +5,15 @@ from math import inf
 import numpy as np
 
 from edge.controllers.flow import HOLD_SECONDS
-from edge.controllers.plan import Plan, Situation
 from edge.controllers.strategies.thresholds import (
+    BatteryStrategy,
     Day,
     Decision,
-    Thresholds,
-    cars_on_arrival,
     leading,
     lowest_lift_kw,
     stored_kwh,
 )
 from edge.site.devices import Battery
-from edge.site.model import Site
-from edge.tariffs.rates import Rates
 from edge.timeline import HOUR, Floats, Mask
 
 _CHARGE_FROM, _DISCHARGE_FROM, _NIGHT_FROM = 8, 16, 21
@@ -25,14 +21,6 @@ _CHARGE_FROM, _DISCHARGE_FROM, _NIGHT_FROM = 8, 16, 21
 _NIGHT_SHARE = 0.1
 # Of a full battery: a day that would store less counts as rainy.
 _RAINY_SHARE = 0.25
-
-
-class FlowController:
-    def __init__(self, site: Site) -> None:
-        self._thresholds = Thresholds(site, Rates(site))
-
-    def plan(self, situation: Situation) -> Plan:
-        return self._thresholds.plan(situation, cars_on_arrival(situation), cycle_daily)
 
 
 def cycle_daily(battery: Battery, soc: float, day: Day) -> Decision:
@@ -44,6 +32,10 @@ def cycle_daily(battery: Battery, soc: float, day: Day) -> Decision:
     if _between(day, _DISCHARGE_FROM, _NIGHT_FROM)[0]:
         return _discharge(battery, soc, day)
     return _before_charge(battery, soc, day)
+
+
+class FlowController(BatteryStrategy):
+    controller = staticmethod(cycle_daily)
 
 
 def _before_charge(battery: Battery, soc: float, day: Day) -> Decision:

@@ -2,10 +2,8 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from edge.controllers.plan import Plan, Situation
-from edge.controllers.strategies.cheapest import fill_cheapest
+from edge.controllers.strategies.cheapest import on_arrival
 from edge.site.model import Site
 
 
@@ -14,7 +12,4 @@ class Immediate:
         pass
 
     def plan(self, situation: Situation) -> Plan:
-        flat = np.zeros(situation.steps.count)
-        unlimited = replace(situation, rooms={})
-        tracks = fill_cheapest(unlimited, lambda _: flat, lambda *_: "charging on arrival")
-        return Plan(situation.steps, tracks)
+        return Plan(situation.steps, on_arrival(replace(situation, rooms={})))

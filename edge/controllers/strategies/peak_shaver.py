@@ -2,34 +2,22 @@
 
 import numpy as np
 
-from edge.controllers.plan import Plan, Situation
 from edge.controllers.strategies.flow_battery import cycle_daily
 from edge.controllers.strategies.thresholds import (
+    BatteryStrategy,
     Day,
     Decision,
-    Thresholds,
-    cars_on_arrival,
     leading,
     lowest_lift_kw,
     stored_kwh,
 )
 from edge.site.devices import Battery
-from edge.site.model import Site
-from edge.tariffs.rates import Rates
 
 # The paper's 20 kW in eq. 4.8, as a share of its building's threshold of about 800 kW.
 _MARGIN = 0.025
 # Of the stored energy, what plans leave for surprises: 30 % as the floor of a 20 to 90 % range.
 _KEPT = 1 / 7
 _EVENING_SOC = 0.5
-
-
-class PeakShaver:
-    def __init__(self, site: Site) -> None:
-        self._thresholds = Thresholds(site, Rates(site))
-
-    def plan(self, situation: Situation) -> Plan:
-        return self._thresholds.plan(situation, cars_on_arrival(situation), shave_peaks)
 
 
 def shave_peaks(battery: Battery, soc: float, day: Day) -> Decision:
@@ -44,6 +32,10 @@ def shave_peaks(battery: Battery, soc: float, day: Day) -> Decision:
     if -day.net_kw[0] > wanted_kw:
         wanted_kw, reason = -day.net_kw[0], "storing surplus sun"
     return Decision(min(wanted_kw, room_kw), reason, target_kw)
+
+
+class PeakShaver(BatteryStrategy):
+    controller = staticmethod(shave_peaks)
 
 
 def _adapted_level_kw(battery: Battery, soc: float, day: Day) -> float:

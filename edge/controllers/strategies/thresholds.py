@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.controllers.events import laid_on
 from edge.controllers.plan import Past, Plan, Situation, Track
-from edge.controllers.strategies.cheapest import fill_cheapest
+from edge.controllers.strategies.cheapest import on_arrival
 from edge.site.calendar import Timetable
 from edge.site.devices import Battery
 from edge.site.model import Site
@@ -125,13 +125,22 @@ class Thresholds:
         return held_kw / max(len(days), 1)
 
 
-def floor_soc(battery: Battery) -> float:
-    return max(battery.min_soc, battery.reserve_soc)
+class BatteryStrategy:
+    """A controller knows only load, so the cars charge on arrival and count as load."""
+
+    controller: Controller
+
+    def __init__(self, site: Site) -> None:
+        self._thresholds = Thresholds(site, Rates(site))
+
+    def plan(self, situation: Situation) -> Plan:
+        return self._thresholds.plan(situation, on_arrival(situation), self.controller)
 
 
 def stored_kwh(battery: Battery, soc: float) -> float:
     """What it could deliver."""
-    return max(soc - floor_soc(battery), 0) * battery.capacity_kwh * battery.discharge_efficiency
+    floor_soc = max(battery.min_soc, battery.reserve_soc)
+    return max(soc - floor_soc, 0) * battery.capacity_kwh * battery.discharge_efficiency
 
 
 def lowest_lift_kw(
@@ -169,9 +178,3 @@ def lowest_lift_kw(
 def leading(mask: Mask) -> slice:
     """The steps from now until the mask first fails."""
     return slice(int(np.append(mask, False).argmin()))
-
-
-def cars_on_arrival(situation: Situation) -> dict[str, Track]:
-    """The battery controllers know only load, so cars are load."""
-    flat = np.zeros(situation.steps.count)
-    return fill_cheapest(situation, lambda _: flat, lambda *_: "charging on arrival")

@@ -1,4 +1,4 @@
-"""From recordings to groups of like tails, a template for each, and each vehicle's templates."""
+"""From tails to groups of like tails, a template for each, and each vehicle's templates."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -20,7 +20,6 @@ _LEAST_SHARE = 0.8
 class Curve:
     start: float
     step: float
-    amps: Floats
     smooth: Floats
     held: Mask
 
@@ -33,7 +32,7 @@ def preprocess(recording: Recording) -> Curve:
     pilot = recording.pilot_amps[np.searchsorted(times, grid + step / 10, side="right") - 1]
     # Unlike a mean, a median leaves a sudden stop sudden.
     smooth = np.median(_around(amps, int(_SMOOTHING_SECONDS / 2 / step)), axis=1)
-    return Curve(float(recording.times[0]), step, amps, smooth, _held(smooth, pilot, step))
+    return Curve(float(recording.times[0]), step, smooth, _held(smooth, pilot, step))
 
 
 def stretch(values: Floats, count: int) -> Floats:

@@ -1,4 +1,4 @@
-"""The matrix profile, and Xue's refined matrix profile similarity (equations 3.4 to 3.6)."""
+"""Xue's refined matrix profile similarity, RMPS (equations 3.4 to 3.6)."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,13 +15,6 @@ _FLAT = 1e-7
 _SAME = 2e-6
 # So many series are compared with another at once; their correlations then fit in the cache.
 _BLOCK = 48
-
-
-def matrix_profile(series: Floats, other: Floats, window: int = WINDOW) -> Floats:
-    """From each z-scored subsequence of `series` to the nearest one of `other`."""
-    correlations = _subsequences(series, window) @ _partners(_subsequences(other, window)).T
-    profile: Floats = np.sqrt(2 * window * np.maximum(1 - correlations.max(axis=1), 0))
-    return profile
 
 
 def rmps_distances(series: Sequence[Floats], window: int = WINDOW) -> Floats:
