@@ -3,7 +3,7 @@
 import time
 
 from edge.controllers.fleet.admm import Agents, rounds
-from edge.studies.sparse.runs import SHOWN_WEIGHT
+from edge.studies.sparse.run import SHOWN_WEIGHT
 from edge.studies.sparse.town import generate
 
 

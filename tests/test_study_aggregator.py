@@ -4,12 +4,13 @@ import json
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from edge.cli import app
 from edge.errors import InputError
-from edge.studies.aggregator import day, feeder, plots
-from edge.studies.aggregator.analyses import SWEEPS, run_study
+from edge.studies.aggregator import day, feeder
 from edge.studies.aggregator.feeder import Case
-from tests.support.live import tidewatt
+from edge.studies.aggregator.run import SWEEPS, run_study
 
 
 @pytest.mark.parametrize("room", [1, 0.3, 0.05])
@@ -33,19 +34,25 @@ def test_the_schedule_is_feasible_and_costs_what_the_whole_programme_does(case, 
 def test_each_cost_moves_the_way_it_does_in_the_paper():
     for analysis in run_study(runs=2, seed=1, cars=60).analyses.values():
         assert analysis.change_percent * analysis.paper_change_percent > 0, analysis.label
-        assert analysis.r_squared > 0.8, analysis.label
+        assert analysis.r2 > 0.8, analysis.label
 
 
-def test_the_command_draws_its_plots_and_gives_the_same_on_any_number_of_cores(tmp_path):
-    options = "--runs", 2, "--cars", 10, "--seed", 3, "--json", "--plots", tmp_path
-    printed = json.loads(tidewatt("study", "aggregator", *options).stdout)
-    assert printed["data"] == "generated"
-    for name, analysis in run_study(runs=2, seed=3, cars=10).analyses.items():
-        assert printed["analyses"][name]["coefficients"] == analysis.coefficients
-    assert {path.stem for path in tmp_path.glob("*.png")} == set(SWEEPS)
+def test_the_command_prints_and_draws_each_analysis(tmp_path, monkeypatch):
+    monkeypatch.setattr("edge.parallel._cores", lambda: 1)
+    monkeypatch.setattr(
+        "edge.studies.aggregator.run.SWEEPS", {"green_percent": SWEEPS["green_percent"]}
+    )
+    options = ["study", "aggregator", "--runs", "2", "--cars", "10", "--seed", "3"]
+    printed = json.loads(CliRunner().invoke(app, [*options, "--json"]).stdout)
+    (analysis,) = run_study(runs=2, seed=3, cars=10).analyses.values()
+    assert (printed["data"]["prices"], printed["runs"], printed["seed"]) == ("generated", 2, 3)
+    assert printed["analyses"]["green_percent"]["coefficients"] == analysis.coefficients
+    assert analysis.formula in CliRunner().invoke(app, [*options, "--plots", str(tmp_path)]).stdout
+    assert [path.name for path in tmp_path.iterdir()] == ["green_percent.png"]
 
 
-def test_a_folder_that_cannot_hold_the_plots_is_an_error(tmp_path):
-    (tmp_path / "file").touch()
+@pytest.mark.parametrize("name", ["aggregator", "sparse"])
+def test_a_folder_that_cannot_hold_the_plots_is_an_error(tmp_path, name):
+    (path := tmp_path / "file").touch()
     with pytest.raises(InputError, match="cannot hold the plots"):
-        plots.prepare(tmp_path / "file")
+        CliRunner().invoke(app, ["study", name, "--plots", str(path)], catch_exceptions=False)

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 from edge.cli import app
 from edge.controllers.strategies.cheapest import cheapest_steps
 from edge.errors import InputError
+from edge.files.reader import Reader
 from edge.studies.ccms import rules
 from edge.studies.ccms.prices import generated_history, read_history
 from edge.studies.ccms.run import run_study
@@ -98,23 +99,23 @@ def test_only_the_papers_adjuster_leaves_cars_short_and_no_full_charge_beats_the
 
 def test_a_day_that_repeats_is_scheduled_perfectly_in_the_files_unit(tmp_path):
     path = hourly_prices(tmp_path, lambda t: 20 if stamp(t, CHICAGO).hour < 5 else 100)
-    options = "--unit", "per_mwh", "--timezone", "America/Chicago", "--json"
+    options = "--unit", "per_mwh", "--site-timezone", "America/Chicago", "--json"
     results = json.loads(study("--prices", path, *options))
     case = results["distributions"]["normal"]
-    assert (results["prices"], results["days"]) == ("p.csv", 10)
+    assert (results["data"]["prices"], results["nights"]) == (str(path), 10)
     assert 0.08 < case["unmanaged_per_kwh"] < 0.1001
     assert case["models"]["seasonal-naive"]["schedule"] == pytest.approx(case["optimum"])
     assert results["mase"]["ols-es"] == {"pooled": None, "median": None}
 
 
 def test_free_power_has_no_percentage_saving(tmp_path):
-    text = study("--prices", hourly_prices(tmp_path, lambda _: 0), "--timezone", "UTC")
+    text = study("--prices", hourly_prices(tmp_path, lambda _: 0), "--site-timezone", "UTC")
     assert "- / -" in text and "leave out 2 stays" in text and "nan" not in text
 
 
 def test_no_night_is_drawn_beside_a_gap(tmp_path):
     path = hourly_prices(tmp_path, lambda t: "" if stamp(t, CHICAGO).day == 6 else 1)
-    assert [day.day for day in read_history(path, "per_kwh", CHICAGO).days] == [
+    assert [day.day for day in read_history(path, CHICAGO, Reader()).days] == [
         *(2, 3, 4),
         *(8, 9, 10, 11),
     ]
@@ -122,17 +123,18 @@ def test_no_night_is_drawn_beside_a_gap(tmp_path):
 
 def test_generated_prices_are_named_and_the_seed_decides_the_figures():
     text = study()
-    assert text.startswith("Prices: generated")
-    assert text == study("--seed", 0) != study("--seed", 1)
+    assert text.startswith("Data: prices generated")
+    assert text == study("--seed", 0)
+    assert text.splitlines()[1:] != study("--seed", 1).splitlines()[1:]
 
 
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ([], "needs --timezone"),
-        (["--timezone", "Chicago"], "is unknown"),
-        (["--timezone", "UTC", "--unit", "mwh"], "per_mwh"),
-        (["--timezone", "UTC"], "three whole days"),
+        ([], "needs --site-timezone"),
+        (["--site-timezone", "Chicago"], "--site-timezone: .* is unknown"),
+        (["--site-timezone", "UTC", "--unit", "per_gwh"], "per_mwh"),
+        (["--site-timezone", "UTC"], "three whole days"),
     ],
 )
 def test_bad_input_is_explained(tmp_path, options, words):

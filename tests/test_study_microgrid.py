@@ -1,12 +1,20 @@
 import json
 
 import pytest
+from typer.testing import CliRunner
 
-from edge.cli.studies.microgrid import study
+from edge.cli import app
 from edge.errors import InputError
+from edge.files.reader import Reader
+from edge.files.samples import read_samples
 from edge.studies.microgrid import buildings, run, weights
 from edge.timeline import DAY, HOUR
 from tests.support.sites import CHICAGO, EVENING, write_nights, write_series
+
+
+def study(*arguments):
+    command = ["study", "microgrid", *map(str, arguments)]
+    return CliRunner().invoke(app, command, catch_exceptions=False).stdout
 
 
 @pytest.fixture
@@ -23,16 +31,16 @@ def short(monkeypatch):
     monkeypatch.setattr(weights, "WEIGHTS", ((0.0, 0.0), (0.0, 1.0)))
 
 
-def test_the_study_on_generated_data(short, capsys, monkeypatch):
-    results = run.run_study(dict.fromkeys(("load", "pv", "sessions", "emissions")), CHICAGO, 1, 0)
+def test_the_study_on_generated_data(short, monkeypatch):
+    results = run.run_study(
+        dict.fromkeys(("load", "pv", "sessions", "emissions")), CHICAGO, Reader(), 1, 0
+    )
     monkeypatch.setattr(run, "run_study", lambda *_: results)
-    study()
-    assert "load generated" in capsys.readouterr().out
-    study(as_json=True)
-    printed = json.loads(capsys.readouterr().out)
+    assert "load generated" in study()
+    printed = json.loads(study("--json"))
 
     (month,), (week,) = printed["months"], printed["weeks"]
-    hall, usual, critical = (month["bills"][case] for case in ("hall", "updated", "critical peak"))
+    hall, usual, critical = (month["bills"][case] for case in ("hall", "updated", "critical_peak"))
     assert hall["alone"]["demand"] > hall["solar"]["demand"] > hall["battery"]["demand"]
     assert critical["alone"]["energy"] > usual["alone"]["energy"] > usual["solar"]["energy"]
     assert critical["alone"]["demand"] < usual["alone"]["demand"]
@@ -44,19 +52,22 @@ def test_the_study_on_generated_data(short, capsys, monkeypatch):
 
 def test_files_choose_the_months_and_weeks(tmp_path):
     path = write_series(tmp_path / "l.csv", "kw", lambda _: 5, EVENING, EVENING + 95 * DAY, HOUR)
-    months = buildings.covered_months([run.read_samples(path, "load", CHICAGO)], CHICAGO, 9)
+    months = buildings.covered_months([read_samples(path, "load", CHICAGO)], CHICAGO, 9)
     assert [month.month for month in months] == [7, 6]
-    stays = weights.read_stays(write_nights(tmp_path / "stays.csv", 9), CHICAGO)
+    stays = weights.read_garage(write_nights(tmp_path / "stays.csv", 9), CHICAGO, Reader())
     assert len(weights.weeks_of(months, CHICAGO, stays, None)) == 1
 
 
 def test_files_that_are_too_short_and_unknown_zones_are_refused(tmp_path):
     path = write_series(tmp_path / "s.csv", "kw", lambda _: 5, EVENING, EVENING + 3 * DAY, HOUR)
+    zone = "--site-timezone", "America/Chicago"
     for arguments, message in (
-        ({"load": path}, "whole calendar month"),
-        ({"sessions": write_nights(tmp_path / "stays.csv", 2)}, "whole week"),
-        ({"sessions": path}, "charger"),
-        ({"timezone": "Mars"}, "unknown"),
+        (["--load", path], "--load needs --site-timezone"),
+        (["--load", path, *zone], "whole calendar month"),
+        (["--load", path, "--column", "solar", *zone], "solar"),
+        (["--sessions", write_nights(tmp_path / "stays.csv", 2), *zone], "whole week"),
+        (["--sessions", path, *zone], "charger"),
+        (["--site-timezone", "Mars"], "unknown"),
     ):
         with pytest.raises(InputError, match=message):
-            study(**arguments)
+            study(*arguments)

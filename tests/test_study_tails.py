@@ -1,15 +1,17 @@
 """The study of tails: its cars, its schedules, its mixture and its command."""
 
+import json
+
 import numpy as np
 import pytest
 from typer.testing import CliRunner
 
 from edge.cli import app
-from edge.errors import InputError
 from edge.studies.tails import demand, run
 from edge.studies.tails.cars import reconstruct
 from edge.studies.tails.scheduling import rates
 from edge.tail_templates import Template
+from tests.support.sites import CHICAGO
 
 # At 6 kW, an hour of this tail gives 3 kWh.
 HOUR_LONG = Template("linear", 1, 26, 3600, tuple(np.linspace(1, 0, 32)))
@@ -36,11 +38,11 @@ def test_a_tail_begins_at_an_energy_however_long_the_pause():
 
 def test_rates_with_and_without_a_tail():
     plain = rates([[reconstruct(8, 2, 9, 6, None)]], 5)
-    assert (plain.flexible_kwh, plain.satisfaction_without_tails) == pytest.approx((0, 100))
+    assert (plain.flexible_kwh, plain.satisfaction_ignored_percent) == pytest.approx((0, 100))
     tailed = rates([[reconstruct(8, 2, 9, 6, HOUR_LONG)]], 5)
-    assert tailed.flexibility_percent == pytest.approx(100 / 3, abs=0.1)
-    assert tailed.satisfaction_without_tails < tailed.satisfaction_with_tails
-    assert tailed.satisfaction_with_tails_reserved == pytest.approx(100, abs=0.5)
+    assert tailed.flexible_percent == pytest.approx(100 / 3, abs=0.1)
+    assert tailed.satisfaction_ignored_percent < tailed.satisfaction_capped_percent
+    assert tailed.satisfaction_reserved_percent == pytest.approx(100, abs=0.5)
 
 
 def test_the_mixture_draws_stays_like_those_it_saw():
@@ -51,16 +53,24 @@ def test_the_mixture_draws_stays_like_those_it_saw():
     assert mixture.draw(4000, random).mean(axis=0) == pytest.approx(stays.mean(axis=0), rel=0.05)
 
 
-def test_a_file_of_stays(tmp_path):
-    path, row = tmp_path / "s.csv", "2019-01-01T07:30-08:00,2019-01-01T09:00-08:00,4\n"
-    path.write_text("arrival,departure,energy_kwh\n" + 20 * row)
-    assert demand.read_stays(path)[0].tolist() == [7.5, 1.5, 4]
-    path.write_text("departure,arrival,energy_kwh\n" + row)
-    with pytest.raises(InputError, match="line 2"):
-        demand.read_stays(path)
+def test_stays_arrive_by_the_sites_clock_whatever_the_files(tmp_path):
+    rows = (f"s{n},c{n},2019-01-01T13:30Z,2019-01-01T15:00Z,4\n" for n in range(20))
+    (table := tmp_path / "s.csv").write_text(
+        f"id,charger,arrival,departure,energy_kwh\n{''.join(rows)}"
+    )
+    item = {
+        "connectionTime": "Tue, 01 Jan 2019 13:30:00 GMT",
+        "disconnectTime": "Tue, 01 Jan 2019 15:00:00 GMT",
+        "kWhDelivered": 4,
+    }
+    (acn := tmp_path / "s.json").write_text(
+        json.dumps([item | {"stationID": f"c{n}"} for n in range(20)])
+    )
+    for path in (table, acn):
+        assert demand.stays_from(path, CHICAGO).tolist() == 20 * [[7.5, 1.5, 4]]
 
 
 def test_the_command_says_that_its_data_is_generated():
     result = CliRunner().invoke(app, ["study", "tails", "--runs", "1"], catch_exceptions=False)
-    assert result.stdout.startswith("Recordings: generated")
+    assert result.stdout.startswith("Data: recordings generated")
     assert all(word in result.stdout for word in ("rmps", "15 min", "5,000,000", "capacity"))

@@ -1,7 +1,6 @@
 """The command `tails`."""
 
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -11,7 +10,6 @@ from edge.cli.common import AsJson, print_json, writing
 from edge.errors import InputError
 
 if TYPE_CHECKING:
-    from edge.recording import Recording
     from edge.studies.tails.survey import Summary
 
 Volts = Annotated[
@@ -29,11 +27,13 @@ def tails(
     ],
     clusters: Annotated[
         int | None,
-        typer.Option(min=1, max=50, metavar="K", help="Groups; without it, the indices choose."),
+        typer.Option(min=1, max=50, metavar="K", help="How many; without it, the best fit."),
     ] = None,
     labels: Annotated[Path | None, typer.Option(help="Write session,cluster,tail_start.")] = None,
     templates: Annotated[Path | None, typer.Option(help="Write templates for a gateway.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw the groups: .png, .svg or .pdf.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the clusters: .png, .svg or .pdf.")
+    ] = None,
     distance: Annotated[
         str,
         typer.Option(metavar="NAME", help="outline, rmps, euclidean, modified-euclidean or dtw."),
@@ -41,16 +41,17 @@ def tails(
     volts: Volts = 230,
     as_json: AsJson = False,
 ) -> None:
-    """Find how cars taper in recorded stays, and group the tails into templates."""
+    """Find how cars taper in recorded stays, and make a template of each cluster of tails."""
     from edge.learners.tails.groups import check_distance
-    from edge.studies.tails import picture
-    from edge.studies.tails.survey import survey
+    from edge.studies.plotting import format_of
+    from edge.studies.tails.plots import draw
+    from edge.studies.tails.survey import read_files, survey
 
     check_distance(distance)
     outputs = [path.resolve() for path in (labels, templates, plot) if path]
     if len(set(outputs)) < len(outputs):
         raise InputError("--labels, --templates and --plot must name different files")
-    picture_format = picture.format_of(plot) if plot else ""
+    plot_format = format_of(plot) if plot else ""
     found = survey(read_files(files, volts), clusters, distance)
     with writing(labels, *files) as file:
         if file:
@@ -60,27 +61,13 @@ def tails(
             found.write_templates(file)
     with writing(plot, *files) as file:
         if file:
-            picture.draw(found.tails, found.groups, file.buffer, picture_format)
+            draw(found.tails, found.groups, file.buffer, plot_format)
     if clusters and clusters > len(found.tails):
-        print(f"note: {len(found.tails)} tails cannot make {clusters} groups", file=sys.stderr)
+        print(f"note: {len(found.tails)} tails cannot make {clusters} clusters", file=sys.stderr)
     if as_json:
         print_json(found.summary())
     else:
         _print(found.summary())
-
-
-def read_files(paths: Sequence[Path], volts: float) -> "list[Recording]":
-    from edge.files.recordings import add_recordings, check_size, read_recordings
-    from edge.storage.recordings import is_database, read_history
-
-    if volts != volts:
-        raise InputError("--volts: must be a number")
-    known: dict[str, Recording] = {}
-    for path in dict.fromkeys(paths):
-        more = read_history(path) if is_database(path) else read_recordings(path, volts)
-        add_recordings(known, path, more)
-    check_size(recordings := list(known.values()))
-    return recordings
 
 
 def _print(summary: "Summary") -> None:
@@ -99,7 +86,9 @@ def _print(summary: "Summary") -> None:
         sizes = f"{template.stays:6} {template.full_amps:7.1f} {template.seconds / 60:8.1f}"
         print(f"{group:7} {sizes}  {levels}")
     if summary.clusters > 1:
-        scores = ", ".join(f"{name} {value:.2f}" for name, value in summary.indices.items())
-        print(f"\nBy the {summary.distance} distance: {scores}.")
+        print(
+            f"\nSilhouette by the {summary.distance} distance: {summary.indices['silhouette']:.2f} "
+            "(1 for distinct clusters, 0 for none)."
+        )
     if summary.vehicles:
-        print(f"Vehicles identified: {len(summary.vehicles):,}; --json gives their clusters.")
+        print(f"Vehicles with a tail: {len(summary.vehicles):,}; --json gives their clusters.")

@@ -3,14 +3,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from typer.testing import CliRunner
 
+from edge.cli import app
 from edge.controllers.fleet.admm import solve
 from edge.controllers.fleet.supply import Peak
 from edge.controllers.programme import Programme, Solver
 from edge.studies.sparse.optimum import central_optimum
-from edge.studies.sparse.runs import CHARGING_KW, SHOWN_WEIGHT, count_interruptions
+from edge.studies.sparse.run import CHARGING_KW, SHOWN_WEIGHT, count_interruptions
 from edge.studies.sparse.town import generate
-from tests.support.live import tidewatt
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -64,10 +65,13 @@ def test_starting_again_after_a_trip_is_no_interruption():
     assert count_interruptions(town, power_kw) == 1
 
 
-def test_the_study_reports_and_draws(tmp_path):
+def test_the_study_reports_and_draws(tmp_path, monkeypatch):
     pytest.importorskip("matplotlib")
-    done = tidewatt("study", "sparse", "--runs", 1, "--json", "--plots", tmp_path / "figures")
-    results = json.loads(done.stdout)
-    assert results["data"] == "generated"
+    monkeypatch.setattr("edge.studies.sparse.run.WEIGHTS", (0.0, SHOWN_WEIGHT))
+    options = ["study", "sparse", "--runs", "1"]
+    results = json.loads(CliRunner().invoke(app, [*options, "--json"]).stdout)
+    assert set(results["data"].values()) == {"generated"}
     assert all(one["all_feasible"] and one["ceiling_holds"] for one in results["outcomes"])
-    assert len(list((tmp_path / "figures").glob("*.png"))) == 4
+    text = CliRunner().invoke(app, [*options, "--plots", str(tmp_path / "plots")]).stdout
+    assert "the ceiling holds" in text
+    assert len(list((tmp_path / "plots").glob("*.png"))) == 4

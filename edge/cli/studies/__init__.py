@@ -1,10 +1,16 @@
-"""The command `study`. Each module here is one study, with a function `study` for its options."""
-
-from importlib import import_module
-from pkgutil import iter_modules
+"""The command `study`, with a module for each study's options and tables."""
 
 import typer
 
+from edge.cli.studies import aggregator, ccms, forecast, microgrid, sparse, tails
+
 app = typer.Typer(no_args_is_help=True, help="Run a paper's study, on generated data or your own.")
-for module in iter_modules(__path__):
-    app.command(module.name)(import_module(f"{__name__}.{module.name}").study)
+for command in (
+    ccms.ccms,
+    forecast.forecast,
+    tails.tails,
+    microgrid.microgrid,
+    aggregator.aggregator,
+    sparse.sparse,
+):
+    app.command()(command)

@@ -6,17 +6,21 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge.cli.common import AsJson, Cluster, From, To, print_json, spreading
+from edge.cli.common import AsJson, Cluster, From, To, spreading
+from edge.cli.file_flags import FileFlags, print_accounts, with_file_flags
 from edge.cli.forecast import WEATHER_NOTE, Kind, KindOption, Weather
+from edge.cli.studies.common import Seed, print_table, show
 from edge.errors import InputError
 
 if TYPE_CHECKING:
-    from edge.studies.forecast.comparison import Comparison
+    from edge.studies.forecast.comparison import Results
 
 _GENERATED_MONTHS = 4
 
 
-def study(
+@with_file_flags
+def forecast(
+    flags: FileFlags,
     path: Annotated[
         Path | None, typer.Argument(metavar="[FILE]", help="Two months or more of values.")
     ] = None,
@@ -26,37 +30,34 @@ def study(
     end: To = None,
     weather: Weather = None,
     runs: Annotated[int, typer.Option(min=1, max=1000, help="Random layers for each ELM.")] = 2,
+    seed: Seed = 0,
     cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
-    """Nine extreme learning machines against batch learners, month by month (Xue, chapter 2)."""
+    """Forecasts: nine extreme learning machines against batch learners, month by month."""
     from edge.site.load import load_site
-    from edge.studies.forecast.comparison import compare
+    from edge.studies.forecast.comparison import run_study
     from edge.studies.forecast.record import generated_record, read_record
 
+    reader = flags.reader({"file": path, "weather": weather})
     if path and site:
-        record = read_record(path, kind.value, load_site(site), weather)
+        record = read_record(path, kind.value, load_site(site), weather, reader)
     elif path or site or weather:
         raise InputError("give both a data file and --site, or no files for generated data")
     else:
-        record = generated_record(kind.value, _GENERATED_MONTHS)
-    window, data = record.window(first, end), str(path or "generated data")
+        record = generated_record(kind.value, _GENERATED_MONTHS, seed)
     with spreading("months", cluster) as spread:
-        comparison = compare(record, window, runs, data, spread)
+        results = run_study(record, path, record.window(first, end), runs, seed, spread)
+    print_accounts(reader)
     if weather:
         print(WEATHER_NOTE, file=sys.stderr)
-    if as_json:
-        print_json(comparison)
-    else:
-        _print(comparison)
+    show(results, as_json, _print)
 
 
-def _print(comparison: "Comparison") -> None:
-    print(
-        f"{comparison.kind} ({comparison.unit}) from {comparison.data}: RMSE one step ahead, after "
-        f"training on the month before. Runs of each ELM: {comparison.runs}.\n"
-    )
-    print(f"{'':16}" + "".join(f"{title:>9}" for title in (*comparison.months, "mean")))
-    for name, mean in comparison.mean_rmse.items():
-        cells = (*(row[name].rmse for row in comparison.months.values()), mean)
-        print(f"{name:16}" + "".join(f"{cell:9.4g}" for cell in cells))
+def _print(results: "Results") -> None:
+    rows = []
+    for name, mean in results.mean_rmse.items():
+        errors = *(month[name].rmse for month in results.months.values()), mean
+        rows.append((name, *(f"{rmse:.4g}" for rmse in errors)))
+    title = f"RMSE ({results.unit}) one step ahead, after training on the month before"
+    print_table(title, ("", *results.months, "mean"), rows)

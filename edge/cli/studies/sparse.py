@@ -1,55 +1,54 @@
 """The command `study sparse`."""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge.cli.common import AsJson, Cluster, print_json
+from edge.cli.common import AsJson, Cluster, spreading
+from edge.cli.studies.common import Plots, Seed, cell, print_table, show
 
 if TYPE_CHECKING:
-    from edge.studies.sparse.runs import Results
+    from edge.studies.sparse.run import Results
 
 
-def study(
+def sparse(
     runs: Annotated[int, typer.Option(min=1, max=10_000, help="Days to generate.")] = 20,
-    seed: Annotated[int, typer.Option(min=0, help="For the generated cars.")] = 0,
-    plots: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Draw the figures into this folder.")
-    ] = None,
+    seed: Seed = 0,
+    plots: Plots = None,
     cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
     """Sparse ADMM: convergence, valley filling, and cost against interruptions."""
-    from edge.parallel import workers
-    from edge.studies.sparse import figures
-    from edge.studies.sparse.runs import run_study
+    from edge.studies.plotting import prepare
+    from edge.studies.sparse.plots import draw
+    from edge.studies.sparse.run import run_study
 
     if plots:
-        figures.prepare(plots)
-    with workers(cluster) as spread:
+        prepare(plots)
+    with spreading("days", cluster) as spread:
         results = run_study(runs, seed, spread)
+    show(results, as_json, _print)
     if plots:
-        figures.draw(results, plots)
-    if as_json:
-        print_json(results)
-    else:
-        _print(results)
+        draw(results, plots)
 
 
 def _print(results: "Results") -> None:
-    print(f"Generated data: {results.cars} cars on each of {results.runs:,} days, in hourly steps.")
-    print("Means, with the worst day in brackets. Cost is above the central optimum.\n")
-    _row("sparsity", "rounds", "cost, %", "intervals", "fewer, %", "interruptions")
-    for one in results.outcomes:
-        _row(
-            f"{one.sparsity:g}",
-            f"{one.rounds:.0f}",
-            f"{one.above_optimum_percent:.2f} ({one.worst_above_optimum_percent:.2f})",
-            f"{one.intervals:.1f}",
-            f"{one.fewer_intervals_percent:.0f} ({one.least_fewer_intervals_percent:.0f})",
-            f"{one.interruptions:.1f}",
-        )
+    print(f"A run is a day of {results.cars} cars, in hourly steps.")
+    print_table(
+        "Means, with the worst day in brackets. Cost is above the central optimum.",
+        ("sparsity", "rounds", "cost %", "intervals", "fewer %", "interruptions"),
+        (
+            (
+                f"{one.sparsity:g}",
+                cell(one.rounds, 0),
+                f"{cell(one.above_optimum_percent)} ({cell(one.worst_above_optimum_percent)})",
+                cell(one.intervals, 1),
+                f"{one.fewer_intervals_percent:.0f} ({one.worst_fewer_intervals_percent:.0f})",
+                cell(one.interruptions, 1),
+            )
+            for one in results.outcomes
+        ),
+    )
     feasible = all(one.all_feasible for one in results.outcomes)
     holds = all(one.ceiling_holds for one in results.outcomes)
     print(f"\n{'Every' if feasible else 'NOT every'} profile is feasible,", end=" ")
@@ -61,7 +60,3 @@ def _print(results: "Results") -> None:
         f"On the first day the homes peak at {max(day.base_kw):.0f} kW; with the cars at "
         f"{managed:.0f} kW, or {at_once:.0f} kW if they charge on arrival."
     )
-
-
-def _row(*cells: str) -> None:
-    print(*(f"{cell:>13}" for cell in cells))

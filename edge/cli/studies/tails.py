@@ -6,63 +6,61 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge.cli.common import AsJson, Cluster, print_json, spreading
-from edge.cli.tails import Volts, read_files
+from edge.cli.common import AsJson, Cluster, spreading
+from edge.cli.studies.common import Row, Seed, Sessions, SiteTimezone, print_table, show, site_zone
+from edge.cli.tails import Volts
 
 if TYPE_CHECKING:
     from edge.studies.tails.run import Results
 
 
-def study(
+def tails(
     files: Annotated[
-        list[Path] | None,
-        typer.Argument(metavar="[FILE]...", help="As for `tails`. Without any, generated curves."),
+        list[Path] | None, typer.Argument(metavar="[FILE]...", help="Recordings, as for `tails`.")
     ] = None,
-    sessions: Annotated[
-        Path | None, typer.Option(help="Stays: arrival,departure,energy_kwh. Else generated ones.")
-    ] = None,
-    runs: Annotated[int, typer.Option(min=1, max=200, help="Days of 30 cars to schedule.")] = 2,
-    seed: Annotated[int, typer.Option(min=0, help="For all that is generated or drawn.")] = 0,
+    sessions: Sessions = None,
+    site_timezone: SiteTimezone = None,
     volts: Volts = 230,
+    runs: Annotated[int, typer.Option(min=1, max=200, help="Days of 30 cars to schedule.")] = 2,
+    seed: Seed = 0,
     cluster: Cluster = None,
     as_json: AsJson = False,
 ) -> None:
-    """Charging tails: which distance groups them best, and what knowing them is worth."""
+    """Charging tails: which distance clusters them best, and what knowing them is worth."""
     from edge.studies.tails.run import run_study
 
+    zone = site_zone(site_timezone, "UTC", sessions=sessions)
     with spreading("schedules", cluster) as spread:
-        results = run_study(read_files(files or [], volts), sessions, volts, runs, seed, spread)
-    if as_json:
-        print_json(results)
-    else:
-        _print(results)
+        results = run_study(files or [], volts, sessions, zone, runs, seed, spread)
+    show(results, as_json, _print)
 
 
 def _print(results: "Results") -> None:
-    print(f"Recordings: {results.recordings}. Stays to fit: {results.sessions}. Prices: generated.")
-    print(f"{results.stays:,} recordings have {results.tails:,} tails.")
-    print(f"\nDistances, at K = {results.clusters}; SSE, SC and DB by the shape-based distance")
-    _row("", "its own K", "SSE", "SC", "DB", "CCR %", "right %")
-    for name, score in results.distances.items():
-        _row(name, *astuple(score))
-    print(f"\nSchedules; days drawn from the mixture: {results.runs}")
-    _row("", "flexible", "flexibility", *["satisfied %"] * 3)
-    _row("step", "kWh a day", "%", "no tails", "with tails", "reserved")
-    for rates in results.rates:
-        _row(f"{rates.step_minutes} min", *astuple(rates)[1:])
-    mixture = f"{results.mixture_components} Gaussians, {results.mixture_covariance} covariance"
-    print(f"\nPeak demand in MW by the number of cars, from {mixture}")
-    fleets = [f"{fleet:,}" for fleet in results.projections[0].peak_mw]
-    _row("with a tail", *fleets, "peak %", "energy %")
+    print(f"Stays: {results.stays:,}. With a tail: {results.tails:,}.")
+    print_table(
+        f"Distances, at K = {results.clusters} clusters. SSE and Davies-Bouldin (lower is better) "
+        "and the silhouette are by\nthe shape-based distance. CCR is the share of tails that "
+        "agree with their vehicle's others.",
+        ("", "its own K", "SSE", "silhouette", "Davies-Bouldin", "CCR %", "right cluster %"),
+        ((name, *astuple(score)) for name, score in results.distances.items()),
+    )
+    print_table(
+        "A day's schedules. The last three columns are the % of its request that a car gets.",
+        ("step", "flexible kWh", "flexible %", "tails ignored", "capped", "reserved"),
+        ((f"{rates.step_minutes} min", *astuple(rates)[1:]) for rates in results.schedules),
+    )
+    rows: list[Row] = []
     for case in results.projections:
         changes = case.peak_change_percent, case.energy_change_percent
-        _row(f"{case.tailed:.0%}", *map(round, case.peak_mw.values()), *changes)
-    print("\nBattery capacity is at least each vehicle's largest charge, in kWh")
-    _row("cluster", "vehicles", "least", "median", "most")
-    for capacity in results.capacities:
-        _row(f"{capacity.cluster}, {capacity.current}", *astuple(capacity)[2:])
-
-
-def _row(label: str, *cells: str | float | None) -> None:
-    texts = ("-" if c is None else f"{c:.2f}" if isinstance(c, float) else str(c) for c in cells)
-    print(f"{label:18}", *(f"{text:>11}" for text in texts))
+        rows.append((f"{case.tailed_percent} %", *map(round, case.peak_mw.values()), *changes))
+    mixture = f"{results.mixture_components} Gaussians, {results.mixture_covariance} covariance"
+    print_table(
+        f"Peak demand in MW by the number of cars, from {mixture}",
+        ("with a tail", *results.projections[0].peak_mw, "peak change %", "energy change %"),
+        rows,
+    )
+    print_table(
+        "Battery capacity is at least each vehicle's largest charge, in kWh",
+        ("cluster", "vehicles", "least", "median", "most"),
+        ((f"{one.cluster}, {one.current}", *astuple(one)[2:]) for one in results.capacities),
+    )

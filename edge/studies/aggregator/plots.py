@@ -1,15 +1,13 @@
-"""A picture for each analysis: the fleet's load through the day, and the cost with its fit."""
+"""A plot for each analysis: the fleet's load through the day, and the cost with its fit."""
 
-from importlib.util import find_spec
 from pathlib import Path
-from tempfile import TemporaryFile
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edge.errors import InputError
 from edge.studies.aggregator import feeder
-from edge.studies.aggregator.analyses import Analysis, Results
+from edge.studies.aggregator.run import Analysis, Results
+from edge.studies.plotting import new_figure, save
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -17,35 +15,17 @@ if TYPE_CHECKING:
 _HOURS = feeder.STEP_STARTS + feeder.STEP_HOURS / 2
 
 
-def prepare(folder: Path) -> None:
-    """Fails before the study is run, rather than after."""
-    if not find_spec("matplotlib"):
-        raise InputError('--plots needs matplotlib: pip install "tidewatt[studies]"')
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        TemporaryFile(dir=folder).close()
-    except OSError as error:
-        raise InputError(f"{folder}: cannot hold the plots: {error.strerror}") from None
-
-
 def draw(results: Results, folder: Path) -> None:
-    from matplotlib.figure import Figure
-
     for name, analysis in results.analyses.items():
-        figure = Figure((12, 5), layout="constrained")
+        figure = new_figure(12, 5)
         axes = figure.subplot_mosaic("LC;PC", height_ratios=(4, 1), width_ratios=(5, 4))
         _load(axes["L"], analysis, results.cars)
         _prices(axes["P"])
         _costs(axes["C"], analysis)
-        for each in axes.values():
-            each.spines[["top", "right"]].set_visible(False)
-        source = f"{results.runs} runs of {results.cars} cars, {results.data} data"
-        figure.suptitle(f"{analysis.label}  ({source})")
-        path = folder / f"{name}.png"
-        try:
-            figure.savefig(path, dpi=110)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        figure.suptitle(
+            f"{analysis.label} ({results.runs} runs of {results.cars} cars, generated data)"
+        )
+        save(figure, folder, name)
 
 
 def _load(axes: "Axes", analysis: Analysis, cars: int) -> None:
@@ -83,7 +63,7 @@ def _costs(axes: "Axes", analysis: Analysis) -> None:
     means = [point.per_mwh for point in analysis.points]
     axes.plot(values, means, "o", color="black", markersize=4, zorder=4, label="mean of the runs")
     fine = np.linspace(values[0], values[-1], 100)
-    label = f"{analysis.formula},  R² {analysis.r_squared:.3f}"
+    label = f"{analysis.formula},  R² {analysis.r2:.3f}"
     axes.plot(fine, np.polyval(analysis.coefficients, fine), color="tab:blue", label=label)
     axes.legend(ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False, fontsize=8.5)
     axes.set(xlabel=analysis.label, ylabel="Cost per MWh, with the penalty")

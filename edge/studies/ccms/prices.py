@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from edge import generated
-from edge.errors import InputError, suggest
-from edge.files.samples import read_samples
+from edge.errors import InputError
+from edge.files.reader import Reader
 from edge.series import Series
-from edge.site.tariff import PER_KWH
 from edge.studies.ccms.stays import STEP_SECONDS
+from edge.studies.report import GENERATED, source
 from edge.timeline import DAY, Floats, Steps, midnight, stamp
 
 STEPS_PER_DAY = DAY // STEP_SECONDS
@@ -31,21 +31,19 @@ class History:
 def generated_history(days: int, zone: tzinfo, seed: int) -> History:
     steps = Steps(midnight(_FIRST_GENERATED_DAY, zone), STEP_SECONDS, days * STEPS_PER_DAY)
     prices = [generated.price_per_kwh(start, zone, seed) for start in steps.starts.tolist()]
-    return _history("generated", zone, steps, np.array(prices))
+    return _history(GENERATED, zone, steps, np.array(prices))
 
 
-def read_history(path: Path, unit: str, zone: tzinfo) -> History:
-    if unit not in PER_KWH:
-        raise InputError(f'--unit: there is no unit "{unit}"; {suggest(unit, PER_KWH)}')
-    samples = read_samples(path, "price", zone).per_kwh(unit)
+def read_history(path: Path, zone: tzinfo, reader: Reader) -> History:
+    samples = reader.samples("prices", path, "price", zone).per_kwh("per_kwh")
     steps = Steps.covering(samples.starts[0], samples.end, STEP_SECONDS)
-    history = _history(path.name, zone, steps, samples.over(steps))
+    history = _history(source(path), zone, steps, samples.over(steps))
     if not history.days:
         raise InputError(f"{path}: the study needs prices for three whole days in a row")
     return history
 
 
-def _history(source: str, zone: tzinfo, steps: Steps, per_kwh: Floats) -> History:
+def _history(name: str, zone: tzinfo, steps: Steps, per_kwh: Floats) -> History:
     prices = Series(STEP_SECONDS, steps.end - steps.start)
     # Newest first, so that the series slides into place only once.
     for start, price in zip(steps.starts[::-1].tolist(), per_kwh[::-1].tolist(), strict=True):
@@ -57,4 +55,4 @@ def _history(source: str, zone: tzinfo, steps: Steps, per_kwh: Floats) -> Histor
 
     first = stamp(steps.start, zone).date()
     days = (first + timedelta(days=n) for n in range(1, steps.count // STEPS_PER_DAY))
-    return History(source, zone, prices, [day for day in days if is_priced(day)])
+    return History(name, zone, prices, [day for day in days if is_priced(day)])

@@ -20,9 +20,10 @@ from edge.studies.ccms.stays import (
     draw_stay,
     steps_to_full,
 )
+from edge.studies.report import GENERATED, Report
 from edge.timeline import DAY, Floats, Steps
 
-RULES = ("schedule", "dropping", "making_up")
+_RULES = ("schedule", "dropping", "making_up")
 _BATCH = 100
 
 # For each night: the intervals bought and their cost; and a model's MASE and its scale.
@@ -48,11 +49,8 @@ class Case:
 
 
 @dataclass(frozen=True)
-class Results:
-    prices: str
-    days: int
-    runs: int
-    seed: int
+class Results(Report):
+    nights: int
     mase: dict[str, Accuracy]
     distributions: dict[str, Case]
 
@@ -78,7 +76,8 @@ def run_study(history: History, runs: int, seed: int, spread: Mapper = in_turn) 
     bought = {key: Purchases(*np.reshape(pairs, (-1, 2)).T) for key, pairs in ledger.items()}
     accuracies = {model: _accuracy(errors[model]) for model in MODELS}
     cases = {name: _case(name, bought, socs[name]) for name in socs}
-    return Results(history.source, len(history.days), runs, seed, accuracies, cases)
+    data = {"prices": history.source, "sessions": GENERATED}
+    return Results(data, runs, seed, len(history.days), accuracies, cases)
 
 
 def _live_through(
@@ -134,7 +133,7 @@ def _accuracy(errors: list[tuple[float, float]]) -> Accuracy:
 def _case(name: str, bought: dict[tuple[str, ...], Purchases], socs: Floats) -> Case:
     unmanaged = bought[name, "unmanaged"]
     models = {
-        model: {rule: score(bought[name, model, rule], unmanaged, socs) for rule in RULES}
+        model: {rule: score(bought[name, model, rule], unmanaged, socs) for rule in _RULES}
         for model in MODELS
     }
     return Case(unmanaged.pooled_per_kwh, score(bought[name, "optimum"], unmanaged, socs), models)

@@ -8,7 +8,7 @@ from edge.studies.ccms.stays import SOC_PER_STEP
 from edge.timeline import Floats
 
 # A price under this share of the usual one is too near zero to take a percentage of.
-NEAR_ZERO = 0.1
+_NEAR_ZERO = 0.1
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Score:
 
 def score(bought: Purchases, unmanaged: Purchases, socs: Floats) -> Score:
     """Equations 22 and 23. Unmanaged charging ends at the same charge as the schedule."""
-    floor = NEAR_ZERO * np.median(abs(unmanaged.per_kwh))
+    floor = _NEAR_ZERO * np.median(abs(unmanaged.per_kwh))
     savings = _savings(bought.per_kwh, unmanaged.per_kwh, floor)
     pooled = _savings(
         np.array([bought.pooled_per_kwh]), np.array([unmanaged.pooled_per_kwh]), floor

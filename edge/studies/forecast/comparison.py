@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
 from itertools import pairwise
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,9 +16,11 @@ from edge.learners.elm import VARIANTS, Elm
 from edge.learners.elm_solver import GAMMAS
 from edge.parallel import Mapper, in_turn
 from edge.series import held
+from edge.studies.extras import missing_extra
 from edge.studies.forecast.inputs import questions
 from edge.studies.forecast.record import Record
 from edge.studies.forecast.scores import Errors, errors_of
+from edge.studies.report import Report, source
 from edge.timeline import DAY, Floats, stamp
 
 # A Gaussian process costs the cube of its samples, so its kernel is tuned on about this many.
@@ -32,21 +35,19 @@ class Month(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Comparison:
-    data: str
+class Results(Report):
     kind: str
     unit: str
-    runs: int
     months: dict[str, dict[str, Errors]]
     mean_rmse: dict[str, float]
 
 
-def compare(
-    record: Record, window: range, runs: int, data: str, spread: Mapper = in_turn
-) -> Comparison:
+def run_study(
+    record: Record, path: Path | None, window: range, runs: int, seed: int, spread: Mapper = in_turn
+) -> Results:
     """`runs` is how many random layers each ELM's errors are averaged over."""
     if find_spec("sklearn") is None:
-        raise InputError("this study needs scikit-learn: pip install 'tidewatt[studies]'")
+        raise missing_extra("this study", "scikit-learn")
     values = record.values[1 : window.stop]
     months = np.array([f"{stamp(t, record.site.zone):%Y-%m}" for t in record.steps.starts[1:]])
     months, asked = months[: len(values)], list(questions(record, [1], window.stop))
@@ -66,7 +67,8 @@ def compare(
         [Month(inputs[split[part]], (values - guess)[split[part]]) for split in splits.values()]
         for part in (1, 2)
     )
-    table, monthly = {}, spread(partial(_answers, runs=runs), earlier, later)
+    seeds = range(seed * runs, (seed + 1) * runs)
+    table, monthly = {}, spread(partial(_answers, seeds=seeds), earlier, later)
     for (month, (scored, _, test)), by_model in zip(splits.items(), monthly, strict=True):
         judge = partial(errors_of, values[scored], yesterday=yesterday[scored])
         row = {"persistence": judge(record.values[: len(values)][scored])}
@@ -76,17 +78,19 @@ def compare(
             row[name] = _mean([judge(forecast[scored]) for forecast in forecasts])
         table[str(month)] = row
     if not table:
-        raise InputError(f"{data}: the study needs a month to train on before the month it tests")
+        raise InputError(
+            f"{source(path)}: the study needs a month to train on before the month it tests"
+        )
     names = next(iter(table.values()))
     means = {name: float(np.mean([row[name].rmse for row in table.values()])) for name in names}
-    return Comparison(data, record.kind, record.unit, runs, table, means)
+    return Results({record.kind: source(path)}, runs, seed, record.kind, record.unit, table, means)
 
 
-def _answers(train: Month, test: Month, runs: int) -> dict[str, Floats]:
+def _answers(train: Month, test: Month, seeds: range) -> dict[str, Floats]:
     """For each model, a row for each run."""
     answers = {name: _batch(make(), name, train, test)[None] for name, make in _rivals().items()}
     for name in VARIANTS:
-        answers[name] = np.array([_online(name, seed, train, test) for seed in range(runs)])
+        answers[name] = np.array([_online(name, seed, train, test) for seed in seeds])
     return answers
 
 

@@ -15,6 +15,7 @@ from edge.learners.forecaster import Surroundings
 from edge.site.load import parse_site
 from edge.site.model import Site
 from edge.site.tariff import PER_KWH
+from edge.studies.stays import stays_in
 from edge.timeline import DAY, HOUR, MINUTE, Floats, Steps, midnight, stamp
 
 _INTERVALS = (5 * MINUTE, 10 * MINUTE, 15 * MINUTE, 30 * MINUTE, HOUR)
@@ -81,7 +82,7 @@ def read_record(
     path: Path, kind: str, site: Site, weather: Path | None = None, reader: Reader | None = None
 ) -> Record:
     cars, reader = None, reader or Reader()
-    if kind == "ev" and (stays := _stays_in(path, site, reader)):
+    if kind == "ev" and (stays := stays_in(path, site.zone, reader, "file")):
         steps, values, cars = _charging_on_arrival(path, stays, site)
     else:
         samples = reader.samples("file", path, kind, site.zone)
@@ -96,7 +97,7 @@ def read_record(
     return Record(kind, site, steps, values, _weather(weather, site, steps, reader), cars)
 
 
-def generated_record(kind: str, months: int) -> Record:
+def generated_record(kind: str, months: int, seed: int = 0) -> Record:
     if kind not in ("pv", "load"):
         raise InputError(f"--kind {kind} needs a data file; only pv and load can be generated")
     site = parse_site(_GENERATED_SITE, Path("site.toml"))
@@ -104,9 +105,9 @@ def generated_record(kind: str, months: int) -> Record:
     steps = Steps.covering(first, end, _QUARTER)
     middles = steps.starts + _QUARTER / 2
     if kind == "pv":
-        values = [generated.solar_kw(moment, 41.9, -87.6, 100, 0) for moment in middles]
+        values = [generated.solar_kw(moment, 41.9, -87.6, 100, seed) for moment in middles]
     else:
-        values = [generated.load_kw(moment, site.zone, 100, 0) for moment in middles]
+        values = [generated.load_kw(moment, site.zone, 100, seed) for moment in middles]
     return Record(kind, site, steps, np.array(values))
 
 
@@ -130,19 +131,6 @@ def _weather(path: Path | None, site: Site, steps: Steps, reader: Reader) -> dic
     if all(np.isnan(values).all() for values in weather.values()):
         raise InputError(f"{path}: has no weather for the dates of the data")
     return weather
-
-
-def _stays_in(path: Path, site: Site, reader: Reader) -> list[Session]:
-    """Empty if the file is not one of stays."""
-    if stays := reader.acn_stays(path, None):
-        return stays
-    try:
-        table = read_table(path, lambda header: {"charger", "arrival"} <= set(header), "stays")
-    except InputError as error:
-        if "found no header" in str(error):
-            return []
-        raise
-    return reader.stays("file", path, sorted(set(table.texts("charger"))), site.zone)
 
 
 def _charging_on_arrival(

@@ -53,10 +53,10 @@ def compare(hall: Building, centre: Building, seed: int) -> Month:
     cases = {
         "hall": (hall, sites.hall(hall.zone, hall.mean_kw), "peak-shaver"),
         "updated": (centre, under(sites.UPDATED), "flow-battery"),
-        "critical peak": (centre, under(critical), "flow-battery"),
+        "critical_peak": (centre, under(critical), "flow-battery"),
         "legacy": (centre, under(sites.LEGACY), "flow-battery"),
-        "updated, half solar": (halved, under(sites.UPDATED), "flow-battery"),
-        "legacy, half solar": (halved, under(sites.LEGACY), "flow-battery"),
+        "updated_half_solar": (halved, under(sites.UPDATED), "flow-battery"),
+        "legacy_half_solar": (halved, under(sites.LEGACY), "flow-battery"),
     }
     bills, aggregations = {}, {}
     for case, (building, site, strategy) in cases.items():

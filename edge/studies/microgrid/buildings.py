@@ -18,7 +18,7 @@ from edge.timeline import DAY, HOUR, MINUTE, Steps, midnight, stamp
 _MONTHS = (7, 1, 4, 10, 8, 2, 5, 11, 9, 3, 6, 12)
 _HISTORY = 14 * DAY
 _SECONDS = 15 * MINUTE
-_LATITUDE = 34
+LATITUDE = 34
 
 
 @dataclass(frozen=True)
@@ -74,21 +74,21 @@ def building(
     peak_kw, longitude = panels_per_kw * float(load.values.mean()), longitude_of(zone, start)
 
     def sun_kw(moment: float) -> float:
-        return generated.solar_kw(moment, _LATITUDE, longitude, peak_kw, seed)
+        return generated.solar_kw(moment, LATITUDE, longitude, peak_kw, seed)
 
     return Building(month, zone, load, _cut(pv, steps) if pv else sampled(steps, sun_kw))
 
 
 def office_load(steps: Steps, zone: ZoneInfo, mean_kw: float, seed: int) -> Samples:
     """Busy on weekday afternoons, and more so in the heat."""
-    longitude, rng = longitude_of(zone, steps.start), np.random.default_rng([seed, steps.start])
+    longitude, random = longitude_of(zone, steps.start), np.random.default_rng([seed, steps.start])
 
     def load_kw(moment: float) -> float:
         local = stamp(moment, zone)
         busy = exp(-(((local.hour + local.minute / 60 - 14.5) / 5) ** 2))
-        heat = max(generated.temp_c(moment, _LATITUDE, longitude, seed) - 18, 0)
+        heat = max(generated.temp_c(moment, LATITUDE, longitude, seed) - 18, 0)
         shape = 0.7 + busy * (0.85 if local.weekday() < 5 else 0.2) * (1 + heat / 25)
-        return mean_kw * shape * rng.lognormal(0, 0.04)
+        return mean_kw * shape * random.lognormal(0, 0.04)
 
     return sampled(steps, load_kw)
 

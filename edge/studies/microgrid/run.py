@@ -1,4 +1,4 @@
-"""Runs the whole study."""
+"""The whole study: months of bills with batteries, and weeks of the sweep of weights."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,21 +7,20 @@ from operator import call
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from edge.files.samples import read_samples
+from edge.files.reader import Reader
 from edge.parallel import Mapper, in_turn
 from edge.studies.microgrid.batteries import Month, compare
 from edge.studies.microgrid.buildings import building, covered_months, generated_months
 from edge.studies.microgrid.sites import CENTRE_MEAN_KW, HALL_MEAN_KW
-from edge.studies.microgrid.weights import Week, read_stays, sweep, weeks_of
+from edge.studies.microgrid.weights import Week, read_garage, sweep, weeks_of
+from edge.studies.report import Report, source
 
 # The paper's panels, in kW.
 _HALL_PANELS, _CENTRE_PANELS = 125, 90
 
 
 @dataclass(frozen=True)
-class Results:
-    # Each input's file, or "generated".
-    data: dict[str, str]
+class Results(Report):
     months: list[Month]
     weeks: list[Week]
 
@@ -29,16 +28,17 @@ class Results:
 def run_study(
     paths: dict[str, Path | None],
     zone: ZoneInfo,
+    reader: Reader,
     runs: int,
     seed: int,
     spread: Mapper = in_turn,
 ) -> Results:
     """`paths` has "load", "pv", "sessions" and "emissions". A run is a month, and a week."""
     load, pv, emissions = (
-        read_samples(path, name, zone) if (path := paths[name]) else None
+        reader.samples(name, path, name, zone) if (path := paths[name]) else None
         for name in ("load", "pv", "emissions")
     )
-    stays = read_stays(paths["sessions"], zone) if paths["sessions"] else None
+    stays = read_garage(paths["sessions"], zone, reader) if paths["sessions"] else None
     files = [samples for samples in (load, pv) if samples]
     months = covered_months(files, zone, runs) if files else generated_months(runs)
     weeks = weeks_of(generated_months(runs), zone, stays, emissions)
@@ -55,7 +55,9 @@ def run_study(
     jobs += [partial(sweep, week, zone, stays, emissions, seed) for week in weeks]
     done: list[Month | Week] = spread(call, jobs)
     return Results(
-        {name: str(path or "generated") for name, path in paths.items()},
+        {name: source(path) for name, path in paths.items()},
+        runs,
+        seed,
         [result for result in done if isinstance(result, Month)],
         [result for result in done if isinstance(result, Week)],
     )

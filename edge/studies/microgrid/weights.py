@@ -11,13 +11,14 @@ import numpy as np
 from edge import generated
 from edge.backtest.scenario import Scenario
 from edge.errors import InputError
+from edge.files.reader import Reader
 from edge.files.samples import Samples
-from edge.files.sessions import Session, read_sessions
-from edge.files.table import read_table
+from edge.files.sessions import Session
 from edge.site.model import MAX_CHARGERS
 from edge.studies.microgrid import sites
 from edge.studies.microgrid.batteries import controlled_kw
-from edge.studies.microgrid.buildings import longitude_of, sampled
+from edge.studies.microgrid.buildings import LATITUDE, longitude_of, sampled
+from edge.studies.stays import read_stays
 from edge.timeline import DAY, HOUR, MINUTE, Steps, midnight, stamp
 
 # At ω = 1 the demand charge has no weight, whatever γ is.
@@ -28,10 +29,10 @@ _WEEK, _SECONDS = 7 * DAY, 30 * MINUTE
 
 @dataclass(frozen=True)
 class Point:
-    omega: float
-    gamma: float
+    emission_weight: float
+    demand_weight: float
     peak_kw: float
-    peak_to_average: float
+    peak_to_mean: float
     energy_cost: float
     emissions_kg: float
     shortfall_kwh: float
@@ -44,13 +45,12 @@ class Week:
     points: list[Point]
 
 
-def read_stays(path: Path, zone: ZoneInfo) -> list[Session]:
-    """On as many chargers as the file names."""
-    table = read_table(path, lambda header: "charger" in header, 'the column "charger"')
-    numbers = {name: n for n, name in enumerate(dict.fromkeys(table.texts("charger")))}
+def read_garage(path: Path, zone: ZoneInfo, reader: Reader) -> list[Session]:
+    """The stays, on chargers with names that a site accepts."""
+    stays = read_stays(path, zone, reader)
+    numbers = {name: n for n, name in enumerate(dict.fromkeys(stay.charger for stay in stays))}
     if len(numbers) > MAX_CHARGERS:
         raise InputError(f"{path}: names more than {MAX_CHARGERS} chargers")
-    stays = read_sessions(path, numbers, zone)
     return [replace(stay, charger=f"bay-{numbers[stay.charger]}") for stay in stays]
 
 
@@ -95,10 +95,10 @@ def sweep(
         charged = scenario.bill(power_kw)
         points.append(
             Point(
-                omega=omega,
-                gamma=gamma,
+                emission_weight=omega,
+                demand_weight=gamma,
                 peak_kw=float(power_kw.max()),
-                peak_to_average=float(power_kw.max() / (power_kw.mean() or 1)),
+                peak_to_mean=float(power_kw.max() / (power_kw.mean() or 1)),
                 energy_cost=charged.energy,
                 emissions_kg=scenario.emissions_kg(power_kw) or 0.0,
                 shortfall_kwh=max(sum(s.energy_kwh for s in stays) - charged.import_kwh, 0),
@@ -113,12 +113,12 @@ def _within(stays: list[Session], week: Steps) -> list[Session]:
 
 def _generated_stays(week: Steps, zone: ZoneInfo, seed: int) -> list[Session]:
     """Commuters, who come at about 08:30 on weekdays and stay for 5 to 11 hours."""
-    rng = np.random.default_rng([seed, week.start])
+    random = np.random.default_rng([seed, week.start])
     stays: list[Session] = []
     for start, bay in product(range(week.start, week.end, DAY), range(_CARS)):
         if stamp(start + 12 * HOUR, zone).weekday() < 5:
-            arrival = start + float(np.clip(rng.normal(8.5, 1.5), 5, 12)) * HOUR
-            departure, kwh = arrival + rng.uniform(5, 11) * HOUR, rng.uniform(4, 20)
+            arrival = start + float(np.clip(random.normal(8.5, 1.5), 5, 12)) * HOUR
+            departure, kwh = arrival + random.uniform(5, 11) * HOUR, random.uniform(4, 20)
             stays.append(Session(f"stay-{len(stays)}", f"bay-{bay}", arrival, departure, kwh))
     return sorted(stays, key=lambda stay: stay.arrival)
 
@@ -126,4 +126,4 @@ def _generated_stays(week: Steps, zone: ZoneInfo, seed: int) -> list[Session]:
 def _generated_emissions(steps: Steps, zone: ZoneInfo, seed: int) -> Samples:
     """A grid on which gas is at the margin, less so the more the sun shines."""
     longitude = longitude_of(zone, steps.start)
-    return sampled(steps, lambda t: 0.45 - generated.solar_kw(t, 34, longitude, 0.3, seed))
+    return sampled(steps, lambda t: 0.45 - generated.solar_kw(t, LATITUDE, longitude, 0.3, seed))

@@ -25,7 +25,7 @@ class Score:
     silhouette: float
     davies_bouldin: float
     ccr_percent: float | None
-    right_group_percent: float | None
+    right_cluster_percent: float | None
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ def compare(found: Survey, kinds: Mapping[str, str]) -> dict[str, Score]:
             len(best_partition(distances).medoids),
             *indices(errors, partition),
             ccr_percent=ccr if len(set(vehicles)) < len(vehicles) else None,
-            right_group_percent=100 * right / len(tails) if kinds else None,
+            right_cluster_percent=100 * right / len(tails) if kinds else None,
         )
     return scores
 

@@ -3,31 +3,31 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import UTC
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
 
 from edge.errors import InputError
-from edge.files.table import read_table
+from edge.files.reader import Reader
+from edge.studies.stays import read_stays
 from edge.studies.tails.cars import Car, reconstruct
 from edge.tail_templates import Template
-from edge.timeline import HOUR, Floats
+from edge.timeline import HOUR, Floats, stamp
 
-FULL_KW = 6.6
+_FULL_KW = 6.6
 _FLEETS = (350_000, 1_500_000, 5_000_000)
 _COMPONENTS = (1, 2, 3, 4, 6, 8, 12, 18, 24, 30)
 _MOST_FITTED, _LEAST_FITTED, _DRAWN = 2000, 20, 4000
 # The hour of arrival, the hours parked and the kWh.
 _LEAST, _MOST = (0, 0.25, 0.5), (23.99, 24, 100)
-_COLUMNS = ("arrival", "departure", "energy_kwh")
 
 
 @dataclass(frozen=True)
 class Projection:
-    """One charge a day for each car, on arrival; `tailed` is the share that reaches its tail."""
+    """One charge a day for each car, on arrival; `tailed_percent` of them reach their tails."""
 
-    tailed: float
+    tailed_percent: int
     peak_mw: dict[int, float]
     peak_change_percent: float
     energy_change_percent: float
@@ -67,16 +67,11 @@ def generated_stays(random: np.random.Generator, count: int = 1000) -> Floats:
     return stays
 
 
-def read_stays(path: Path) -> Floats:
-    table = read_table(
-        path, lambda header: set(_COLUMNS) <= set(header), f"the columns {', '.join(_COLUMNS)}"
-    )
-    times = table.times("arrival", UTC), table.times("departure", UTC)
+def stays_from(path: Path, zone: tzinfo) -> Floats:
     stays = []
-    for row, (came, left, kwh) in enumerate(zip(*times, table.numbers("energy_kwh"), strict=True)):
-        if left <= came or not kwh >= 0:
-            raise table.error(row, "needs a departure after the arrival, and an energy_kwh from 0")
-        stays.append((came.hour + came.minute / 60, (left - came).total_seconds() / HOUR, kwh))
+    for stay in read_stays(path, zone, Reader()):
+        came, hours = stamp(stay.arrival, zone), (stay.departure - stay.arrival) / HOUR
+        stays.append((came.hour + came.minute / 60, hours, stay.energy_kwh))
     if len(stays) < _LEAST_FITTED:
         raise InputError(f"{path}: has {len(stays)} stays; a mixture needs {_LEAST_FITTED}")
     within: Floats = np.clip(np.array(stays), _LEAST, _MOST)
@@ -91,7 +86,7 @@ def with_tails(
     choices = [*templates, None]
     drawn = random.choice(len(choices), len(stays), p=[*(tailed * sizes / sizes.sum()), 1 - tailed])
     return [
-        reconstruct(arrival, parked, kwh, FULL_KW, choices[choice])
+        reconstruct(arrival, parked, kwh, _FULL_KW, choices[choice])
         for (arrival, parked, kwh), choice in zip(stays.tolist(), drawn, strict=True)
     ]
 
@@ -104,7 +99,7 @@ def project(
     days = [_mean_day_kw(with_tails(stays, templates, share, random), stays) for share in shares]
     return [
         Projection(
-            share,
+            round(100 * share),
             {fleet: day.max() * fleet / 1000 for fleet in _FLEETS},
             100 * (day.max() / days[0].max() - 1),
             100 * (day.sum() / days[0].sum() - 1),

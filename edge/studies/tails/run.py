@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import tzinfo
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,7 +11,8 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.parallel import Mapper, in_turn
-from edge.recording import Recording
+from edge.studies.extras import missing_extra
+from edge.studies.report import GENERATED, Report, source
 from edge.studies.tails.comparison import Capacity, Score, capacities, compare
 from edge.studies.tails.curves import generate
 from edge.studies.tails.demand import (
@@ -18,27 +20,24 @@ from edge.studies.tails.demand import (
     Projection,
     generated_stays,
     project,
-    read_stays,
+    stays_from,
     with_tails,
 )
 from edge.studies.tails.scheduling import STEP_MINUTES, Rates, rates
-from edge.studies.tails.survey import survey
+from edge.studies.tails.survey import read_files, survey
 
-CARS_A_DAY = 30
+_CARS_A_DAY = 30
 _CURVES = 180
 _TAILED = 0.9
 
 
 @dataclass(frozen=True)
-class Results:
-    recordings: str
-    sessions: str
-    runs: int
+class Results(Report):
     stays: int
     tails: int
     clusters: int
     distances: dict[str, Score]
-    rates: list[Rates]
+    schedules: list[Rates]
     mixture_components: int
     mixture_covariance: str
     projections: list[Projection]
@@ -46,35 +45,36 @@ class Results:
 
 
 def run_study(
-    recordings: Sequence[Recording],
-    sessions: Path | None,
+    files: Sequence[Path],
     volts: float,
+    sessions: Path | None,
+    zone: tzinfo,
     runs: int,
     seed: int,
     spread: Mapper = in_turn,
 ) -> Results:
     if not find_spec("sklearn"):
-        raise InputError('this study needs scikit-learn: pip install "tidewatt[studies]"')
-    random = np.random.default_rng(seed)
-    stays = read_stays(sessions) if sessions else generated_stays(random)
-    made = [] if recordings else generate(_CURVES, seed)
+        raise missing_extra("this study", "scikit-learn")
+    recordings, random = read_files(files, volts), np.random.default_rng(seed)
+    stays = stays_from(sessions, zone) if sessions else generated_stays(random)
+    made = [] if files else generate(_CURVES, seed)
     found = survey(recordings or [stay.recording for stay in made], None, "outline")
     if not found.tails:
-        raise InputError("no stay in the recordings has a tail, so there is nothing to study")
+        raise InputError(f"{source(*files)}: no stay has a tail, so there is nothing to study")
     templates, mixture = found.groups.templates, Mixture(stays, random)
     days = [
-        with_tails(mixture.draw(CARS_A_DAY, random), templates, _TAILED, random)
+        with_tails(mixture.draw(_CARS_A_DAY, random), templates, _TAILED, random)
         for _ in range(runs)
     ]
     return Results(
-        recordings="generated" if made else "from files",
-        sessions=str(sessions or "generated"),
+        data={"recordings": source(*files), "sessions": source(sessions), "prices": GENERATED},
         runs=runs,
+        seed=seed,
         stays=len(found.recordings),
         tails=len(found.tails),
         clusters=len(templates),
         distances=compare(found, {stay.recording.name: stay.kind for stay in made}),
-        rates=spread(partial(rates, days), STEP_MINUTES),
+        schedules=spread(partial(rates, days), STEP_MINUTES),
         mixture_components=mixture.components,
         mixture_covariance=mixture.covariance,
         projections=project(mixture, templates, random),

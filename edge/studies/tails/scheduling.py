@@ -20,14 +20,16 @@ _SHORTFALL_PER_KWH = 1000
 
 @dataclass(frozen=True)
 class Rates:
-    """Flexible energy is for each day; satisfaction is the mean over cars, in %."""
+    """Flexible energy is for each day; satisfaction is the mean over cars, by what a
+    schedule does with tails.
+    """
 
     step_minutes: int
     flexible_kwh: float
-    flexibility_percent: float
-    satisfaction_without_tails: float
-    satisfaction_with_tails: float
-    satisfaction_with_tails_reserved: float
+    flexible_percent: float
+    satisfaction_ignored_percent: float
+    satisfaction_capped_percent: float
+    satisfaction_reserved_percent: float
 
 
 def rates(days: Sequence[Sequence[Car]], step_minutes: int) -> Rates:

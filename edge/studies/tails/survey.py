@@ -3,14 +3,19 @@
 import csv
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import isnan
+from pathlib import Path
 from typing import TextIO
 
 import msgspec
 import numpy as np
 
+from edge.errors import InputError
+from edge.files.recordings import add_recordings, check_size, read_recordings
 from edge.learners.tails.extract import Tail, extract_tail
 from edge.learners.tails.groups import Groups, group_tails, identify
 from edge.recording import Recording
+from edge.storage.recordings import is_database, read_history
 from edge.tail_templates import Template, TemplateFile
 
 
@@ -66,6 +71,17 @@ class Survey:
     def write_templates(self, file: TextIO) -> None:
         json = msgspec.json.encode(TemplateFile(1, self.groups.templates))
         print(msgspec.json.format(json).decode(), file=file)
+
+
+def read_files(paths: Sequence[Path], volts: float) -> list[Recording]:
+    if isnan(volts):
+        raise InputError("--volts: must be a number")
+    known: dict[str, Recording] = {}
+    for path in dict.fromkeys(paths):
+        more = read_history(path) if is_database(path) else read_recordings(path, volts)
+        add_recordings(known, path, more)
+    check_size(recordings := list(known.values()))
+    return recordings
 
 
 def survey(recordings: Sequence[Recording], count: int | None, distance: str) -> Survey:

@@ -1,15 +1,13 @@
-"""A picture of the groups: a panel for each, with its tails and its template."""
+"""A plot of the groups: a panel for each, with its tails and its template."""
 
 from collections.abc import Sequence
-from importlib.util import find_spec
-from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
-from edge.errors import InputError
 from edge.learners.tails.extract import Tail
 from edge.learners.tails.groups import Groups
+from edge.studies.plotting import BLUE, GREY, ORANGE, new_figure, write
 from edge.tail_templates import Template
 from edge.timeline import MINUTE
 
@@ -17,25 +15,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LINES = 60
-_WHOLE, _PART, _TEMPLATE = "#4c86b8", "#8a8a8a", "#c2410c"
-
-
-def format_of(path: Path) -> str:
-    if path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
-    if not find_spec("matplotlib"):
-        raise InputError('--plot needs matplotlib: pip install "tidewatt[studies]"')
-    return path.suffix.lower()[1:]
+_WHOLE, _PART, _TEMPLATE = BLUE, GREY, ORANGE
 
 
 def draw(tails: Sequence[Tail], groups: Groups, file: BinaryIO, file_format: str) -> None:
-    from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
     count = max(1, len(groups.templates))
     rows = -(-count // 4)
     columns = -(-count // rows)
-    figure = Figure((max(7, 3.3 * columns), 2.5 * rows + 1), layout="constrained")
+    figure = new_figure(max(7, 3.3 * columns), 2.5 * rows + 1)
     panels = figure.subplots(rows, columns, sharey=True, squeeze=False).ravel()
     for group, template in enumerate(groups.templates):
         members = [tails[index] for index in np.flatnonzero(groups.labels == group).tolist()]
@@ -50,7 +39,7 @@ def draw(tails: Sequence[Tail], groups: Groups, file: BinaryIO, file_format: str
         Line2D([], [], color=_PART, linewidth=1, linestyle="--", label="Seen in part"),
     ]
     figure.legend(handles=keys, loc="outside upper center", ncols=3, frameon=False)
-    figure.savefig(file, format=file_format, dpi=120)
+    write(figure, file, file_format)
 
 
 def _panel(panel: "Axes", group: int, template: Template, tails: Sequence[Tail]) -> None:
@@ -68,4 +57,3 @@ def _panel(panel: "Axes", group: int, template: Template, tails: Sequence[Tail])
     panel.set_xlim(left=0)
     panel.set_ylim(0, 105)
     panel.grid(alpha=0.2)
-    panel.spines[["top", "right"]].set_visible(False)

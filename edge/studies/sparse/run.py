@@ -1,21 +1,24 @@
 """Runs ADMM on generated days at each sparsity weight, and holds it against the optimum."""
 
+from dataclasses import dataclass
+
 import numpy as np
-from msgspec import Struct
 
 from edge.controllers.fleet.admm import Agents, rounds
 from edge.parallel import Mapper, in_turn
+from edge.studies.report import GENERATED, Report
 from edge.studies.sparse.optimum import central_optimum
 from edge.studies.sparse.town import Town, generate
 from edge.timeline import Floats
 
-CARS = 20
+_CARS = 20
 WEIGHTS = (0.0, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 SHOWN_WEIGHT = 1.0
 CHARGING_KW = 0.05
 
 
-class Outcome(Struct):
+@dataclass(frozen=True)
+class Outcome:
     """Of one sparsity weight: means over the runs, unless the name says otherwise."""
 
     sparsity: float
@@ -24,13 +27,14 @@ class Outcome(Struct):
     worst_above_optimum_percent: float
     intervals: float
     fewer_intervals_percent: float
-    least_fewer_intervals_percent: float
+    worst_fewer_intervals_percent: float
     interruptions: float
     all_feasible: bool
     ceiling_holds: bool
 
 
-class Trace(Struct):
+@dataclass(frozen=True)
+class Trace:
     """One exchange, round by round, and the profiles that it ends with."""
 
     above_optimum_percent: list[float]
@@ -38,7 +42,8 @@ class Trace(Struct):
     power_kw: list[list[float]]
 
 
-class Example(Struct):
+@dataclass(frozen=True)
+class Example:
     base_kw: list[float]
     room_kw: list[float]
     on_arrival_kw: list[float]
@@ -46,9 +51,8 @@ class Example(Struct):
     sparse: Trace
 
 
-class Results(Struct):
-    data: str
-    runs: int
+@dataclass(frozen=True)
+class Results(Report):
     cars: int
     outcomes: list[Outcome]
     first_run: Example
@@ -68,13 +72,14 @@ def run_study(runs: int, seed: int, spread: Mapper = in_turn) -> Results:
             worst_above_optimum_percent=float(above.max()),
             intervals=float(intervals.mean()),
             fewer_intervals_percent=float(fewer.mean()),
-            least_fewer_intervals_percent=float(fewer.min()),
+            worst_fewer_intervals_percent=float(fewer.min()),
             interruptions=float(interruptions.mean()),
             all_feasible=bool(feasible.all()),
             ceiling_holds=bool(holds.all()),
         )
         outcomes.append(outcome)
-    return Results("generated", runs, CARS, outcomes, _example(seeds[0]))
+    data = dict.fromkeys(("prices", "load", "sessions"), GENERATED)
+    return Results(data, runs, seed, _CARS, outcomes, _example(seeds[0]))
 
 
 def count_interruptions(town: Town, power_kw: Floats) -> int:
@@ -86,7 +91,7 @@ def count_interruptions(town: Town, power_kw: Floats) -> int:
 
 
 def _scores(seed: int) -> list[tuple[float, ...]]:
-    town, scores = generate(CARS, seed), []
+    town, scores = generate(_CARS, seed), []
     least = town.cost(central_optimum(town).sum(axis=0))
     for weight in WEIGHTS:
         trace = _trace(town, weight, least)
@@ -112,7 +117,7 @@ def _trace(town: Town, weight: float, least_cost: float) -> Trace:
 
 
 def _example(seed: int) -> Example:
-    town = generate(CARS, seed)
+    town = generate(_CARS, seed)
     least = town.cost(central_optimum(town).sum(axis=0))
     return Example(
         town.supply.base_kw.tolist(),

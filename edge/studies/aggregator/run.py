@@ -9,6 +9,7 @@ import numpy as np
 from edge.parallel import Mapper, in_turn
 from edge.studies.aggregator.day import Days, simulate
 from edge.studies.aggregator.feeder import PRODUCTS, Case
+from edge.studies.report import GENERATED, Report
 from edge.timeline import Floats, Mask
 
 
@@ -49,7 +50,7 @@ class Point:
     """One case. Figures are a day's, as means of the runs."""
 
     value: float
-    kwh: float
+    energy_kwh: float
     # With the penalty, as in equation 7.
     cost: float
     penalty: float
@@ -68,7 +69,7 @@ class Analysis:
     points: list[Point]
     # The highest power first.
     coefficients: list[float]
-    r_squared: float
+    r2: float
     change_percent: float
     paper_change_percent: float
 
@@ -80,15 +81,12 @@ class Analysis:
 
 
 @dataclass(frozen=True)
-class Results:
-    data: str
+class Results(Report):
     cars: int
-    runs: int
-    seed: int
     analyses: dict[str, Analysis]
 
 
-def run_study(runs: int, seed: int, cars: int = Case.cars, spread: Mapper = in_turn) -> Results:
+def run_study(cars: int, runs: int, seed: int, spread: Mapper = in_turn) -> Results:
     cases = {
         name: [replace(Case(cars), **{name: value}) for value in sweep.values]  # type: ignore[arg-type]
         for name, sweep in SWEEPS.items()
@@ -100,13 +98,15 @@ def run_study(runs: int, seed: int, cars: int = Case.cars, spread: Mapper = in_t
         name: _analysis(sweep, [days[case] for case in cases[name]])
         for name, sweep in SWEEPS.items()
     }
-    return Results("generated", cars, runs, seed, analyses)
+    return Results(
+        dict.fromkeys(("prices", "load", "sessions"), GENERATED), runs, seed, cars, analyses
+    )
 
 
-def is_usual(values: Floats) -> Mask:
+def _is_usual(values: Floats) -> Mask:
     """Within a box plot's whiskers.
 
-    >>> is_usual(np.array([1.0, 2, 3, 4, 50]))
+    >>> _is_usual(np.array([1.0, 2, 3, 4, 50]))
     array([ True,  True,  True,  True, False])
     """
     low, high = np.quantile(values, [0.25, 0.75])
@@ -124,7 +124,7 @@ def _analysis(sweep: Sweep, days: list[Days]) -> Analysis:
         sweep.label,
         points,
         coefficients.tolist(),
-        r_squared=1 - unexplained / (float(costs.var()) or 1),
+        r2=1 - unexplained / (float(costs.var()) or 1),
         change_percent=100 * float(costs[-1] / costs[0] - 1),
         paper_change_percent=100 * (sweep.paper[1] / sweep.paper[0] - 1),
     )
@@ -133,11 +133,11 @@ def _analysis(sweep: Sweep, days: list[Days]) -> Analysis:
 def _point(value: float, days: Days) -> Point:
     cost, kwh = days.cost.sum(1) + days.penalty, days.kwh.sum(1)
     per_mwh = 1000 * cost / kwh
-    usual = is_usual(per_mwh)
+    usual = _is_usual(per_mwh)
     by_product = zip(PRODUCTS, days.cost.sum(0).tolist(), days.kwh.sum(0).tolist(), strict=True)
     return Point(
         value=value,
-        kwh=float(kwh.mean()),
+        energy_kwh=float(kwh.mean()),
         cost=float(cost.mean()),
         penalty=float(days.penalty.mean()),
         per_mwh=float(per_mwh[usual].mean()),

@@ -1,45 +1,29 @@
-"""The study's figures."""
+"""Plots of the first day's rounds and profiles, and of what sparsity costs."""
 
-from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from edge.errors import InputError
-from edge.studies.sparse.runs import SHOWN_WEIGHT, Results
+from edge.studies.plotting import BLUE, GREY, ORANGE, new_figure, save
+from edge.studies.sparse.run import SHOWN_WEIGHT, Results
 from edge.studies.sparse.town import MAX_KW
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DENSE, _SPARSE, _GREY = "#4c86b8", "#c2410c", "#8a8a8a"
+_DENSE, _SPARSE = BLUE, ORANGE
 # The dense line is broad, as the sparse one often lies on it.
 _WIDTHS = {_DENSE: 4.0}
 _LABELS = "no sparsity", f"sparsity {SHOWN_WEIGHT:g}"
 
 
-def prepare(folder: Path) -> None:
-    """Fails before the work rather than after it."""
-    if not find_spec("matplotlib"):
-        raise InputError('--plots needs matplotlib: pip install "tidewatt[studies]"')
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made a folder: {error.strerror}") from None
-
-
 def draw(results: Results, folder: Path) -> None:
-    from matplotlib.figure import Figure
-
-    for name, (title, paint) in _FIGURES.items():
-        figure, path = Figure((9, 4), layout="constrained"), folder / f"{name}.png"
+    for name, (title, paint) in _PLOTS.items():
+        figure = new_figure(9, 4)
         figure.suptitle(f"{title} ({results.cars} cars, generated data)")
         paint(figure, results)
-        try:
-            figure.savefig(path, dpi=120)
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        save(figure, folder, name)
 
 
 def _convergence(figure: "Figure", results: Results) -> None:
@@ -61,7 +45,7 @@ def _valley(figure: "Figure", results: Results) -> None:
     axes.stairs(base_kw, edges, fill=True, color="#dddddd", label="homes")
     for cars_kw, label, colour, style in (
         (day.room_kw, "ceiling", "black", ":"),
-        (day.on_arrival_kw, "on arrival", _GREY, "--"),
+        (day.on_arrival_kw, "on arrival", GREY, "--"),
         (np.sum(day.dense.power_kw, axis=0), _LABELS[0], _DENSE, "-"),
         (np.sum(day.sparse.power_kw, axis=0), _LABELS[1], _SPARSE, "-"),
     ):
@@ -89,7 +73,7 @@ def _trade_off(figure: "Figure", results: Results) -> None:
         "Interruptions a day": [one.interruptions for one in outcomes],
     }
     for axes, (label, counts) in zip(panels, by_label.items(), strict=True):
-        axes.plot(counts, costs, color=_GREY, lw=1)
+        axes.plot(counts, costs, color=GREY, lw=1)
         for one, count, cost in zip(outcomes, counts, costs, strict=True):
             axes.plot(count, cost, "o", label=f"{one.sparsity:g}")
         axes.set(xlabel=label)
@@ -97,9 +81,9 @@ def _trade_off(figure: "Figure", results: Results) -> None:
     panels[0].legend(title="Sparsity", frameon=False)
 
 
-_FIGURES = {
+_PLOTS = {
     "convergence": ("Convergence on the first day", _convergence),
     "valley": ("Valley filling on the first day", _valley),
     "profiles": ("Each car's power on the first day", _profiles),
-    "trade-off": ("What sparsity costs", _trade_off),
+    "trade_off": ("What sparsity costs", _trade_off),
 }

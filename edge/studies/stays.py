@@ -1,0 +1,30 @@
+"""A backtest's file of stays, read with no site to say which chargers there are."""
+
+from datetime import tzinfo
+from pathlib import Path
+
+from edge.errors import InputError
+from edge.files.reader import Reader
+from edge.files.sessions import Session
+from edge.files.table import read_table
+
+_COLUMNS = "id, charger, arrival, departure, energy_kwh"
+
+
+def read_stays(path: Path, zone: tzinfo, reader: Reader) -> list[Session]:
+    if stays := stays_in(path, zone, reader, "sessions"):
+        return stays
+    raise InputError(f"{path}: found no header row with the columns {_COLUMNS}")
+
+
+def stays_in(path: Path, zone: tzinfo, reader: Reader, address: str) -> list[Session]:
+    """Empty if the file is not one of stays."""
+    if stays := reader.acn_stays(path, None):
+        return stays
+    try:
+        table = read_table(path, lambda header: {"charger", "arrival"} <= set(header), "stays")
+    except InputError as error:
+        if "found no header" in str(error):
+            return []
+        raise
+    return reader.stays(address, path, sorted(set(table.texts("charger"))), zone)
