@@ -24,7 +24,7 @@ def main() -> None:
             stays = generate(270, 7, seconds, kinds)
             result, rmps = accuracy(stays, len(kinds)), accuracy(stays, len(kinds), "rmps")
             print(
-                f"{label}, {seconds} s: {result.right_group:.1f} % in the right group "
+                f"{label}, {seconds} s: {result.right_group:.1f} % in the right cluster "
                 f"(RMPS {rmps.right_group:.1f} %), {result.piloted_taken:.1f} % of pilot falls"
             )
 

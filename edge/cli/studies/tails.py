@@ -38,7 +38,7 @@ def tails(
 def _print(results: "Results") -> None:
     print(f"Stays: {results.stays:,}. With a tail: {results.tails:,}.")
     print_table(
-        f"Distances, at K = {results.clusters} clusters. SSE and Davies-Bouldin (lower is better) "
+        f"Distances, at K = {results.clusters}. SSE and Davies-Bouldin (lower is better) "
         "and the silhouette are by\nthe shape-based distance. CCR is the share of tails that "
         "agree with their vehicle's others.",
         ("", "its own K", "SSE", "silhouette", "Davies-Bouldin", "CCR %", "right cluster %"),
