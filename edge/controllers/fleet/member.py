@@ -55,7 +55,8 @@ class Member:
         session = self._session
         if session is None or call.time != session.time or call.round not in session.given:
             return False
-        self.schedule = Schedule(session.steps, session.cars, session.given[call.round])
+        power_kw = session.given[call.round]
+        self.schedule = Schedule(session.steps, session.cars, power_kw, is_promised=True)
         self._session = None
         return True
 

@@ -26,6 +26,8 @@ class Schedule:
     steps: Steps
     cars: Sequence[Car]
     power_kw: Floats
+    # Whether other sites count on it.
+    is_promised: bool = False
 
     def is_for(self, cars: Sequence[Car]) -> bool:
         return {_terms(car) for car in cars} <= {_terms(car) for car in self.cars}
@@ -49,10 +51,11 @@ class Schedule:
         if not cars:
             return {}
         needs, power_kw = needs_of(cars, steps, now), self.wanted_kw(cars, steps, now)
-        # A trickle must not start a car now. Later ones stay, as their energy would otherwise go to
-        # steps in which a fleet's ceiling may have no room.
-        power_kw[power_kw[:, 0] < _TRICKLE_KW, 0] = 0
-        power_kw[power_kw < _NOTHING_KW] = 0
+        # A dropped trickle's energy goes to other steps, where a fleet's ceiling may have no room.
+        is_trickle = power_kw < _TRICKLE_KW
+        if self.is_promised:
+            is_trickle[:, 1:] = power_kw[:, 1:] < _NOTHING_KW
+        power_kw[is_trickle] = 0
         give, none = power_kw + _IDLE_GIVE, np.zeros(steps.count)
         power_kw = fill(power_kw, give, none, needs.most_kw, needs.hours, needs.least_kwh)
         rooms = _rooms(situation, import_limit_kw)
