@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from edge.learners.elm import Elm
+from edge.learners.elm.model import Elm
 from tests.support.streams import NOISE, troubled_stream
 
 SAMPLES = 1_000_000

@@ -14,7 +14,7 @@ MAX_PAYLOAD_BYTES = 16 * 1024
 
 PRICE = "telemetry/price"
 CHARGER = "telemetry/charger"
-VEHICLE = "telemetry/car"
+CAR = "telemetry/car"
 GRID = "telemetry/grid"
 SOLAR = "telemetry/solar"
 LOAD = "telemetry/load"
@@ -28,7 +28,7 @@ CHARGER_SETPOINT = "setpoint/charger"
 BATTERY_SETPOINT = "setpoint/battery"
 FORECAST = "forecast"
 RESET = "reset"
-CAR = "car"
+CAR_STATE = "car"
 QUOTE = "quote"
 COSTS = "costs"
 PLAN = "plan"
@@ -39,7 +39,7 @@ ECHO = "echo"
 PAYLOADS: dict[str, type[Message]] = {
     PRICE: messages.Price,
     CHARGER: messages.ChargerReading,
-    VEHICLE: messages.CarReading,
+    CAR: messages.CarReading,
     GRID: messages.MeterReading,
     SOLAR: messages.MeterReading,
     LOAD: messages.MeterReading,
@@ -53,7 +53,7 @@ PAYLOADS: dict[str, type[Message]] = {
     BATTERY_SETPOINT: messages.BatterySetpoint,
     FORECAST: messages.Forecast,
     RESET: messages.Reset,
-    CAR: messages.CarState,
+    CAR_STATE: messages.CarState,
     QUOTE: messages.Quote,
     COSTS: messages.CostReport,
     PLAN: messages.Schedule,

@@ -11,11 +11,11 @@ from msgspec.structs import replace
 from edge import topics
 from edge.backtest.scenario import Scenario
 from edge.backtest.tails import Tail, tail_of
-from edge.controllers.intake import PRICE_HISTORY
-from edge.controllers.limiter import Command
+from edge.controllers.limiting.limiter import Command
+from edge.controllers.state.intake import PRICE_HISTORY
+from edge.devices.simulated.flow_battery import FlowBattery, has_limits
 from edge.files.samples import Samples
 from edge.files.sessions import Session
-from edge.flow_battery import FlowBattery, has_limits
 from edge.messages import (
     BatteryReading,
     ChargerReading,

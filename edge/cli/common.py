@@ -87,12 +87,12 @@ def spreading(label: str, cluster: str | None) -> Iterator["Mapper"]:
         yield spread
 
 
-def zone_named(name: str) -> ZoneInfo:
+def zone_named(name: str, flag: str = "--timezone") -> ZoneInfo:
     try:
         return ZoneInfo(name)
     except (KeyError, ValueError, OSError):
         hint = 'use a name such as "America/Chicago"'
-        raise InputError(f'--timezone: "{name}" is unknown; {hint}') from None
+        raise InputError(f'{flag}: "{name}" is unknown; {hint}') from None
 
 
 def print_json(value: object) -> None:

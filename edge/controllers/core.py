@@ -5,12 +5,8 @@ from math import inf, isnan
 from typing import NamedTuple
 
 from edge import topics
-from edge.controllers.bay import Bay
-from edge.controllers.limiter import Command
-from edge.controllers.plan import Plan, Situation
-from edge.controllers.situations import Situations
-from edge.controllers.state import SiteState
-from edge.controllers.wishes import (
+from edge.controllers.limiting.limiter import Command
+from edge.controllers.limiting.wishes import (
     Wish,
     lending,
     plain_wish,
@@ -19,6 +15,10 @@ from edge.controllers.wishes import (
     with_surplus,
     yielding,
 )
+from edge.controllers.plan import Plan, Situation
+from edge.controllers.situations import Situations
+from edge.controllers.state.bay import Bay
+from edge.controllers.state.site import SiteState
 from edge.site.devices import DEVICE_STALE_SECONDS
 from edge.site.model import Site
 from edge.timeline import Now, Steps

@@ -10,7 +10,7 @@ import numpy as np
 from edge.controllers.aggregator.ledger import Ledger
 from edge.controllers.core import Core
 from edge.controllers.plan import PastStay
-from edge.controllers.stays import BayRecord
+from edge.controllers.state.stays import BayRecord
 from edge.learners.adjuster import RtpAdjuster
 from edge.learners.tail_library import TailLibrary
 from edge.learners.tail_watch import TailWatch

@@ -3,9 +3,9 @@
 from itertools import groupby
 
 from edge import topics
-from edge.controllers.bay import Bay
 from edge.controllers.core import Core
 from edge.controllers.plan import Plan, Track
+from edge.controllers.state.bay import Bay
 from edge.learners.price import PriceForecaster
 from edge.learners.stream import PowerStream
 from edge.messages import CarState, CostReport, Forecast, Schedule, Span, StayStatus

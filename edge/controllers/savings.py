@@ -6,7 +6,7 @@ import numpy as np
 
 from edge import topics
 from edge.controllers.plan import PastStay
-from edge.controllers.state import SiteState
+from edge.controllers.state.site import SiteState
 from edge.series import Series, bridged
 from edge.tariffs.bill import bill
 from edge.tariffs.rates import Rates

@@ -6,9 +6,9 @@ from math import inf
 import numpy as np
 
 from edge import topics
-from edge.controllers.bay import Bay
 from edge.controllers.plan import Car, Order, Past, Situation
-from edge.controllers.state import SiteState
+from edge.controllers.state.bay import Bay
+from edge.controllers.state.site import SiteState
 from edge.learners.forecaster import Outlook
 from edge.series import resampled
 from edge.timeline import DAY, HOUR, Now, Steps, midnight, stamp

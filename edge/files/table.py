@@ -13,6 +13,10 @@ from edge.files.moments import parse_moments
 from edge.files.numbers import Fail, parse_numbers
 
 
+class NoHeader(InputError):
+    """The file may be sound, but of another kind."""
+
+
 @dataclass(frozen=True)
 class Table:
     path: Path
@@ -70,7 +74,7 @@ def read_table(
         return next((at for at, r in enumerate(rows) if is_header([*map(column_name, r)])), None)
 
     if (grid := read_grid(path, find, hints)) is None:
-        raise InputError(f"{path}: found no header row with {expected}")
+        raise NoHeader(f"{path}: found no header row with {expected}")
     header = [column_name(cell) for cell in grid.header]
     table = Table(path, header, grid.rows, grid.lines, grid.delimiter, grid.line_word, hints)
     table.check_shape()

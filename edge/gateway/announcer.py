@@ -7,8 +7,8 @@ from edge import topics
 from edge.bus import Bus
 from edge.controllers import reports
 from edge.controllers.core import Core
-from edge.controllers.intake import SIGNALS
 from edge.controllers.plan import Plan
+from edge.controllers.state.intake import SIGNALS
 from edge.messages import Message
 from edge.timeline import MINUTE, Now
 from edge.topics import Topic
@@ -51,7 +51,7 @@ class Announcer:
         if mark != self._described.get(name):
             self._described[name] = mark
             if state := reports.car_state(self._core, name, now.utc):
-                self._send(Topic(topics.CAR, name), state)
+                self._send(Topic(topics.CAR_STATE, name), state)
 
     def sales(self) -> bool:
         """Each quote, and the costs by product. True if any was sent."""

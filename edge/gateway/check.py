@@ -10,7 +10,7 @@ import msgspec
 
 from edge.bus import Bus
 from edge.clock import SystemClock
-from edge.controllers.intake import Intake
+from edge.controllers.state.intake import Intake
 from edge.controllers.strategies import create_strategy
 from edge.devices.adapter import Adapter, Context, Summary
 from edge.devices.drivers import Entry, create_adapter, entries

@@ -8,7 +8,7 @@ from edge import topics
 from edge.clock import Clock
 from edge.controllers import memory
 from edge.controllers.core import Core
-from edge.controllers.intake import PRICE_HORIZON
+from edge.controllers.state.intake import PRICE_HORIZON
 from edge.files.templates import read_templates
 from edge.logs import printable
 from edge.messages import Price

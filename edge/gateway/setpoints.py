@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable
 
 from edge import topics
-from edge.controllers.limiter import Command
+from edge.controllers.limiting.limiter import Command
 from edge.messages import BatterySetpoint, ChargerSetpoint, Message
 from edge.site.model import Site
 from edge.timeline import Now, stamp

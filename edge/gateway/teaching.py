@@ -5,7 +5,7 @@ from pathlib import Path
 
 from edge.controllers import memory
 from edge.controllers.core import Core
-from edge.controllers.intake import PRICE_HISTORY, SIGNALS
+from edge.controllers.state.intake import PRICE_HISTORY, SIGNALS
 from edge.errors import InputError, suggest
 from edge.files.reader import Reader
 from edge.files.samples import Samples

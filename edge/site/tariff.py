@@ -11,7 +11,6 @@ from edge.messages import Money
 from edge.site.links.api import Api
 from edge.site.period import Hours, Period
 from edge.site.values import NonNegative, Table
-from edge.units import PER_KWH as PER_KWH
 
 # Rates are compared in pairs, so only this many of a list are.
 _CHECKED = 300

@@ -6,7 +6,7 @@ from pathlib import Path
 from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.files.sessions import Session
-from edge.files.table import read_table
+from edge.files.table import NoHeader, read_table
 
 _COLUMNS = "id, charger, arrival, departure, energy_kwh"
 
@@ -23,8 +23,6 @@ def stays_in(path: Path, zone: tzinfo, reader: Reader, address: str) -> list[Ses
         return stays
     try:
         table = read_table(path, lambda header: {"charger", "arrival"} <= set(header), "stays")
-    except InputError as error:
-        if "found no header" in str(error):
-            return []
-        raise
+    except NoHeader:
+        return []
     return reader.stays(address, path, sorted(set(table.texts("charger"))), zone)

@@ -10,10 +10,10 @@ import numpy as np
 
 from edge import topics
 from edge.controllers import reports
-from edge.controllers.bay import Bay
 from edge.controllers.core import Core
 from edge.controllers.plan import Plan
 from edge.controllers.savings import Savings
+from edge.controllers.state.bay import Bay
 from edge.messages import Message
 from edge.timeline import DAY, HOUR, MINUTE, Floats, Now, Steps, stamp
 from edge.topics import Topic

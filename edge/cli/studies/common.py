@@ -28,10 +28,7 @@ def site_zone(name: str | None, generated: str, **files: Path | None) -> ZoneInf
     """Generated data is made for any zone, but a guess would shift a file's hours of the day."""
     if not name and (flag := next((flag for flag, path in files.items() if path), None)):
         raise InputError(f"--{flag} needs --site-timezone, such as America/Chicago")
-    try:
-        return zone_named(name or generated)
-    except InputError as error:
-        raise InputError(str(error).replace("--timezone", "--site-timezone", 1)) from None
+    return zone_named(name or generated, "--site-timezone")
 
 
 def show(results: R, as_json: bool, print_tables: Callable[[R], None]) -> None:

@@ -13,7 +13,7 @@ from edge.cli.studies.common import Seed, print_table, show
 from edge.errors import InputError
 
 if TYPE_CHECKING:
-    from edge.studies.forecast.comparison import Results
+    from edge.studies.forecast.run import Results
 
 _GENERATED_MONTHS = 4
 
@@ -36,8 +36,8 @@ def forecast(
 ) -> None:
     """Forecasts: nine extreme learning machines against batch learners, month by month."""
     from edge.site.load import load_site
-    from edge.studies.forecast.comparison import run_study
     from edge.studies.forecast.record import generated_record, read_record
+    from edge.studies.forecast.run import run_study
 
     reader = flags.reader({"file": path, "weather": weather})
     if path and site:

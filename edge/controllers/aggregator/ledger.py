@@ -6,7 +6,7 @@ from math import inf
 from msgspec import Struct
 
 from edge.controllers.plan import Terms
-from edge.controllers.stays import Stay
+from edge.controllers.state.stays import Stay
 from edge.messages import ProductCosts, Quote
 from edge.timeline import HOUR
 

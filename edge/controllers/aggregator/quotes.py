@@ -10,7 +10,7 @@ from edge.controllers.plan import Car, Situation
 from edge.controllers.planner.costs import Costs
 from edge.controllers.planner.peaks import MonthlyPeaks
 from edge.controllers.programme import Solver
-from edge.controllers.stays import MET_KWH
+from edge.controllers.state.stays import MET_KWH
 from edge.messages import Quote
 from edge.site.model import Site
 from edge.tariffs.rates import Rates

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.controllers.events import laid_on
 from edge.controllers.fleet.needs import fill, hours_left, most_power, needs_of
 from edge.controllers.minimums import in_whole_minimums
 from edge.controllers.plan import Car, Situation, Track
 from edge.controllers.programme import Programme, Solver
+from edge.controllers.state.events import laid_on
 from edge.timeline import HOUR, Floats, Steps
 
 _SOLVER_SECONDS = 8

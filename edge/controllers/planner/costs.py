@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.events import laid_on
 from edge.controllers.plan import Situation
+from edge.controllers.state.events import laid_on
 from edge.site.model import Site
 from edge.tariffs.rates import Rates
 from edge.timeline import Floats

@@ -8,10 +8,10 @@ import numpy as np
 from edge.controllers.aggregator.ceiling import Ceiling, ceiling_of
 from edge.controllers.aggregator.model import QuotedModel
 from edge.controllers.aggregator.quotes import Quoter
-from edge.controllers.events import laid_on
 from edge.controllers.plan import Car, Plan, Situation, Terms
 from edge.controllers.planner.costs import costs_of
 from edge.controllers.planner.reading import read_plan
+from edge.controllers.state.events import laid_on
 from edge.controllers.strategies.planner import Planner
 from edge.messages import Quote
 from edge.site.model import Site

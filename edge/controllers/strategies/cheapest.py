@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from edge.controllers.plan import Car, Situation, Track
-from edge.controllers.stays import MET_KWH
+from edge.controllers.state.stays import MET_KWH
 from edge.timeline import Floats
 
 

@@ -4,7 +4,7 @@ from math import inf
 
 import numpy as np
 
-from edge.controllers.flow import HOLD_SECONDS
+from edge.controllers.limiting.flow import HOLD_SECONDS
 from edge.controllers.strategies.thresholds import (
     BatteryStrategy,
     Day,

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.events import laid_on
 from edge.controllers.plan import Past, Plan, Situation, Track
+from edge.controllers.state.events import laid_on
 from edge.controllers.strategies.cheapest import on_arrival
 from edge.site.calendar import Timetable
 from edge.site.devices import Battery

@@ -34,7 +34,7 @@ class States:
         for battery in self._site.batteries:
             yield from (Topic(k, battery.id) for k in (topics.BATTERY, topics.BATTERY_SETPOINT))
         for charger in self._site.chargers:
-            kinds = (topics.CHARGER, topics.VEHICLE, topics.CHARGER_SETPOINT)
+            kinds = (topics.CHARGER, topics.CAR, topics.CHARGER_SETPOINT)
             yield from (Topic(kind, charger.id) for kind in kinds)
 
     def hear(self, topic: Topic, message: Any) -> None:
@@ -83,7 +83,7 @@ class States:
 
     def _charger(self, name: str, utc: float) -> State:
         reading = self._fresh(topics.CHARGER, name, DEVICE_STALE_SECONDS, utc)
-        car = self._fresh(topics.VEHICLE, name, CAR_STALE_SECONDS, utc)
+        car = self._fresh(topics.CAR, name, CAR_STALE_SECONDS, utc)
         # Sources that have lost the car report 0.
         soc = reading and reading.plugged and (reading.soc or (car and car.soc))
         return {

@@ -55,7 +55,7 @@ class MqttMeter(_Reported):
 
 class MqttCar(_Reported):
     def __init__(self, charger: Charger, context: Context) -> None:
-        super().__init__(Topic(topics.VEHICLE, charger.id), context)
+        super().__init__(Topic(topics.CAR, charger.id), context)
         mapping = Mapping(charger.car_mqtt, "car", charger.id)
         reader = readings.plugged_car_reading
         self.reporter = Reporter(self.topic, mapping, reader, CAR_STALE_SECONDS, context)

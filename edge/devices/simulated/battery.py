@@ -3,7 +3,7 @@
 from edge import topics
 from edge.devices.adapter import Context
 from edge.devices.simulated.base import Simulated
-from edge.flow_battery import FlowBattery, has_limits
+from edge.devices.simulated.flow_battery import FlowBattery, has_limits
 from edge.messages import BatteryReading, BatterySetpoint, Event, MeterReading
 from edge.site.devices import Battery
 from edge.timeline import HOUR, stamp

@@ -10,7 +10,7 @@ import numpy as np
 
 from edge.errors import InputError, suggest
 from edge.learners import ccms
-from edge.learners.elm import VARIANTS, Elm
+from edge.learners.elm.model import VARIANTS, Elm
 from edge.learners.forecaster import Forecaster, Surroundings
 from edge.learners.power import PowerKind, power_forecaster
 from edge.learners.price import PriceForecaster

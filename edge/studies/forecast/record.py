@@ -14,9 +14,9 @@ from edge.files.table import read_table
 from edge.learners.forecaster import Surroundings
 from edge.site.load import parse_site
 from edge.site.model import Site
-from edge.site.tariff import PER_KWH
 from edge.studies.stays import stays_in
 from edge.timeline import DAY, HOUR, MINUTE, Floats, Steps, midnight, stamp
+from edge.units import PER_KWH
 
 _INTERVALS = (5 * MINUTE, 10 * MINUTE, 15 * MINUTE, 30 * MINUTE, HOUR)
 _QUARTER = 15 * MINUTE
@@ -65,8 +65,6 @@ class Record:
 
     def window(self, first: date | None, end: date | None) -> range:
         """The steps between two dates."""
-        if any(day and not 1971 <= day.year < 2200 for day in (first, end)):
-            raise InputError("--from and --to must be between 1971 and 2199")
         steps, zone = self.steps, self.site.zone
         start = max(steps.index(midnight(first, zone)), 0) if first else 0
         stop = min(steps.index(midnight(end, zone)), steps.count) if end else steps.count

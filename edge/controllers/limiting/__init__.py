@@ -1,0 +1,1 @@
+"""From the plan to commands that the wiring and each device can bear."""

@@ -1,0 +1,38 @@
+"""Some cars sleep through the end of a pause. Taking the offer away and back often wakes them."""
+
+from math import inf
+
+from edge.controllers.limiting.wishes import Wish
+from edge.learners.tail_watch import TailWatch
+from edge.timeline import MINUTE
+
+WAKE_UPS = 3
+_PATIENCE_SECONDS = 3 * MINUTE
+_BREAK_SECONDS = 30
+
+
+class Waker:
+    """For one stay."""
+
+    def __init__(self) -> None:
+        self.has_given_up = False
+        self._tries, self._last = 0, 0.0
+
+    def adjust(self, wish: Wish, watch: TailWatch, mono: float) -> Wish:
+        if watch.is_drawing or watch.phase == "done":
+            self._tries, self.has_given_up = 0, False
+            return wish
+        if not wish.amps:
+            return wish
+        since = mono - self._last if self._tries else inf
+        # The watch may not have had a sample during the last break.
+        if min(watch.ignored_seconds, since - _BREAK_SECONDS) >= _PATIENCE_SECONDS:
+            self.has_given_up = self._tries >= WAKE_UPS
+            if not self.has_given_up:
+                self._tries, self._last, since = self._tries + 1, mono, 0
+        if self.has_given_up:
+            return wish._replace(reason="the car does not take what is offered", urgency=-1)
+        if since < _BREAK_SECONDS:
+            return Wish(0, "waking the car", firm=True)
+        # Only the end of the break is spared the least time off.
+        return wish._replace(firm=True) if since < _PATIENCE_SECONDS else wish

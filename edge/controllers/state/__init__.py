@@ -1,0 +1,1 @@
+"""What is known of the site: its stays, cars, prices, loads, peaks and events."""

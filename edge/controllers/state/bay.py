@@ -1,0 +1,196 @@
+"""One charger's stay, kept up to date by its readings and its driver's requests."""
+
+from datetime import tzinfo
+
+from edge.controllers.state.stays import MET_KWH, BayRecord, Stay, Uptake, Wishes
+from edge.errors import Refusal
+from edge.messages import CarReading, ChargerReading, Request
+from edge.site.devices import CAR_STALE_SECONDS, DEVICE_STALE_SECONDS, Charger
+from edge.timeline import DAY, HOUR, MINUTE, Now
+
+DRAWING_AMPS = 1.0
+# Low, so that the car is ready in most cases, but not the 0 % that no car arrives with.
+ASSUMED_SOC = 0.25
+
+
+class Bay:
+    """One charger's side of things: the present stay, and wishes that wait for the next."""
+
+    def __init__(self, charger: Charger, zone: tzinfo) -> None:
+        self.charger = charger
+        self.record = BayRecord()
+        self.uptake = Uptake()
+        self.finished: list[Stay] = []
+        # Rises when a plan made before would no longer fit.
+        self.revision = 0
+        self._zone = zone
+        self._car: tuple[CarReading, float] | None = None
+        self._heard: float | None = None
+
+    @property
+    def stay(self) -> Stay | None:
+        return self.record.stay
+
+    @property
+    def kw_per_amp(self) -> float:
+        """Until a car has drawn, it is taken to use as few phases as any before it did."""
+        charger, stay, earlier = self.charger, self.record.stay, self.record.phases_of_last_cars
+        if stay and stay.has_drawn:
+            phases = len(stay.phases)
+        else:
+            phases = charger.car_phases or (min(earlier) if earlier else 1)
+        return charger.volts * (phases if phases < charger.phases else charger.phases) / 1000
+
+    @property
+    def max_kw(self) -> float:
+        takes, gives = self.uptake.most_amps, self.charger.max_amps
+        return (takes if takes and takes < gives else gives) * self.kw_per_amp
+
+    def seconds_needed(self) -> float:
+        return self.planned_kwh() / self.max_kw * HOUR + self.uptake.tail_delay_seconds
+
+    def remaining_kwh(self) -> float | None:
+        """None when the car is to have all that it will take."""
+        stay = self.record.stay
+        if stay is None:
+            return 0.0
+        if stay.wishes.energy_kwh is not None:
+            remaining = stay.wishes.energy_kwh - stay.delivered_kwh
+        elif stay.wishes.target_soc is not None:
+            remaining = self._kwh_to(stay, stay.wishes.target_soc)
+        else:
+            return None
+        return remaining if remaining > MET_KWH else 0.0
+
+    def planned_kwh(self) -> float:
+        """What to plan for. With a departure and no amount, that is a full battery."""
+        remaining, stay = self.remaining_kwh(), self.record.stay
+        if remaining is not None or stay is None:
+            return remaining or 0.0
+        return max(self._kwh_to(stay, 1), 0.0)
+
+    def _kwh_to(self, stay: Stay, soc: float) -> float:
+        to_go = soc - (ASSUMED_SOC if stay.soc is None else stay.soc)
+        at_plug_kwh = to_go * self.charger.car_capacity_kwh / self.charger.car_efficiency
+        return at_plug_kwh - (stay.delivered_kwh - stay.delivered_at_soc_kwh)
+
+    def request(self, request: Request, now: Now) -> None:
+        if request == self.record.last_request:
+            raise Refusal("repeated", "it was taken before")
+        if request.time.timestamp() < self.record.last_request_taken <= now.utc:
+            raise Refusal("out of date", "a newer one was taken")
+        if request.departure is None:
+            if now.utc - request.time.timestamp() > 10 * MINUTE:
+                raise Refusal("out of date", "it is over 10 minutes old and has no departure")
+        elif request.departure.timestamp() <= now.utc:
+            raise Refusal("out of date", "its departure has passed")
+        elif request.departure.timestamp() > now.utc + 366 * DAY:
+            raise Refusal("malformed", "its departure is over a year away")
+        self.record.last_request = request
+        # A sender whose clock is fast must not shut out the next; and some give whole seconds.
+        self.record.last_request_taken = min(request.time.timestamp(), now.utc) // 1
+        if self.stay and self._left_unseen(self.stay, now):
+            self._end(self.stay)
+        if self.stay:
+            self.stay.amend(request)
+        else:
+            self.record.waiting = self._waiting(now) or Wishes()
+            self.record.waiting.merge(request)
+        self.revision += 1
+
+    def observe(self, reading: ChargerReading, now: Now, knows_date: bool) -> None:
+        if self.stay and self._left_unseen(self.stay, now):
+            self._end(self.stay)
+        if self.stay:
+            self._count(self.stay, reading, now)
+            if not reading.plugged:
+                self._end(self.stay)
+        elif reading.plugged:
+            self._begin(reading, now)
+        if self.stay:
+            self._note(self.stay, reading, now)
+            if self.stay.awaits_routine and knows_date:
+                self._apply_routine(self.stay, now)
+        self._heard = now.mono
+
+    def observe_car(self, reading: CarReading, now: Now) -> bool:
+        """True if it changes what is known. A value that is only repeated may be a stale one."""
+        self._car, stay = (reading, now.mono), self.stay
+        if stay is None or not reading.soc or reading.soc == stay.soc:
+            return False
+        stay.soc, stay.delivered_at_soc_kwh = reading.soc, stay.delivered_kwh
+        stay.vehicle = reading.vehicle or stay.vehicle
+        return True
+
+    def _is_back_from_silence(self, now: Now) -> bool:
+        return self._heard is None or now.mono - self._heard > DEVICE_STALE_SECONDS
+
+    def _left_unseen(self, stay: Stay, now: Now) -> bool:
+        """After hours unheard that span the departure, the car plugged in is on another stay."""
+        departure = stay.wishes.departure
+        return (
+            self._is_back_from_silence(now)
+            and departure is not None
+            and stay.last_seen < departure < now.utc - 2 * HOUR
+        )
+
+    def _waiting(self, now: Now) -> Wishes | None:
+        waiting = self.record.waiting
+        return None if waiting and (waiting.departure or now.utc + 1) <= now.utc else waiting
+
+    def _begin(self, reading: ChargerReading, now: Now) -> None:
+        wishes = self._waiting(now) or Wishes()
+        phases = tuple(range(self.charger.phases))
+        self.record.stay = Stay(self.charger.id, now.utc, now.utc, wishes, phases)
+        self.record.stay.counter_kwh = reading.energy_kwh
+        if self._car and now.mono - self._car[1] < CAR_STALE_SECONDS:
+            self.observe_car(self._car[0], now)
+        self.record.waiting = None
+        self.revision += 1
+
+    def _apply_routine(self, stay: Stay, now: Now) -> None:
+        wishes = stay.wishes
+        if routine := self.charger.next_trip(now.utc, self._zone):
+            departure, trip = routine
+            wishes.departure = wishes.departure or departure
+            if wishes.energy_kwh is None and wishes.target_soc is None:
+                wishes.energy_kwh, wishes.target_soc = trip.energy_kwh, trip.target_soc
+        stay.awaits_routine, stay.arrival = False, now.utc
+        self.revision += 1
+
+    def _end(self, stay: Stay) -> None:
+        if stay.has_drawn:
+            earlier = self.record.phases_of_last_cars[-9:]
+            self.record.phases_of_last_cars = [*earlier, len(stay.phases)]
+        self.finished.append(stay)
+        self.record.stay = None
+        self.revision += 1
+
+    def _count(self, stay: Stay, reading: ChargerReading, now: Now) -> None:
+        """By the charger's counter where it is believable, and otherwise by its power."""
+        unheard = max(now.utc - stay.last_seen, 0)
+        seconds = unheard if self._heard is None else now.mono - self._heard
+        by_power = 0.0 if self._is_back_from_silence(now) else stay.power_kw * seconds / HOUR
+        if reading.energy_kwh is None:
+            stay.delivered_kwh += by_power
+            stay.uncounted_kwh += by_power
+            return
+        rise = -1.0 if stay.counter_kwh is None else reading.energy_kwh - stay.counter_kwh
+        # Counters may move in whole kWh, or only every few minutes.
+        most_kwh = 1.2 * self.charger.max_kw * (seconds + 15 * MINUTE) / HOUR + 1
+        believable = 0 <= rise <= most_kwh + stay.uncounted_kwh
+        stay.delivered_kwh += rise - stay.uncounted_kwh if believable else by_power
+        stay.counter_kwh, stay.uncounted_kwh = reading.energy_kwh, 0.0
+
+    def _note(self, stay: Stay, reading: ChargerReading, now: Now) -> None:
+        stay.last_seen, stay.vehicle = now.utc, reading.vehicle or stay.vehicle
+        stay.power_kw = min(max(reading.power_kw, 0), 1.2 * self.charger.max_kw)
+        # Sources that have lost the car report 0.
+        if reading.soc:
+            stay.soc, stay.delivered_at_soc_kwh = reading.soc, stay.delivered_kwh
+        if (most := max(reading.amps, default=0)) >= 0.8 * self.charger.min_amps:
+            phases = tuple(n for n, amps in enumerate(reading.amps) if amps > DRAWING_AMPS)
+            by_power = round(reading.power_kw * 1000 / self.charger.volts / most)
+            if by_power <= len(phases) <= self.charger.phases:
+                stay.phases = phases
+            stay.has_drawn = True

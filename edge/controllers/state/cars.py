@@ -1,0 +1,103 @@
+"""Learns what each plugged-in car really takes, and tells its bay."""
+
+from collections import defaultdict
+
+from edge.controllers.limiting.waking import Waker
+from edge.controllers.state.bay import Bay
+from edge.controllers.state.stays import Stay, Uptake
+from edge.learners.tail_library import TailLibrary, Vehicle, delay_seconds
+from edge.learners.tail_watch import TailWatch
+from edge.messages import ChargerReading
+from edge.site.model import Site
+from edge.tail_templates import Template
+from edge.timeline import HOUR, MINUTE, Now
+
+_RETHINK_SECONDS = MINUTE
+_WHOLE_SHARE = 0.99
+
+
+class Cars:
+    def __init__(self, site: Site) -> None:
+        self.library = TailLibrary()
+        self.watches: dict[str, TailWatch] = {}
+        self.wakers: dict[str, Waker] = defaultdict(Waker)
+        self._is_used = site.strategy.tail_aware
+        # At a home, a car that gives no name is most likely the same as the last.
+        self._is_private = len(site.chargers) <= 2
+        self._thought: dict[str, tuple[float, object]] = {}
+
+    def load(self, templates: tuple[Template, ...]) -> None:
+        """What has been learned from a loaded template since is kept."""
+        if templates and not self.library.templates:
+            self.library.tail_share = 1.0
+        self.library.templates = {t.name: t for t in templates} | self.library.templates
+
+    def observe(self, bay: Bay, reading: ChargerReading, offered: float | None, now: Now) -> bool:
+        """True if the car's phase or ceiling has changed enough to act on."""
+        if bay.stay is None:
+            return False
+        name, before = bay.charger.id, bay.uptake
+        watch = self.watches.get(name) or self.watches.setdefault(name, TailWatch())
+        amps = max(reading.amps, default=0) or reading.power_kw / bay.kw_per_amp
+        watch.learn_one(now.mono, amps, amps if offered is None else offered)
+        facts = watch.phase, watch.ceiling_amps and round(watch.ceiling_amps), bay.revision
+        when, known = self._thought.get(name, (0, None))
+        if self._is_used and (facts != known or now.mono - when >= _RETHINK_SECONDS):
+            self._thought[name] = now.mono, facts
+            bay.uptake = self._uptake(bay, bay.stay, watch)
+        return (before.ceiling_amps is None, before.is_done) != (
+            bay.uptake.ceiling_amps is None,
+            bay.uptake.is_done,
+        )
+
+    def finish(self, bay: Bay, stay: Stay) -> None:
+        if watch := self.watches.pop(stay.charger, None):
+            wanted = stay.wishes.energy_kwh
+            was_met = wanted is not None and stay.delivered_kwh >= wanted - 0.05
+            self.library.learn(
+                stay.vehicle or stay.charger, watch, was_met or watch.phase == "done"
+            )
+        self.wakers.pop(stay.charger, None)
+        bay.uptake = Uptake()
+
+    def left(self, bay: Bay) -> tuple[float, float] | None:
+        """The kWh and the seconds to go, if it is offered all that it takes."""
+        watch, stay, remaining = self.watches.get(bay.charger.id), bay.stay, bay.remaining_kwh()
+        if watch and watch.phase == "done":
+            return 0, 0
+        if watch and stay and watch.phase == "tail":
+            amp_hours, seconds = self.library.remainder(watch.tail, self._expected(stay))
+            kwh = amp_hours * bay.kw_per_amp
+            if remaining is None or kwh <= remaining:
+                return kwh, seconds
+        return None if remaining is None else (remaining, bay.seconds_needed())
+
+    def _expected(self, stay: Stay) -> Template | None:
+        is_known = stay.vehicle is not None or self._is_private
+        return self.library.expected(stay.vehicle or stay.charger, is_known)
+
+    def _most_amps(self, bay: Bay, stay: Stay, watch: TailWatch) -> float | None:
+        """What the car takes of a full offer: as seen, or until then as in its last stay."""
+        most_amps = watch.ceiling_amps if watch.phase == "tail" else watch.own_limit_amps
+        share = watch.pilot_share
+        if not watch.full_amps and (stay.vehicle or self._is_private):
+            known = self.library.vehicles.get(stay.vehicle or stay.charger, Vehicle())
+            most_amps, share = known.most_amps, known.pilot_share
+        if most_amps is None and share and share < _WHOLE_SHARE:
+            return share * bay.charger.max_amps
+        return most_amps
+
+    def _uptake(self, bay: Bay, stay: Stay, watch: TailWatch) -> Uptake:
+        if watch.phase == "done":
+            return Uptake(ceiling_amps=watch.ceiling_amps, is_done=True)
+        most_amps = self._most_amps(bay, stay, watch)
+        amps = min(most_amps or bay.charger.max_amps, bay.charger.max_amps)
+        amp_hours, delay = bay.planned_kwh() / bay.kw_per_amp, 0.0
+        if watch.phase == "tail":
+            left = self.library.remainder(watch.tail, self._expected(stay))
+            # It slows further; at worst, as if the whole request were in this tail.
+            mean_amps = min(left.amp_hours * HOUR / max(left.seconds, 1), amps)
+            delay = amp_hours * HOUR * (1 / max(mean_amps, amps / 3) - 1 / amps)
+        elif (stay.wishes.target_soc or 1) > 0.8 and (template := self._expected(stay)):
+            delay = delay_seconds(template, amp_hours, amps)
+        return Uptake(most_amps, watch.ceiling_amps, delay)

@@ -1,0 +1,75 @@
+"""Turns away messages for unknown devices, and those that are too old, too new or overtaken."""
+
+import re
+
+from edge import topics
+from edge.errors import Refusal
+from edge.messages import Message
+from edge.site.devices import CAR_STALE_SECONDS, DEVICE_STALE_SECONDS
+from edge.site.model import Site
+from edge.timeline import DAY, Now
+from edge.topics import Topic
+
+PRICE_HISTORY = 36 * DAY
+PRICE_HORIZON = 8 * DAY
+SIGNALS = ("price", "solar", "load", "charging", "emissions")
+_CLOCK_SKEW_SECONDS = 60
+
+
+class Intake:
+    def __init__(self, site: Site) -> None:
+        self._feeds: dict[str, object] = {
+            topics.PRICE: site.tariff.market,
+            topics.WEATHER: site.weather,
+            topics.EMISSIONS: True,
+        }
+        self._devices = {Topic(meter.kind, meter.id): meter.stale_seconds for meter in site.meters}
+        self._devices |= {Topic(topics.CHARGER, c.id): DEVICE_STALE_SECONDS for c in site.chargers}
+        self._devices |= {Topic(topics.BATTERY, b.id): DEVICE_STALE_SECONDS for b in site.batteries}
+        self._unordered = {Topic(topics.REQUEST, charger.id) for charger in site.chargers}
+        self._max_age = self._devices | {Topic(topics.RESET, signal): 60 for signal in SIGNALS}
+        self._max_age |= {Topic(topics.CAR, c.id): CAR_STALE_SECONDS for c in site.chargers}
+        self._newest: dict[Topic, tuple[float, float]] = {}
+
+    def admit(self, topic: Topic, message: Message, now: Now) -> float:
+        """When the message was made, on the monotonic clock."""
+        time = message.time.timestamp()
+        age = now.utc - time
+        if topic.kind in self._feeds:
+            if not self._feeds[topic.kind]:
+                table = "tariff.market" if topic.kind == topics.PRICE else "weather"
+                raise Refusal("unknown device", f"the site file has no [{table}]")
+            if not -PRICE_HORIZON <= age <= PRICE_HISTORY:
+                raise Refusal("out of date", "it may be 36 days old or 8 days ahead")
+            return now.mono
+        if topic.kind == topics.EVENT:
+            if not re.fullmatch(r"[\w.-]{1,64}", topic.id, re.ASCII):
+                raise Refusal("malformed", "an event's id is up to 64 letters, digits, ., - and _")
+        elif topic not in self._max_age and topic not in self._unordered:
+            raise Refusal("unknown device", "the site file has no such device")
+        if age < -_CLOCK_SKEW_SECONDS:
+            raise Refusal("out of date", f"its time is {-age:.0f} s ahead; check the clocks")
+        taken = now.mono - max(age, 0)
+        if topic in self._max_age:
+            self._admit_reading(topic, time, taken, now)
+        return taken
+
+    def silent(self, now: Now, since: float) -> list[Topic]:
+        """The devices not heard for too long, by a gateway that has listened from `since`."""
+        never = 0, since
+        return [
+            topic
+            for topic, max_age in self._devices.items()
+            if now.mono - self._newest.get(topic, never)[1] > max_age
+        ]
+
+    def _admit_reading(self, topic: Topic, time: float, taken: float, now: Now) -> None:
+        max_age = self._max_age[topic]
+        if (age := now.utc - time) > max_age:
+            raise Refusal("out of date", f"it is {age:.0f} s old, over the limit of {max_age:g}")
+        newest, _ = self._newest.get(topic, (0, 0))
+        # A newest time that now lies well ahead was stamped before the clocks were set back.
+        if time < newest <= now.utc + _CLOCK_SKEW_SECONDS:
+            raise Refusal("out of date", "a later reading came first")
+        # One reading stamped ahead must not shut out those that follow it.
+        self._newest[topic] = min(time, now.utc), taken

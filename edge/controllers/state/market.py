@@ -1,0 +1,95 @@
+"""What is known of the market's prices, and what each stay's adjuster makes of the newest."""
+
+from math import ceil
+
+import numpy as np
+
+from edge.controllers.state.stays import Stay
+from edge.learners.adjuster import RtpAdjuster, Verdict
+from edge.learners.forecaster import Outlook
+from edge.learners.price import PriceForecaster
+from edge.messages import Emissions, Price
+from edge.series import Series, resampled
+from edge.site.model import Site
+from edge.timeline import HOUR, MINUTE, Floats, Steps
+
+
+class MarketWatch:
+    def __init__(self, site: Site) -> None:
+        self.forecaster = PriceForecaster(site, 5 * MINUTE)
+        # Marginal emissions follow the same plants as prices do, and so the same model.
+        self.emissions = PriceForecaster(site, 5 * MINUTE)
+        self.adjusters: dict[str, RtpAdjuster] = {}
+        market = site.tariff.market
+        self.delay = market.delay_minutes * MINUTE if market else 0
+        self._site = site
+        self._is_billed_hourly = market is not None and market.billed == "hourly_mean"
+        self._step = site.step_seconds
+        self._newest: Price | None = None
+
+    @property
+    def prices(self) -> Series:
+        return self.forecaster.history
+
+    def forget(self, signal: str) -> None:
+        if signal == "price":
+            self.forecaster = PriceForecaster(self._site, self.forecaster.seconds)
+        elif signal == "emissions":
+            self.emissions = PriceForecaster(self._site, self.emissions.seconds)
+
+    def observe_emissions(self, rate: Emissions) -> None:
+        self.emissions.learn_interval(rate.time.timestamp(), rate.minutes * MINUTE, rate.kg_per_kwh)
+
+    def emissions_over(self, steps: Steps) -> Floats:
+        if not self.emissions.history.end:
+            return np.zeros(steps.count)
+        slots = Steps.covering(steps.start, steps.end, self.emissions.seconds)
+        return resampled(self.emissions.predict(slots).mean, slots, steps)
+
+    def as_billed(self, steps: Steps) -> Outlook:
+        """Under hourly billing, the prices already seen in an hour are part of its forecast."""
+        if self._site.tariff.market is None:
+            return Outlook(*np.zeros((3, steps.count)))
+        seconds = HOUR if self._is_billed_hourly else max(steps.seconds, self.forecaster.seconds)
+        billed = Steps.covering(steps.start, steps.end, seconds)
+        slots = Steps.covering(billed.start, billed.end, self.forecaster.seconds)
+        outlook = np.array(self.forecaster.predict(slots))
+        return Outlook(*resampled(resampled(outlook, slots, billed), billed, steps))
+
+    def observe(self, price: Price, utc: float) -> bool:
+        """False for a price that was known already."""
+        start = price.time.timestamp()
+        if not self.forecaster.learn_interval(start, price.minutes * MINUTE, price.per_kwh):
+            return False
+        if start <= utc and (self._newest is None or price.time >= self._newest.time):
+            self._newest = price
+            if self._fresh(utc) is not None:
+                for adjuster in self.adjusters.values():
+                    adjuster.learn_one(price.per_kwh)
+        return True
+
+    def follow(self, charger: str, is_occupied: bool, utc: float) -> None:
+        """A stay began or ended."""
+        self.adjusters.pop(charger, None)
+        if is_occupied and self._site.strategy.name == "ccms-adjusted":
+            self.adjusters[charger] = RtpAdjuster()
+            if (price := self._fresh(utc)) is not None:
+                self.adjusters[charger].learn_one(price)
+
+    def verdict(self, stay: Stay, departure: float, utc: float) -> Verdict:
+        price, adjuster = self._fresh(utc), self.adjusters.get(stay.charger)
+        if price is None or adjuster is None or departure <= stay.arrival:
+            return "usual"
+        return adjuster.predict_one(price, (utc - stay.arrival) / (departure - stay.arrival))
+
+    def is_price_imminent(self, utc: float) -> bool:
+        """Whether the one price that this step may still expect is yet to come."""
+        due = utc // self._step * self._step - ceil(self.delay / MINUTE) * MINUTE
+        return due - self._step < self.prices.end <= due
+
+    def _fresh(self, utc: float) -> float | None:
+        """The newest price, unless a later one is overdue."""
+        if (price := self._newest) is None:
+            return None
+        end = price.time.timestamp() + price.minutes * MINUTE
+        return price.per_kwh if utc < end + max(self.delay, 0) + 5 * MINUTE else None

@@ -1,0 +1,138 @@
+"""All that is known of a site, kept up to date by its messages."""
+
+from math import inf
+
+from edge import topics
+from edge.controllers.aggregator.ledger import Ledger
+from edge.controllers.limiting.batteries import Batteries
+from edge.controllers.limiting.limiter import Limiter
+from edge.controllers.plan import PastStay
+from edge.controllers.state.bay import Bay
+from edge.controllers.state.cars import Cars
+from edge.controllers.state.demand import DemandMeter
+from edge.controllers.state.events import Events
+from edge.controllers.state.intake import Intake
+from edge.controllers.state.learning import Learning
+from edge.controllers.state.market import MarketWatch
+from edge.controllers.state.stays import Stay
+from edge.errors import Refusal
+from edge.messages import (
+    BatteryReading,
+    CarReading,
+    ChargerReading,
+    Emissions,
+    Event,
+    Message,
+    MeterReading,
+    Price,
+    Request,
+    Reset,
+)
+from edge.site.model import Site
+from edge.timeline import HOUR, Now
+from edge.topics import Topic
+
+
+class SiteState:
+    def __init__(self, site: Site, now: Now, not_before: float = -inf) -> None:
+        """Until the clock passes `not_before` it is taken to be unset."""
+        self.site = site
+        self.started = now
+        self.not_before = not_before
+        self.bays = {charger.id: Bay(charger, site.zone) for charger in site.chargers}
+        self.cars = Cars(site)
+        self.intake = Intake(site)
+        self.market = MarketWatch(site)
+        self.learning = Learning(site)
+        self.limiter = Limiter(site)
+        self.batteries = Batteries(site, self.limiter)
+        self.demand = DemandMeter(site)
+        self.events = Events()
+        self.ledger = Ledger()
+        self.past_stays: list[PastStay] = []
+        # Stays that have ended, for whoever stores them to take.
+        self.finished: list[Stay] = []
+        self.has_news = self.has_command = False
+        # Bays whose driver has just acted, and so need not wait out a dwell time.
+        self.prompted: set[str] = set()
+
+    def knows_date(self, now: Now) -> bool:
+        return now.utc >= self.not_before
+
+    def observe(self, topic: Topic, message: Message, now: Now) -> bool:
+        """Raises Refusal, or says whether setpoints may change because of the message."""
+        taken = self.intake.admit(topic, message, now)
+        if self.knows_date(now):
+            self.learning.observe(topic, message, now)
+        elif isinstance(message, Price | Emissions | Event):
+            raise Refusal("out of date", "the gateway's clock is not set")
+        match message:
+            case ChargerReading():
+                return self._observe_charger(self.bays[topic.id], message, now, taken)
+            case MeterReading() if topic.kind in (topics.GRID, topics.CIRCUIT):
+                self.limiter.headroom.measure(topic.id, message, taken)
+                if topic.kind == topics.GRID and self.site.tariff.demand and self.knows_date(now):
+                    self.demand.measure(message.power_kw, now)
+                return True
+            case CarReading():
+                self.has_news |= self.bays[topic.id].observe_car(message, now)
+            case BatteryReading():
+                self.has_news |= self.limiter.outlets[topic.id].is_silent(now.mono)
+                self.batteries.observe(topic.id, message, taken)
+            case Price():
+                if not self.market.observe(message, now.utc):
+                    raise Refusal("repeated", "the price is known")
+                # A back-fill is thousands of prices, and its last ones will bring a plan.
+                self.has_news |= message.time.timestamp() > now.utc - self.market.delay - HOUR
+            case Emissions():
+                self.market.observe_emissions(message)
+            case Request():
+                if stay := self.bays[topic.id].stay:
+                    self.ledger.count(stay)  # At the quote that the request may end.
+                self.bays[topic.id].request(message, now)
+                self._collect_ended(self.bays[topic.id])
+                self.prompted.add(topic.id)
+                self.has_news = self.has_command = True
+                return True
+            case Event():
+                self.events.observe(topic.id, message, now.utc)
+                self.has_news = self.has_command = True
+                return True
+            case Reset():
+                self.market.forget(topic.id)
+                if topic.id == "charging":
+                    self.past_stays.clear()
+        return False
+
+    def forget_stays_before(self, utc: float) -> list[PastStay]:
+        self.past_stays = [stay for stay in self.past_stays if stay.departure >= utc]
+        return self.past_stays
+
+    def _observe_charger(self, bay: Bay, reading: ChargerReading, now: Now, taken: float) -> bool:
+        name, revision = bay.charger.id, bay.revision
+        was_silent = self.limiter.outlets[name].is_silent(now.mono)
+        bay.observe(reading, now, self.knows_date(now))
+        stay = bay.stay
+        phases = stay.phases if stay else range(bay.charger.phases)
+        self.limiter.hear_charger(bay.charger, reading, phases, taken)
+        if bay.finished:
+            self._collect_ended(bay)
+        has_changed = self.cars.observe(bay, reading, self.limiter.outlets[name].level, now)
+        if bay.revision == revision:
+            return was_silent or has_changed
+        self.market.follow(name, stay is not None, now.utc)
+        self.prompted.add(name)
+        self.has_news = True
+        return True
+
+    def _collect_ended(self, bay: Bay) -> None:
+        for stay in bay.finished:
+            self.cars.finish(bay, stay)
+            self.ledger.count(stay)
+            max_kw = bay.charger.max_amps * bay.charger.volts * len(stay.phases) / 1000
+            if stay.delivered_kwh > 0 and not stay.awaits_routine:
+                self.past_stays.append(
+                    PastStay(stay.arrival, stay.last_seen, stay.delivered_kwh, max_kw)
+                )
+        self.finished = [*self.finished[-1000:], *bay.finished]
+        bay.finished.clear()

@@ -1,0 +1,1 @@
+"""Extreme learning machines, which follow river's interface."""

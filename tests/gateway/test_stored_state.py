@@ -1,0 +1,52 @@
+"""What a release stored opens whole in every later one. The fixtures are never made again.
+
+state-format-1 is from 50 generated minutes: a car tapers and leaves, and a second stay begins.
+"""
+
+import gzip
+import logging
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from edge.clock import SteppedClock
+from edge.storage.database import FILE_NAME
+from edge.timeline import HOUR, Steps
+from tests.support.live import running
+from tests.support.sites import BATTERY, EVENING, GRID, MARKET, charger, make_site
+
+FIXTURE = Path(__file__).parents[1] / "fixtures/state-format-1.sqlite.gz"
+TABLES = (
+    "[tariff]\ndemand = [{per_kw = 15}]\n",
+    MARKET,
+    charger(),
+    BATTERY + 'chemistry = "flow"\n',
+    GRID + "stale_seconds = 120\n",
+)
+
+
+async def test_format_1_opens_with_its_stay_learners_events_peaks_and_history(tmp_path, caplog):
+    file = tmp_path / "state/home" / FILE_NAME
+    file.parent.mkdir(parents=True)
+    file.write_bytes(gzip.decompress(FIXTURE.read_bytes()))
+    site = make_site(*TABLES, folder=tmp_path, broker_port=0)
+    async with running(site, SteppedClock(EVENING + HOUR)) as live:
+        core = live.control.core
+        stay = core.bays["garage"].stay
+        assert (stay.vehicle, stay.wishes.mode, stay.wishes.energy_kwh) == ("blue", "now", 20)
+        assert stay.delivered_kwh == pytest.approx(2.13, abs=0.01)
+        assert core.cars.library.vehicles["blue"].template in core.cars.library.templates
+        assert core.events.import_limit_kw(EVENING + 5.5 * HOUR) == 3
+        assert list(core.demand.peaks_kw.values()) == [pytest.approx(8.67, abs=0.01)]
+        assert core.market.prices.over(Steps(EVENING, 300, 2)) == pytest.approx([0.03, 0.035])
+        load = core.learning.signals["load"].predict(Steps(EVENING + HOUR, 900, 1))
+        assert load.mean == pytest.approx([1], abs=0.1)
+    assert not [record for record in caplog.records if record.levelno >= logging.ERROR]
+    with closing(sqlite3.connect(file)) as sql:
+        meter = sql.execute("SELECT count(*) FROM history WHERE topic = 'telemetry/grid/main'")
+        assert (meter.fetchone(), sql.execute("SELECT count(*) FROM stays").fetchone()) == (
+            (50,),
+            (1,),
+        )
