@@ -51,7 +51,7 @@ class Connection(aiomqtt.Client):
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
         self._unsent = 0
-        self._client.on_message = lambda _, __, got: receive(got.topic, got.payload, got.retain)
+        self._client.on_message = lambda _, __, m: receive(m.topic, bytes(m.payload), m.retain)
         self._client.on_publish = None
 
     async def listen(self, paths: set[str]) -> None:

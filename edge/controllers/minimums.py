@@ -2,36 +2,45 @@
 
 import numpy as np
 
-from edge.controllers.plan import Situation, Track
+from edge.controllers.plan import NOTHING_KW, Situation, Track
 from edge.timeline import HOUR
 
-_NOTHING_KW = 1e-3
+
+def whole_minimums(
+    situation: Situation, wanted_kw: dict[str, float], room_kw: float
+) -> dict[str, float]:
+    """Rounding up is paid for by the least urgent cars, once `room_kw` is used."""
+    next_step = situation.steps.start + situation.steps.seconds
+    room_kw = max(room_kw, sum(wanted_kw.values()))
+    running = [car for car in situation.cars if wanted_kw[car.id] > NOTHING_KW]
+    running.sort(key=lambda car: car.last_start)
+    now_kw = dict.fromkeys(wanted_kw, 0.0)
+    for car in running:
+        # A car that is nearly done takes only what it lacks.
+        least_kw = min(car.min_kw, car.remaining_kwh * HOUR / (next_step - situation.now))
+        if car.last_start < next_step:
+            now_kw[car.id] = max(wanted_kw[car.id], least_kw)
+        elif room_kw >= least_kw - NOTHING_KW:
+            now_kw[car.id] = least_kw
+        room_kw -= now_kw[car.id]
+    for car in running:
+        if now_kw[car.id]:
+            more_kw = max(min(wanted_kw[car.id] - now_kw[car.id], room_kw), 0)
+            now_kw[car.id] += more_kw
+            room_kw -= more_kw
+    return now_kw
 
 
 def in_whole_minimums(
     situation: Situation, tracks: dict[str, Track], room_kw: float
 ) -> dict[str, Track]:
-    """Rounding up is paid for by the least urgent cars."""
+    """For a schedule of mean powers, which understate what a step that is cut short needs."""
     next_step = situation.steps.start + situation.steps.seconds
-    room_kw = max(room_kw, sum(track.power_kw[0] for track in tracks.values()))
-    running = [car for car in situation.cars if tracks[car.id].power_kw[0] > _NOTHING_KW]
-    running.sort(key=lambda car: car.last_start)
-    now_kw = dict.fromkeys(tracks, 0.0)
-    for car in running:
-        # A car that is nearly done takes only what it lacks.
-        least_kw = min(car.min_kw, car.remaining_kwh * HOUR / (next_step - situation.now))
-        if car.departure < next_step:
-            now_kw[car.id] = car.max_kw  # The schedule has a mean over a step that is cut short.
-        elif car.last_start < next_step:
-            now_kw[car.id] = max(tracks[car.id].power_kw[0], least_kw)
-        elif room_kw >= least_kw - _NOTHING_KW:
-            now_kw[car.id] = least_kw
-        room_kw -= now_kw[car.id]
-    for car in running:
-        if now_kw[car.id]:
-            more_kw = max(min(tracks[car.id].power_kw[0] - now_kw[car.id], room_kw), 0)
-            now_kw[car.id] += more_kw
-            room_kw -= more_kw
+    wanted_kw = {name: float(track.power_kw[0]) for name, track in tracks.items()}
+    for car in situation.cars:
+        if car.departure < next_step and wanted_kw[car.id] > NOTHING_KW:
+            wanted_kw[car.id] = car.max_kw
+    now_kw = whole_minimums(situation, wanted_kw, room_kw)
     return {
         name: Track(
             np.append(now_kw[name], track.power_kw[1:]),

@@ -12,6 +12,9 @@ from edge.series import Series
 from edge.site.devices import Battery, Charger
 from edge.timeline import HOUR, Floats, Steps
 
+# Less is a solver's rounding error.
+NOTHING_KW = 1e-3
+
 
 class Order(NamedTuple):
     """The product that a driver has named."""

@@ -71,6 +71,7 @@ class Database:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
+        self.shipped: int = 0
         self._aside: Path | None = None
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -188,7 +189,7 @@ class Database:
         self._written: dict[str, bytes] = {}
         self._ids = self._history_ids()
         query = "SELECT max(min(CAST(total(shipped) AS INTEGER), ?), 0) FROM progress"
-        self.shipped: int = sql.execute(query, self._ids[1:]).fetchone()[0]
+        self.shipped = sql.execute(query, self._ids[1:]).fetchone()[0]
 
     def _set_aside(self) -> None:
         self._aside = aside = damage.set_aside(self.path)

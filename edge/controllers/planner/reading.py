@@ -4,12 +4,11 @@ from math import inf
 
 import numpy as np
 
-from edge.controllers.plan import Car, Plan, Situation, Track
+from edge.controllers.minimums import whole_minimums
+from edge.controllers.plan import NOTHING_KW, Plan, Situation, Track
 from edge.controllers.planner.costs import Costs
 from edge.controllers.planner.model import SiteModel
-from edge.timeline import HOUR, Floats
-
-_NOTHING_KW = 1e-3
+from edge.timeline import Floats
 
 
 def read_plan(model: SiteModel, solution: Floats, situation: Situation, costs: Costs) -> Plan:
@@ -24,12 +23,13 @@ def read_plan(model: SiteModel, solution: Floats, situation: Situation, costs: C
         default=inf,
     )
     spare_kw = min(target_kw, costs.limit_kw[0]) - grid_kw
-    power_kw = {name: solution[car.power] for name, car in model.cars.items()}
-    _round_to_minimums(situation.cars, power_kw, spare_kw, situation)
+    wanted_kw = {name: float(solution[car.power[0]]) for name, car in model.cars.items()}
+    now_kw = whole_minimums(situation, wanted_kw, sum(wanted_kw.values()) + spare_kw)
     cars = {}
     for car in situation.cars:
-        power, sun = power_kw[car.id], model.sun.get(car.id)
-        if sun is not None and solution[sun[0]] >= power[0] - _NOTHING_KW:
+        power, sun = solution[model.cars[car.id].power], model.sun.get(car.id)
+        power[0] = now_kw[car.id]
+        if sun is not None and solution[sun[0]] >= power[0] - NOTHING_KW:
             power[0] = 0  # The limiter follows the surplus as it really is.
         reason = _car_reason(bool(power[0]), spare_kw, sun is not None)
         cars[car.id] = Track(power, reason, float(solution[model.cars[car.id].shortfall][0]))
@@ -37,37 +37,14 @@ def read_plan(model: SiteModel, solution: Floats, situation: Situation, costs: C
     for name, battery in model.batteries.items():
         power = battery.power_kw(solution)
         batteries[name] = Track(power, _battery_reason(power[0], grid_kw, spare_kw))
-    is_active = any(abs(track.power_kw[0]) > _NOTHING_KW for track in batteries.values())
+    is_active = any(abs(track.power_kw[0]) > NOTHING_KW for track in batteries.values())
     hold_kw = None
-    if is_active and (abs(grid_kw) < _NOTHING_KW or spare_kw < _NOTHING_KW):
+    if is_active and (abs(grid_kw) < NOTHING_KW or spare_kw < NOTHING_KW):
         hold_kw = grid_kw
     warnings = {}
     if (over_kw := float((imported - costs.limit_kw).max())) > 0.1:
         warnings["limit"] = f"other loads are expected to pass the import limit by {over_kw:.1f} kW"
     return Plan(situation.steps, cars, batteries, hold_kw, target_kw, warnings)
-
-
-def _round_to_minimums(
-    cars: list[Car], power_kw: dict[str, Floats], spare_kw: float, situation: Situation
-) -> None:
-    """Now, a charger gives its minimum or nothing; the total is not to grow past its limit."""
-    next_step = situation.steps.start + situation.steps.seconds
-    hours = (next_step - situation.now) / HOUR
-    partial = [car for car in cars if _NOTHING_KW < power_kw[car.id][0] < car.min_kw - _NOTHING_KW]
-    spare_kw += sum(power_kw[car.id][0] for car in partial)
-    for car in sorted(partial, key=lambda car: car.last_start):
-        drawn_kw = min(car.min_kw, car.remaining_kwh / hours)
-        runs = drawn_kw <= spare_kw + _NOTHING_KW or car.last_start < next_step
-        power_kw[car.id][0] = car.min_kw * runs
-        spare_kw -= drawn_kw * runs
-    for car in sorted(cars, key=lambda car: -car.last_start):
-        now_kw = power_kw[car.id][0]
-        if now_kw <= _NOTHING_KW:
-            power_kw[car.id][0] = 0
-        elif spare_kw < 0 and car.last_start >= next_step:
-            given_kw = min(-spare_kw, max(now_kw - car.min_kw, 0))
-            power_kw[car.id][0] -= given_kw
-            spare_kw += given_kw
 
 
 def _car_reason(is_charging: bool, spare_kw: float, wants_sun: bool) -> str:
@@ -83,8 +60,8 @@ def _car_reason(is_charging: bool, spare_kw: float, wants_sun: bool) -> str:
 
 
 def _battery_reason(power_kw: float, grid_kw: float, spare_kw: float) -> str:
-    if power_kw > _NOTHING_KW:
-        return "storing surplus sun" if grid_kw < _NOTHING_KW else "charging for later"
-    if power_kw < -_NOTHING_KW:
-        return "shaving the peak" if spare_kw < _NOTHING_KW else "power is dear now"
+    if power_kw > NOTHING_KW:
+        return "storing surplus sun" if grid_kw < NOTHING_KW else "charging for later"
+    if power_kw < -NOTHING_KW:
+        return "shaving the peak" if spare_kw < NOTHING_KW else "power is dear now"
     return "saving its energy for later"
