@@ -2,9 +2,12 @@
 
 import asyncio
 import json
+import os
+import sys
 import time
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from subprocess import DEVNULL
+from subprocess import DEVNULL, Popen
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -14,7 +17,8 @@ from tests.support.live import process
 from tests.support.servers import Mosquitto
 from tests.support.sites import GRID, MARKET, charger, iso, site_text
 
-TRIALS = 200
+# They must be over before the chargers, which report once, count as silent.
+TRIALS = 300
 DEMAND = "[tariff]\ndemand = [{per_kw = 15}]\n"
 NO_PAGE = "[web]\nenabled = false\n"
 
@@ -61,14 +65,12 @@ async def measure(folder, count):
                 await send(mqtt, "home", f"telemetry/charger/bay-{n}", **idle)
                 leaves = iso(time.time() + 3600 * (4 + n % 9))
                 await send(mqtt, "home", f"request/bay-{n}", departure=leaves, energy_kwh=12)
+            drawing = {"plugged": True, "amps": [900], "power_kw": 225}
+            await send(mqtt, "home", "telemetry/charger/garage", **drawing)
+            await send(mqtt, "home", "telemetry/grid/main", power_kw=225, amps=[0, 900, 0])
+            await drain(mqtt, 2)
             ours, echoes = [], []
-            for trial in range(TRIALS + 1):
-                drawing = {"plugged": True, "amps": [900], "power_kw": 225}
-                if trial == 0:
-                    await send(mqtt, "home", "telemetry/charger/garage", **drawing)
-                    await send(mqtt, "home", "telemetry/grid/main", power_kw=225, amps=[0, 900, 0])
-                    await drain(mqtt, 2)
-                    continue
+            for trial in range(1, TRIALS + 1):
                 echoes.append(await answer_ms(mqtt, "bare", 0))
                 await send(mqtt, "home", "telemetry/price/p", per_kwh=trial / 1e4, minutes=5)
                 await drain(mqtt, 0.03)
@@ -83,13 +85,28 @@ async def measure(folder, count):
     return ours, echoes
 
 
+@contextmanager
+def cores_awake():
+    """A virtual machine's idle core goes back to its host, which may take long to return it.
+    These loops run only when nothing else would."""
+    loop = "import os\nos.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))\nwhile True: pass"
+    loops = [Popen([sys.executable, "-c", loop]) for _ in os.sched_getaffinity(0)]
+    try:
+        yield
+    finally:
+        for each in loops:
+            each.kill()
+            each.wait()
+
+
 def main():
-    for count in (1, 54):
-        with TemporaryDirectory() as folder:
-            ours, echoes = asyncio.run(asyncio.wait_for(measure(Path(folder), count), 120))
+    for count, is_awake in ((1, False), (54, False), (54, True)):
+        with TemporaryDirectory() as folder, cores_awake() if is_awake else nullcontext():
+            ours, echoes = asyncio.run(asyncio.wait_for(measure(Path(folder), count), 240))
         median, high, most = np.percentile(ours, [50, 99, 100])
         echo, echo_high = np.percentile(echoes, [50, 99])
         print(
-            f"{count} chargers: median {median:.1f} ms ({median / echo:.1f} times the echo's "
+            f"{count} chargers{', cores kept awake' * is_awake}: "
+            f"median {median:.1f} ms ({median / echo:.1f} times the echo's "
             f"{echo:.2f}), 99 % {high:.1f} ms (the echo's {echo_high:.1f}), worst {most:.1f} ms"
         )

@@ -15,6 +15,7 @@ from edge.backtest.replay import Row, replay
 from edge.backtest.scenario import Scenario
 from edge.controllers.strategies import create_strategy
 from edge.tariffs.months import calendar_months
+from edge.threads import start_thread
 from edge.timeline import Floats, stamp
 
 
@@ -47,10 +48,11 @@ def run_backtest(
 ) -> tuple[Outcome, list[Row]]:
     scenario = replace(scenario, site=scenario.site.with_strategy(strategy))
     live = None if strategy == "hindsight" else create_strategy(strategy, scenario.site)
-    optimum = solve_optimum(scenario)
-    witness = Witness(live or Hindsight(scenario.steps, optimum), scenario)
+    # HiGHS lets go of the interpreter, so a second core finds the bound during the replay.
+    optimum = start_thread(lambda: solve_optimum(scenario))
+    witness = Witness(live or Hindsight(scenario.steps, optimum.result()), scenario)
     trace = replay(scenario, witness, on_step)
-    outcome = _sum_up(scenario, strategy, trace, optimum.bill)
+    outcome = _sum_up(scenario, strategy, trace, optimum.result().bill)
     return replace(outcome, products=witness.products(trace)), trace
 
 

@@ -49,13 +49,14 @@ class Situations:
         nothing = Outlook(zeros, zeros, zeros)
         events = state.events.ahead(now.utc)
         forecasts = not is_idle and (self._needs_forecasts or bool(events))
+        has_prices = site.tariff.market and not is_idle
         headroom = state.limiter.headroom
         return Situation(
             now=now.utc,
             steps=steps,
             cars=cars,
             batteries=batteries,
-            prices=self._no_prices if is_idle else state.market.prices.copy(),
+            prices=state.market.prices.copy() if has_prices else self._no_prices,
             market=nothing if is_idle else state.market.as_billed(steps),
             emissions_kg_per_kwh=zeros if is_idle else state.market.emissions_over(steps),
             load=(forecasts and self._outlook("load", steps, now)) or nothing,
@@ -116,11 +117,13 @@ class Situations:
         if (stream := learning.signals.get(name)) is None:
             return None
         own = Steps.covering(steps.start, steps.end, stream.seconds)
-        outlook = resampled(np.array(stream.predict(own)), own, steps)
+        outlook = np.array(stream.predict(own))
+        if own != steps:
+            outlook = resampled(outlook, own, steps)
         now_kw = learning.load_kw(now) if name == "load" else learning.total_kw(topics.SOLAR, now)
         if now_kw == now_kw:
             outlook[:, 0] = now_kw
-        return Outlook(*outlook)
+        return Outlook(outlook[0], outlook[1], outlook[2])
 
     def _past_at(self, utc: float) -> Past:
         if self._past is None or not self._past_until - DAY - HOUR <= utc < self._past_until:

@@ -1,5 +1,7 @@
 """A linear regression and an error band for each lead time, learned online."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from edge.learners.signals.almanac import Ints
@@ -13,6 +15,7 @@ _PRIOR_SAMPLES = 20
 _PRIOR_HOURS = 3
 _RIDGE = 1e-4
 _SHARES = np.array([0.1, 0.9])
+_ENOUGH_ERRORS = 4
 _QUANTILE_RATE = 0.02
 
 
@@ -66,12 +69,14 @@ class Band(Arrays):
         self.counts = np.zeros((GROUPS, leads))
         self.quantiles = np.tile([-1.5, 1.5], (leads, 1))
 
-    def offsets(self, groups: Ints, nearest: Ints, guess: Floats) -> Floats:
-        """`guess` is the size of error to assume until some have been seen."""
-        counts = self.counts[groups, nearest]
-        doubt = np.maximum(4 - counts, 0) / 4
-        sizes = (self.sizes[groups, nearest] + doubt * guess) / (counts + doubt)
-        offsets: Floats = sizes[:, None] * self.quantiles[nearest]
+    def offsets(self, groups: Ints, nearest: Ints, guess: Callable[[], Floats]) -> Floats:
+        """Below and above. `guess` is the size of error to assume until some have been seen."""
+        cells = groups * len(self.quantiles) + nearest
+        sizes, counts = self.sizes.take(cells), self.counts.take(cells)
+        if counts.min() < _ENOUGH_ERRORS:
+            doubt = np.maximum(1 - counts / _ENOUGH_ERRORS, 0)
+            sizes, counts = sizes + doubt * guess(), counts + doubt
+        offsets: Floats = self.quantiles.T.take(nearest, axis=1) * (sizes / counts)
         return offsets
 
     def learn(self, groups: Ints, errors: Floats, usable: Floats) -> None:

@@ -111,12 +111,15 @@ class PowerForecaster:
         blend, nearest, widening = self._by_lead(first, steps.count)
         inputs = signal.inputs(expected, signal.recent[None])
         mean = expected.usual + np.vecdot(inputs, blend @ self._regression.weights)
-        scale = expected.scale
-        mean = np.minimum(np.maximum(mean, 0), _MOST_OF_PEAK * self._journal.peak_kw * (scale > 0))
-        guess = _FIRST_ERROR_SHARE * np.maximum(mean, expected.usual) / np.maximum(scale, 1e-9)
-        below, above = self._band.offsets(expected.group, nearest, guess).T
-        scale = scale * widening
-        return Outlook(mean, np.maximum(mean + scale * below, 0), mean + scale * above)
+        scale, most_kw = expected.scale, _MOST_OF_PEAK * self._journal.peak_kw[0]
+        mean = np.minimum(np.maximum(mean, 0), (scale > 0) * most_kw)
+
+        def guess() -> Floats:
+            size: Floats = np.maximum(mean, expected.usual) / np.maximum(scale, 1e-9)
+            return _FIRST_ERROR_SHARE * size
+
+        band = mean + self._band.offsets(expected.group, nearest, guess) * (scale * widening)
+        return Outlook(mean, np.maximum(band[0], 0), band[1])
 
     def state(self) -> dict[str, Any]:
         return {"kind": self._kind} | {name: part.state() for name, part in self._parts().items()}

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Container
 from datetime import date, datetime, tzinfo
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from importlib.resources import files
 
 import numpy as np
@@ -35,10 +35,25 @@ class Timetable:
         return self._utc_days(days, steps.seconds)[first : first + steps.count].copy()
 
 
-@lru_cache(maxsize=3)
+@lru_cache(maxsize=6)
 def wall_clock(zone: tzinfo, utc_day: int, slot_seconds: int) -> list[datetime]:
     """The local time at the start of each slot of a day."""
     return [stamp(start, zone) for start in range(utc_day * DAY, (utc_day + 1) * DAY, slot_seconds)]
+
+
+class _Holidays:
+    """The library's calendars fill in each year as it is asked for, which threads cannot share."""
+
+    def __init__(self, region: str) -> None:
+        from holidays import country_holidays
+
+        country, _, subdivision = region.upper().partition("-")
+        calendar = partial(country_holidays, country, subdivision or None)
+        calendar()  # An unknown region is refused now.
+        self._of_year = cache(lambda year: frozenset(calendar(years=year)))
+
+    def __contains__(self, day: object) -> bool:
+        return isinstance(day, date) and day in self._of_year(day.year)
 
 
 @cache
@@ -50,11 +65,8 @@ def public_holidays(region: str | None, timezone: str) -> Container[date]:
     """
     if region == "none":
         return ()
-    import holidays
-
-    country, _, subdivision = (region or _country_of(timezone)).upper().partition("-")
     try:
-        return holidays.country_holidays(country, subdivision or None)
+        return _Holidays(region or _country_of(timezone))
     except NotImplementedError:
         if region is None:
             return ()

@@ -68,7 +68,10 @@ class Rates:
             return [(n, p) for n, p in enumerate(periods) if p.covers_day(day, is_holiday)]
 
         def index(local: datetime) -> int:
-            return next((n for n, p in of_day(local.date()) if p.covers_time(local)), NO_MATCH)
+            for number, period in of_day(local.date()):
+                if period.covers_time(local):
+                    return number
+            return NO_MATCH
 
         return index
 

@@ -18,7 +18,7 @@ def script(day, hours):
     return 200, f"[{', '.join(rows)}]"
 
 
-@pytest.mark.parametrize(("api", "shift"), [("", -1), ('labels = "start"', 0)])
+@pytest.mark.parametrize(("api", "shift"), [("", -1), ('stamps = "start"', 0)])
 @pytest.mark.parametrize(
     ("day", "hours", "cents"),
     [

@@ -23,7 +23,7 @@ from tests.support.sites import CHICAGO, EVENING, iso, make_site
             {"t": [EVENING, EVENING + HOUR, EVENING + 7200], "v": [1, 2, None]},
         ),
         (
-            'rows = "a.b", time = "[0]", value = "[1]", time_format = "unix_ms", labels = "end", '
+            'rows = "a.b", time = "[0]", value = "[1]", time_format = "unix_ms", stamps = "end", '
             'unit = "per_mwh", scale = 2',
             {"a": {"b": [[(EVENING + HOUR) * 1000, 500], [(EVENING + 7200) * 1000, 1000]]}},
         ),

@@ -24,6 +24,7 @@ TABLES = (
     charger(),
     BATTERY + 'chemistry = "flow"\n',
     GRID + "stale_seconds = 120\n",
+    '[[meters]]\nid = "roof"\nrole = "solar"\nstale_seconds = 120\n',
 )
 
 
@@ -39,10 +40,11 @@ async def test_format_1_opens_with_its_stay_learners_events_peaks_and_history(tm
         assert stay.delivered_kwh == pytest.approx(2.13, abs=0.01)
         assert core.cars.library.vehicles["blue"].template in core.cars.library.templates
         assert core.events.import_limit_kw(EVENING + 5.5 * HOUR) == 3
-        assert list(core.demand.peaks_kw.values()) == [pytest.approx(8.67, abs=0.01)]
+        assert list(core.demand.peaks_kw.values()) == [pytest.approx(8.17, abs=0.01)]
         assert core.market.prices.over(Steps(EVENING, 300, 2)) == pytest.approx([0.03, 0.035])
         load = core.learning.signals["load"].predict(Steps(EVENING + HOUR, 900, 1))
         assert load.mean == pytest.approx([1], abs=0.1)
+        assert core.learning.signals["solar"].history.over(Steps(EVENING, 900, 1)) == [0.5]
     assert not [record for record in caplog.records if record.levelno >= logging.ERROR]
     with closing(sqlite3.connect(file)) as sql:
         meter = sql.execute("SELECT count(*) FROM history WHERE topic = 'telemetry/grid/main'")

@@ -49,9 +49,9 @@ class DemandMeter:
         # What was not seen counts as nothing: a peak set too high would be paid for all month.
         if mean_kw := self._kw_seconds / DEMAND_SECONDS:
             quarter = Steps(self._start, DEMAND_SECONDS, 1)
-            month = round(self._rates.months.over(quarter)[0])
+            month = round(self._rates.months.over(quarter).item())
             for charge, hours in enumerate(self._rates.demand_hours):
-                if hours.over(quarter)[0] and mean_kw > self.peaks_kw.get((charge, month), 0):
+                if mean_kw > self.peaks_kw.get((charge, month), 0) and hours.over(quarter).item():
                     kept = {key: kw for key, kw in self.peaks_kw.items() if key[1] >= month - 1}
                     self.peaks_kw = kept | {(charge, month): mean_kw}
         self._start, self._kw_seconds, self._seconds = start, 0.0, 0.0

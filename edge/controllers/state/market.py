@@ -49,7 +49,8 @@ class MarketWatch:
     def as_billed(self, steps: Steps) -> Outlook:
         """Under hourly billing, the prices already seen in an hour are part of its forecast."""
         if self._site.tariff.market is None:
-            return Outlook(*np.zeros((3, steps.count)))
+            zeros = np.zeros(steps.count)
+            return Outlook(zeros, zeros, zeros)
         seconds = HOUR if self._is_billed_hourly else max(steps.seconds, self.forecaster.seconds)
         billed = Steps.covering(steps.start, steps.end, seconds)
         slots = Steps.covering(billed.start, billed.end, self.forecaster.seconds)

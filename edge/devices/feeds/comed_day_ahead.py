@@ -23,11 +23,11 @@ class ComEdDayAhead(DayAheadFeed):
     currency = "USD"
 
     def __init__(self, market: Market, context: Context) -> None:
-        api = (market.api or Api()).only("tariff.market", "comed-day-ahead", "labels", "scale")
+        api = (market.api or Api()).only("tariff.market", "comed-day-ahead", "stamps", "scale")
         super().__init__("comed-day-ahead", api, context)
         self._url = http.checked(market.url or URL, "tariff.market")
         # ComEd heads its own table of these prices with the hour's end.
-        self._label_lag = 0 if api.labels == "start" else HOUR
+        self._label_lag = 0 if api.stamps == "start" else HOUR
 
     async def fetch(self, since: float, now: float) -> list[Price]:
         first, today, last = _day(since + self._label_lag), _day(now), _day(now + NEWS_EXPECTED)

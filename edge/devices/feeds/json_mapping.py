@@ -37,8 +37,8 @@ class Mapping:
             check_path(path or "")
         if api.time_format not in ("iso", *UNIX_PER_SECOND) and "%" not in api.time_format:
             raise ValueError('`time_format` is "iso", "unix", "unix_ms" or like "%d.%m.%Y %H:%M"')
-        if api.end and (api.minutes or api.labels == "end"):
-            raise ValueError("with `end`, leave out `minutes` and `labels`")
+        if api.end and (api.minutes or api.stamps == "end"):
+            raise ValueError("with `end`, leave out `minutes` and `stamps`")
         self._api, self._zone, self._time, self._value = api, zone, api.time, api.value
 
     def rows(self, document: object) -> list[Row]:
@@ -70,7 +70,7 @@ class Mapping:
             else:
                 seconds = min(steps[max(index - 1, 0) : index + 1], default=0)
             if 1 <= seconds / MINUTE <= 1440:
-                start = label - seconds if self._api.labels == "end" else label
+                start = label - seconds if self._api.stamps == "end" else label
                 spans.append(Span(start, seconds / MINUTE, row.value))
         if rows and all(row.value is None for row in rows):
             raise LinkError(f"no row has a number at `{self._value}`")

@@ -16,7 +16,7 @@ from edge.site.links.api import Api
 from edge.timeline import DAY, HOUR, MINUTE, midnight, stamp
 
 _KEYS = (
-    *("rows", "time", "end", "value", "next", "time_format", "timezone", "labels", "minutes"),
+    *("rows", "time", "end", "value", "next", "time_format", "timezone", "stamps", "minutes"),
     *("unit", "scale", "header", "token_env", "token_file", "poll_minutes", "history_days"),
 )
 _PLACEHOLDER = re.compile(r"\{(start|end|now|day)(?::(unix|unix_ms|[^{}%]*%[^{}]*))?\}")

@@ -1,1 +1,5 @@
-"""Extreme learning machines, which follow river's interface."""
+"""Extreme learning machines, which follow river's interface. `Elm` is public."""
+
+from edge.learners.elm.model import Elm
+
+__all__ = ["Elm"]

@@ -55,6 +55,7 @@ class Signal(Arrays, ABC):
         self.seconds, self.per_day = seconds, DAY // seconds
         self.almanac = Almanac(site, seconds)
         self._surroundings = surroundings
+        self._hours = np.arange(self.per_day) * 24 // self.per_day
 
     @abstractmethod
     def expect(self, steps: Steps) -> Expected: ...

@@ -42,13 +42,14 @@ class Load(Signal):
         self.sum_and_count = np.zeros(2)
         self.recent = np.zeros(_DRIVERS_BEFORE.stop)
         self.width = len(self.recent) + _PROFILES + 1
+        self._rows = _ROWS * self.per_day
         self._kept = np.exp(-seconds / HOUR / _MEMORY_HOURS)
 
     def expect(self, steps: Steps) -> Expected:
         slot, weekday = self.almanac.calendar(steps)
         free = weekday // SATURDAY
         columns = np.zeros((steps.count, self.column_count))
-        profiles = self.profiles[_ROWS[weekday], slot[:, None]]
+        profiles = self.profiles.take(self._rows.take(weekday, axis=0) + slot[:, None])
         if isnan(profiles.sum()):
             level = self.sum_and_count[0] / max(self.sum_and_count[1], 1)
             profiles = or_else(profiles, or_else(profiles[:, :1], or_else(profiles[:, -1:], level)))
@@ -56,7 +57,7 @@ class Load(Signal):
         columns[:, :_PROFILES] = profiles - usual[:, None]
         if (drivers := self._drivers_ahead(steps)) is not None:
             columns[:, _PROFILES:] = or_else(drivers - self.usual_drivers[free, slot], 0)
-        return Expected(usual, np.ones(steps.count), slot * 24 // self.per_day + 24 * free, columns)
+        return Expected(usual, np.ones(steps.count), self._hours.take(slot) + 24 * free, columns)
 
     def inputs(self, expected: Expected, recent: Floats) -> Floats:
         inputs = np.empty((len(expected.usual), self.width))

@@ -59,7 +59,7 @@ class Solar(Signal):
         sun, columns = suns[:-1], np.zeros((steps.count, self.column_count))
         columns[:, _CLIMB] = (suns[1:] - sun) / steps.hours
         guess = sun * (self.kw_and_sun[0] / (self.kw_and_sun[1] + _DIFFUSE))
-        known = self.profiles[slot] * self._light(sun)[:, None]
+        known = self.profiles.take(slot, axis=0) * self._light(sun)[:, None]
         columns[:, :_WEATHER] = or_else(known, guess[:, None])
         if not self._is_located:
             columns[columns[:, _BEST] < _DARK_SHARE * self.peak_kw] = 0
@@ -70,7 +70,7 @@ class Solar(Signal):
             columns[:, _HAS_WEATHER] = usable = (ghi_then > 1) & (ghi >= 0)
             by_weather = np.minimum(ghi * kw / np.maximum(ghi_then, 1), 1.5 * scale)
             columns[:, _WEATHER] = np.where(usable, by_weather - usual, 0)
-        return Expected(usual, scale, slot * 24 // self.per_day, columns)
+        return Expected(usual, scale, self._hours.take(slot), columns)
 
     def inputs(self, expected: Expected, recent: Floats) -> Floats:
         columns, usual = expected.columns, expected.usual[:, None]

@@ -15,7 +15,7 @@ class Api(Table, frozen=True, kw_only=True):
     """The keys of all feeds. Each driver says which of them it takes."""
 
     scale: Positive | None = None
-    labels: Literal["start", "end"] | None = None
+    stamps: Literal["start", "end"] | None = None
     minutes: Annotated[float, Meta(ge=1, le=1440)] | None = None
     token_env: str | None = None
     token_file: Path | None = None
