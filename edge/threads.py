@@ -2,13 +2,17 @@
 
 import asyncio
 import ctypes
+import os
+import sys
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
 from threading import Thread
-from typing import TypeVar
+from threading import enumerate as all_threads
+from typing import NoReturn, TypeVar
 
 T = TypeVar("T")
+_NAME = "abandonable"
 
 
 def share_one_heap() -> None:
@@ -29,8 +33,17 @@ def start_thread(work: Callable[[], T]) -> Future[T]:
         except Exception as error:
             result.set_exception(error)
 
-    Thread(target=run, daemon=True).start()
+    Thread(target=run, name=_NAME, daemon=True).start()
     return result
+
+
+def leave(status: int) -> NoReturn:
+    """A solver that returns while Python is shutting down would abort the process."""
+    if any(thread.name == _NAME for thread in all_threads()):
+        with suppress(OSError):
+            sys.stdout.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 async def in_thread(work: Callable[[], T], seconds: float) -> T:

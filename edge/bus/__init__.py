@@ -31,6 +31,7 @@ class Bus:
     def __init__(self, site_name: str, broker: Mqtt, role: str) -> None:
         self.connected = asyncio.Event()
         self.refused: Counter[str] = Counter()
+        # Also called after messages were dropped: either way, what was sent may not have arrived.
         self.on_connect: list[Callable[[], None]] = []
         self.will: Callable[[], tuple[Topic, Message]] | None = None
         self.raw = RawTopics()
@@ -85,8 +86,8 @@ class Bus:
                 self._connection = connection
                 self.connected.set()
                 log.info("%s: connected to %s", self._role, self._login.broker.url)
-                for callback in self.on_connect:
-                    callback()
+                connection.on_relief = self._start_afresh
+                self._start_afresh()
                 await connection.lost()
         except (aiomqtt.MqttError, OSError) as error:
             raise LinkError(f"{self._login.broker.url}: {error}") from None
@@ -96,6 +97,10 @@ class Bus:
             for echo in self._echoes.values():
                 if not echo.done():
                     echo.set_result(False)
+
+    def _start_afresh(self) -> None:
+        for callback in self.on_connect:
+            callback()
 
     def _filters(self) -> set[Topic]:
         """Overlapping filters would deliver a message twice."""

@@ -4,6 +4,8 @@ import asyncio
 import socket
 import ssl
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Self
 from urllib.parse import urlsplit
 
 import aiomqtt
@@ -50,9 +52,20 @@ class Connection(aiomqtt.Client):
             # Nagle's algorithm would hold a setpoint back for 40 ms.
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
         )
+        # Called when a broker that made us drop messages has caught up.
+        self.on_relief: Callable[[], None] = lambda: None
         self._unsent = 0
         self._client.on_message = lambda _, __, m: receive(m.topic, bytes(m.payload), m.retain)
         self._client.on_publish = None
+
+    async def __aenter__(self) -> Self:
+        try:
+            return await super().__aenter__()
+        except aiomqtt.MqttError:
+            # aiomqtt leaves the socket open if the broker has not answered.
+            self._client.on_socket_register_write = None
+            self._client.disconnect()
+            raise
 
     async def listen(self, paths: set[str]) -> None:
         self._client.on_socket_register_write = self._write_soon
@@ -63,8 +76,10 @@ class Connection(aiomqtt.Client):
             raise asyncio.CancelledError
 
     async def lost(self) -> None:
-        """Raises MqttError when the connection ends; no message ever reaches this iterator."""
-        await anext(self.messages)
+        """Waits for the connection to end, as no message ever reaches this iterator."""
+        with suppress(aiomqtt.MqttError):
+            await anext(self.messages)
+        raise aiomqtt.MqttError("the connection was lost")
 
     def send(self, path: str, payload: bytes, retain: bool) -> bool:
         """False if the message is dropped, as the broker is not keeping up."""
@@ -81,7 +96,9 @@ class Connection(aiomqtt.Client):
     def _write(self) -> None:
         self._client.loop_write()
         if not self._client.want_write():
-            self._unsent = 0
+            was_full, self._unsent = self._unsent >= _MOST_UNSENT, 0
+            if was_full:
+                self.on_relief()
         elif link := self._client.socket():
             self._loop.add_writer(link.fileno(), self._write)
 

@@ -10,6 +10,7 @@ import typer
 from edge.cli import backtest, bill, demo, fleet, forecast, gateway, learn, studies, tails
 from edge.errors import InputError, LinkError
 from edge.logs import printable
+from edge.threads import leave
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (
@@ -56,4 +57,6 @@ def main() -> None:
         app(prog_name="tidewatt")
     except (InputError, LinkError) as error:
         print(f"error: {printable(str(error))}", file=sys.stderr)
-        sys.exit(1)
+        leave(1)
+    except SystemExit as end:
+        leave(int(end.code or 0))

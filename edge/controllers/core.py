@@ -24,6 +24,7 @@ from edge.site.model import Site
 from edge.timeline import Now, Steps
 
 PRICE_WAIT_SECONDS = 20
+BACK_FILL_WAIT_SECONDS = 10
 PLAN_WAIT_SECONDS = 45
 
 
@@ -54,11 +55,13 @@ class Core(SiteState):
 
     def is_worth_waiting(self, now: Now) -> bool:
         """A plan made a moment before the step's price comes might switch a car for nothing."""
-        return (
-            not self.has_command
-            and now.utc % self._step < PRICE_WAIT_SECONDS
-            and self.market.is_price_imminent(now.utc)
-        )
+        if self.has_command:
+            return False
+        if self.market.is_overdue(now.utc):
+            # A feed that starts together with the charger is about to back-fill.
+            since = min(self._waiting_since.values(), default=-inf)
+            return now.mono - since < BACK_FILL_WAIT_SECONDS
+        return now.utc % self._step < PRICE_WAIT_SECONDS and self.market.is_price_imminent(now.utc)
 
     def ask(self, now: Now) -> Question:
         self.has_news = self.has_command = False
@@ -120,15 +123,16 @@ class Core(SiteState):
         if wish is None and not self.knows_date(now):
             wish = Wish(bay.charger.max_amps, "the clock is not set, so charging now")
         fits = self._planned_revisions.get(name) == bay.revision
-        if wish or (fits and self._answered_step == now.utc // self._step):
+        is_answered = wish or (fits and self._answered_step == now.utc // self._step)
+        if is_answered:
             self._waiting_since.pop(name, None)
         elif now.mono - self._waiting_since.setdefault(name, now.mono) < PLAN_WAIT_SECONDS:
             return self._while_planning(name)
+        planned = self.plan.wish(self.plan.cars.get(name), now.utc) if fits else None
         if wish is None:
-            track = self.plan.cars.get(name) if fits else None
-            wish = planned_wish(bay, self.plan.wish(track, now.utc), need, now.utc)
-        elif fits and wish.amps and bay.stay and bay.stay.wishes.mode == "now":
-            wish = yielding(wish, bay, self.plan.wish(self.plan.cars.get(name), now.utc))
+            wish = planned_wish(bay, planned, need, now.utc)
+        elif planned and wish.amps and bay.stay and bay.stay.wishes.mode == "now":
+            wish = yielding(wish, bay, planned[0])
         if name in self.prompted:
             self.prompted.discard(name)
             return wish._replace(firm=True)

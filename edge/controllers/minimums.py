@@ -11,7 +11,6 @@ def whole_minimums(
 ) -> dict[str, float]:
     """Rounding up is paid for by the least urgent cars, once `room_kw` is used."""
     next_step = situation.steps.start + situation.steps.seconds
-    room_kw = max(room_kw, sum(wanted_kw.values()))
     running = [car for car in situation.cars if wanted_kw[car.id] > NOTHING_KW]
     running.sort(key=lambda car: car.last_start)
     now_kw = dict.fromkeys(wanted_kw, 0.0)
@@ -37,6 +36,7 @@ def in_whole_minimums(
     """For a schedule of mean powers, which understate what a step that is cut short needs."""
     next_step = situation.steps.start + situation.steps.seconds
     wanted_kw = {name: float(track.power_kw[0]) for name, track in tracks.items()}
+    room_kw = max(room_kw, sum(wanted_kw.values()))
     for car in situation.cars:
         if car.departure < next_step and wanted_kw[car.id] > NOTHING_KW:
             wanted_kw[car.id] = car.max_kw

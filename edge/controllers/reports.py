@@ -96,8 +96,7 @@ def alerts(core: Core, now: Now) -> dict[str, str]:
             found[f"soc/{name}"] = f"{name} reports no state of charge, so the need is a guess"
         if stay.wishes.product and (cause := _why_unquoted(core.site)):
             found[f"product/{name}"] = f"{name} names a product, which {cause}"
-    overdue = now.utc - max(core.market.delay, 0) - core.market.prices.end > HOUR
-    if core.site.tariff.market and overdue and now.mono - core.started.mono > 120:
+    if core.market.is_overdue(now.utc) and now.mono - core.started.mono > 120:
         found["prices"] = "no price has come for over an hour"
     return found | core.plan.warnings
 

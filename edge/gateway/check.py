@@ -119,7 +119,9 @@ def _judge(site: Site, entry: Entry, answer: str | Message | Summary) -> list[Fi
         return [Finding("ok", str(entry), answer)]
     if isinstance(answer, Message):
         fields = msgspec.to_builtins(answer)
-        words = ", ".join(f"{key} {value}" for key, value in fields.items() if key != "time")
+        words = ", ".join(
+            f"{key} {_plain(value)}" for key, value in fields.items() if key != "time"
+        )
         answer = Summary(words, answer)
     doubted = filter(None, [answer.doubt, *doubts(site, entry.table, answer.typical)])
     return [
@@ -196,3 +198,13 @@ def _topic_of(entry: Entry) -> Topic:
     if isinstance(entry.table, Device):
         return Topic(f"telemetry/{entry.kind}", entry.table.id)
     return Topic(f"telemetry/{entry.kind}", "+")
+
+
+def _plain(value: object) -> str:
+    """
+    >>> _plain(0.036000000000000004), _plain((6.0, 0.5)), _plain(True)
+    ('0.036', '6/0.5', 'True')
+    """
+    if isinstance(value, tuple | list):
+        return "/".join(map(_plain, value))
+    return f"{value:.8g}" if isinstance(value, float) else str(value)

@@ -124,6 +124,7 @@ class Control:
             self._setpoints.forget()
             self._announcer.forget()
             self._board.connected()
+            self._act()
             self._announce_sales()
             self._report()
 

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Callable
+from math import inf
 
 from edge import topics
 from edge.controllers.limiting.limiter import Command
@@ -38,7 +39,7 @@ class Setpoints:
 
     def forget(self) -> None:
         """After a new connection, nothing can be taken to have arrived."""
-        self._sent.clear()
+        self._sent = {name: (command, -inf) for name, (command, _) in self._sent.items()}
 
     def hand_over(self, now: Now) -> None:
         """Nobody will watch the meter any more, so leave nothing above its safe current."""

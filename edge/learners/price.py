@@ -54,15 +54,15 @@ class PriceForecaster:
             slots = np.where(slots < per_day, slots % per_day, slots % per_day + per_day)
         slow, fast, alike, size, up, down = fit.by_slot[:, slots]
         by_lead = fit.by_lead.take(leads, axis=1, mode="clip")
-        from_levels = self._levels @ by_lead[:-5]
+        from_levels = self._levels @ by_lead[: len(self._levels)]
+        of_fast, of_alike, growth, below, above = by_lead[len(self._levels) :]
         if leads[-1] > per_day:
             from_levels *= np.exp(-np.maximum(leads / per_day - 1, 0))
-        score = slow + from_levels + by_lead[-5] * fast + by_lead[-4] * alike
-        growth = by_lead[-3]
+        score = slow + from_levels + of_fast * fast + of_alike * alike
         variance = growth * growth
         mean = (np.exp(score + up * variance) - np.exp(down * variance - score)) / 2
-        band = np.sinh(score + size * growth * by_lead[-2:])
-        outlook = fit.centre + fit.scale * np.vstack([mean, band])
+        low, high = (np.sinh(score + size * growth * edge) for edge in (below, above))
+        outlook = fit.centre + fit.scale * np.array([mean, low, high])
         return Outlook(*np.where(np.isnan(known), outlook, known))
 
     def state(self) -> dict[str, Any]:

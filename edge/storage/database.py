@@ -1,7 +1,6 @@
 """The SQLite file. Its history table is also InfluxDB's backlog: the rows after `shipped`."""
 
 import fcntl
-import logging
 import sqlite3
 from collections.abc import Callable
 from contextlib import closing
@@ -12,31 +11,18 @@ from typing import NamedTuple, TypeVar
 
 from edge.errors import InputError
 from edge.storage import damage
+from edge.storage.schema import open_file
 
-log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 FILE_NAME = "tidewatt.sqlite"
-# Script n takes a file from format n to n + 1. Released scripts are never edited.
-MIGRATIONS = (
-    """
-    CREATE TABLE documents (name TEXT PRIMARY KEY, json TEXT NOT NULL) WITHOUT ROWID;
-    CREATE TABLE prices (start REAL PRIMARY KEY, minutes REAL, per_kwh REAL) WITHOUT ROWID;
-    CREATE TABLE stays (
-        charger TEXT, arrival REAL, json TEXT NOT NULL, PRIMARY KEY (charger, arrival)
-    ) WITHOUT ROWID;
-    CREATE TABLE history (
-        id INTEGER PRIMARY KEY, received REAL NOT NULL, topic TEXT NOT NULL, json TEXT NOT NULL
-    );
-    CREATE TABLE progress (shipped INTEGER NOT NULL);
-    INSERT INTO progress VALUES (0);
-    """,
-)
 HISTORY_IDS = "SELECT (SELECT min(id) FROM history), (SELECT max(id) FROM history)"
 # A damaged row can hold a value of any type or size, and SQLite would not notice.
 _DOCUMENTS = "SELECT printf('%s', name), CAST(ifnull(json, '') AS BLOB) FROM documents"
 _PRICES = """SELECT start, minutes, per_kwh FROM prices WHERE +start BETWEEN 0 AND ?
     AND minutes BETWEEN 1 AND 1440 AND per_kwh BETWEEN -1e6 AND 1e6 ORDER BY start"""
+_PUT_DOCUMENT = "INSERT INTO documents VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET json = ?2"
+_SHIPPED = "SELECT max(min(CAST(total(shipped) AS INTEGER), ?), 0) FROM progress"
 _LAST_WRITTEN = "SELECT ifnull(received + 0, 0) FROM history ORDER BY id DESC LIMIT 1"
 
 
@@ -72,18 +58,21 @@ class Database:
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
         self.shipped: int = 0
-        self._aside: Path | None = None
+        # Where the last damaged file went.
+        self.set_aside: Path | None = None
+        self._draft = folder / "rescued.sqlite"
+        self._ids = 0, 0
+        self._written: dict[str, bytes] = {}
         try:
             folder.mkdir(parents=True, exist_ok=True)
             self._lock = (folder / "lock").open("w")
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
             try:
-                self._use(self._open())
+                self._open()
             except (sqlite3.Error, UnicodeError) as error:
                 if not damage.is_damage(error):
                     raise
-                self._set_aside()
-                self._start_afresh()
+                self._replace(close=lambda: None)
         except BlockingIOError:
             self._lock.close()
             raise InputError(f"{folder}: another gateway is using this state_dir") from None
@@ -103,15 +92,12 @@ class Database:
 
     def mending(self, work: Callable[[], T]) -> T:
         """Damage that the work comes upon is dealt with, and the work is then done again."""
-        self._start_afresh()  # A full disk may have put it off.
         try:
             return work()
         except sqlite3.Error as error:
             if not damage.is_damage(error):
                 raise
-        self._set_aside()
-        self._sql.close()
-        self._start_afresh()
+        self._replace(self._sql.close)
         return work()
 
     def documents(self) -> dict[str, bytes]:
@@ -131,7 +117,7 @@ class Database:
             if json != self._written.get(name)
         ]
         with self._sql as sql:
-            sql.executemany("REPLACE INTO documents VALUES (?, ?)", documents)
+            sql.executemany(_PUT_DOCUMENT, documents)
             if batch.forgets_prices:
                 sql.execute("DELETE FROM prices")
             sql.executemany("REPLACE INTO prices VALUES (?, ?, ?)", batch.prices)
@@ -184,42 +170,29 @@ class Database:
         )
         return (pages - free) * size
 
-    def _use(self, sql: sqlite3.Connection) -> None:
-        self._sql = sql
-        self._written: dict[str, bytes] = {}
-        self._ids = self._history_ids()
-        query = "SELECT max(min(CAST(total(shipped) AS INTEGER), ?), 0) FROM progress"
-        self.shipped = sql.execute(query, self._ids[1:]).fetchone()[0]
-
-    def _set_aside(self) -> None:
-        self._aside = aside = damage.set_aside(self.path)
-        log.error("%s is damaged; it is now %s, and what can be read goes on", self.path, aside)
-
-    def _start_afresh(self) -> None:
-        if self._aside:
-            with closing(self._open()) as sql:
-                damage.rescue(self._aside, sql)
-            self._use(self._open())
-            self._aside = None
-
-    def _open(self) -> sqlite3.Connection:
-        sql = damage.connect(self.path)
+    def _open(self) -> None:
+        if self._draft.exists() and not self.path.exists():
+            self._draft.rename(self.path)
+        self._sql = sql = open_file(self.path)
         try:
-            (version,) = sql.execute("PRAGMA user_version").fetchone()
-            if version > len(MIGRATIONS):
-                raise InputError(f"{self.path}: was written by a newer Tidewatt (format {version})")
-            # Each commit rewrites several whole pages; small ones spare an SD card.
-            sql.execute("PRAGMA page_size = 1024")
-            sql.execute("PRAGMA journal_mode = WAL")
-            sql.execute("PRAGMA cache_size = -256")
-            sql.execute("PRAGMA synchronous = FULL")
-            for number, script in enumerate(MIGRATIONS[version:], version + 1):
-                sql.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
             # History is too large to read through at each start.
-            for query in (_DOCUMENTS, _LAST_WRITTEN, HISTORY_IDS, "SELECT shipped FROM progress"):
+            for query in (_DOCUMENTS, _LAST_WRITTEN):
                 sql.execute(query).fetchall()
             sql.execute(_PRICES, [inf]).fetchall()
+            self._ids = self._history_ids()
+            self.shipped = sql.execute(_SHIPPED, self._ids[1:]).fetchone()[0]
         except BaseException:
             sql.close()
             raise
-        return sql
+        self._written = {}
+
+    def _replace(self, close: Callable[[], None]) -> None:
+        """The damaged file stays until its successor is whole, so a failure loses nothing."""
+        for file, _ in damage.files_of(self._draft):
+            file.unlink()
+        with closing(open_file(self._draft)) as fresh:
+            damage.rescue(self.path, fresh)
+            fresh.execute("PRAGMA journal_mode = DELETE")  # All in the one file that is renamed.
+        close()
+        self.set_aside = damage.set_aside(self.path)
+        self._open()

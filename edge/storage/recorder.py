@@ -55,6 +55,8 @@ class Recorder:
         self._urgent, self._committed = asyncio.Event(), asyncio.Event()
         self._committing = asyncio.Lock()
         self._throttle = Throttle(log)
+        if database.set_aside:
+            self.commit_soon()
 
     @property
     def backlog(self) -> int:
@@ -102,6 +104,8 @@ class Recorder:
                 self.batch = batch.followed_by(self.batch)
                 return
             self.alerts.pop("disk", None)
+            if aside := self._database.set_aside:
+                self.alerts["damage"] = f"the state file was damaged, and is kept as {aside}"
             self._committed.set()
             # On a full disk even a deletion fails; the next commit raises the alert.
             with suppress(sqlite3.OperationalError):

@@ -1,7 +1,9 @@
 """Whatever happens to the state file, the gateway starts, and keeps what can be read."""
 
 import gzip
-from contextlib import closing
+import resource
+import sqlite3
+from contextlib import closing, contextmanager
 from random import Random
 
 import pytest
@@ -39,6 +41,17 @@ def overwrite(folder, text, data):
     file.write_bytes(content[:at] + data + content[at + len(data) :])
 
 
+@contextmanager
+def room_for(size):
+    """The kernel refuses writes beyond this size of file, as it does on a full card."""
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, before)
+
+
 async def shipped_lines(folder):
     with (
         web_server(lambda _: (204, "", {"X-Influxdb-Version": "1.8"})) as server,
@@ -47,7 +60,8 @@ async def shipped_lines(folder):
         site = make_site(f'[influxdb]\nurl = "{server.url}"\nbucket = "energy"\n')
         recorder = Recorder(site, database, SteppedClock(EVENING))
         await recorder.close(shipping_seconds=20)
-        assert (recorder.alerts, recorder.backlog) == ({}, 0)
+        assert recorder.backlog == 0
+        assert list(recorder.alerts) == ["damage"] * (folder / "damaged-1.sqlite").exists()
         assert (database.documents(), len(database.prices(EVENING))) == ({"note": b"1"}, 1)
     return {line for request in server.requests for line in request.body.splitlines()}
 
@@ -64,6 +78,56 @@ async def test_damage_deep_in_the_history_costs_only_the_points_near_it(tmp_path
     overwrite(tmp_path, READING % 2500, b"\xff" * PAGE_BYTES)
     assert 4850 < len(await shipped_lines(tmp_path)) < 5000
     assert (tmp_path / "damaged-1.sqlite").exists()
+
+
+@pytest.mark.parametrize("first_id", [1, 5_000_000])
+def test_a_file_that_is_cut_short_keeps_its_state_and_nearly_all_its_history(tmp_path, first_id):
+    Database(tmp_path).close()
+    with closing(sqlite3.connect(tmp_path / FILE_NAME)) as sql, sql:
+        sql.execute("INSERT INTO history VALUES (?, 0, 't', '{}')", [first_id])
+    write_history(tmp_path, 3000)
+    file = tmp_path / FILE_NAME
+    file.write_bytes(file.read_bytes()[:-PAGE_BYTES])
+    with closing(Database(tmp_path)) as database:
+        assert database.set_aside and database.documents() == {"note": b"1"}
+        assert len(database.backlog(9999)) > 2900
+
+
+def test_damage_within_one_document_costs_no_other(tmp_path):
+    large = " ".join(f"word{number}" for number in range(9000)).encode()
+    with closing(Database(tmp_path)) as database:
+        database.write(Batch({"bay": b"1", "learner": large, "peaks": b"2"}))
+    overwrite(tmp_path, "word4500", b"\xff" * PAGE_BYTES)
+    with closing(Database(tmp_path)) as database:
+        assert database.documents() == {"bay": b"1", "peaks": b"2"}
+
+
+def test_a_rescue_that_finds_no_room_loses_nothing_and_is_done_later(tmp_path):
+    write_history(tmp_path, 5000)
+    overwrite(tmp_path, READING % 2500, b"\xff" * PAGE_BYTES)
+    database = Database(tmp_path)
+    with closing(database), room_for(1), pytest.raises(sqlite3.OperationalError):
+        database.mending(lambda: database.backlog(9999))
+    with closing(Database(tmp_path)) as database:
+        assert len(database.mending(lambda: database.backlog(9999))) > 4850
+        assert database.documents() == {"note": b"1"}
+
+
+def test_with_little_room_the_state_is_rescued_without_the_history(tmp_path):
+    write_history(tmp_path, 5000)
+    overwrite(tmp_path, READING % 2500, b"\xff" * PAGE_BYTES)
+    with closing(Database(tmp_path)) as database, room_for(100_000):
+        database.mending(lambda: database.backlog(9999))
+        assert database.set_aside and database.documents() == {"note": b"1"}
+
+
+def test_the_state_can_be_read_on_a_full_disk_and_written_once_there_is_room(tmp_path):
+    write_history(tmp_path, 5)
+    with room_for(1):
+        database = Database(tmp_path)
+    with closing(database):
+        database.write(Batch({"more": b"2"}))
+        assert database.documents() == {"note": b"1", "more": b"2"}
 
 
 async def test_a_row_of_nonsense_does_not_hold_up_the_others(tmp_path, caplog):

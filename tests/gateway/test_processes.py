@@ -6,6 +6,7 @@ import signal
 import socket
 import sqlite3
 import subprocess
+import sys
 from contextlib import closing
 
 import pytest
@@ -123,3 +124,22 @@ def test_tls_works_and_the_brokers_certificate_is_verified(tmp_path, path):
         assert "passes messages" in tidewatt("check", path).stdout
         path.write_text(site_text(table))
         assert "certificate verify failed" in tidewatt("check", path).stdout
+
+
+def test_leaving_while_the_solver_runs_gives_the_status_that_was_meant():
+    code = """import threading, numpy as np
+from edge.controllers.programme import Programme, Solver
+from edge.threads import leave, start_thread
+programme, solver, solved = Programme(), Solver(), threading.Event()
+x = programme.variables("x", 2000, cost=np.arange(2000), high=1)
+programme.add(programme.constraints("sum", 1, low=900), x)
+def work():
+    while True:
+        solver.solve(programme)
+        solved.set()
+start_thread(work)
+solved.wait()
+print("all")
+leave(3)"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (result.returncode, result.stdout, result.stderr) == (3, "all\n", "")

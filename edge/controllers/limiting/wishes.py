@@ -101,8 +101,8 @@ def lending(wish: Wish, bay: Bay) -> Wish:
     return wish._replace(usable_amps=min(usable_amps, wish.usable_amps))
 
 
-def yielding(wish: Wish, bay: Bay, planned: tuple[float, str] | None) -> Wish:
+def yielding(wish: Wish, bay: Bay, planned_kw: float) -> Wish:
     """Mode `now` gives way, down to its minimum, where the plan needs that for a departure."""
-    if planned is None or planned[0] >= bay.max_kw - 1e-3:
+    if planned_kw >= bay.max_kw - 1e-3:
         return wish
-    return wish._replace(usable_amps=max(planned[0] / bay.kw_per_amp, bay.charger.min_amps))
+    return wish._replace(usable_amps=max(planned_kw / bay.kw_per_amp, bay.charger.min_amps))

@@ -24,7 +24,7 @@ def read_plan(model: SiteModel, solution: Floats, situation: Situation, costs: C
     )
     spare_kw = min(target_kw, costs.limit_kw[0]) - grid_kw
     wanted_kw = {name: float(solution[car.power[0]]) for name, car in model.cars.items()}
-    now_kw = whole_minimums(situation, wanted_kw, sum(wanted_kw.values()) + spare_kw)
+    now_kw = whole_minimums(situation, wanted_kw, sum(wanted_kw.values()) + max(spare_kw, 0))
     cars = {}
     for car in situation.cars:
         power, sun = solution[model.cars[car.id].power], model.sun.get(car.id)

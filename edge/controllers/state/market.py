@@ -88,6 +88,11 @@ class MarketWatch:
         due = utc // self._step * self._step - ceil(self.delay / MINUTE) * MINUTE
         return due - self._step < self.prices.end <= due
 
+    def is_overdue(self, utc: float) -> bool:
+        """Whether a site that buys at market prices has had none for the last hour."""
+        is_stale = utc - max(self.delay, 0) - self.prices.end > HOUR
+        return is_stale and self._site.tariff.market is not None
+
     def _fresh(self, utc: float) -> float | None:
         """The newest price, unless a later one is overdue."""
         if (price := self._newest) is None:
