@@ -17,6 +17,8 @@ from edge.topics import Topic
 HEALTH = Topic("health", "gateway")
 HEALTH_SECONDS = 30
 _MAX_ALERT_CHARACTERS = 500
+# Made once: each new Path churns the table of interned strings, which in time doubles.
+_MEMORY_FILE = Path("/proc/self/statm")
 
 
 class Health(Message, frozen=True):
@@ -64,7 +66,7 @@ async def record_health(core: Core, bus: Bus, recorder: Recorder, clock: Clock) 
 def _memory_mb() -> float | None:
     """Resident now. Only Linux tells; `getrusage` knows just the peak."""
     with suppress(OSError):
-        pages = int(Path("/proc/self/statm").read_text().split()[1])
+        pages = int(_MEMORY_FILE.read_text().split()[1])
         return round(pages * os.sysconf("SC_PAGE_SIZE") / 1e6, 1)
     return None
 

@@ -32,6 +32,6 @@ print(f"{found.recorded} points recorded, {len(found.lost)} lost, {found.excused
 print(f"memory in tenths of the last {len(found.memory) / 1440:.1f} days, MB:", *np.round(mb, 1))
 print("and thousands of Python's blocks:", *np.round(np.divide(blocks, 1000), 1))
 print(f"tracebacks: {found.tracebacks}; the log is in {folder}")
-sys.exit(
-    bool(found.overloads or found.unmet or found.lost or found.tracebacks or mb[-1] > mb[2] + 1)
-)
+# The heap takes some days to reach the size of the largest plan and shipment.
+is_growing = mb[-1] > mb[-4] + 1 or blocks[-1] > 1.05 * blocks[1]
+sys.exit(bool(found.overloads or found.unmet or found.lost or found.tracebacks or is_growing))

@@ -15,9 +15,11 @@ from edge.gateway.wiring import controlling
 from edge.site.load import load_site
 from edge.threads import share_one_heap
 
+MEMORY_FILE = Path("/proc/self/statm")
+
 
 def resident_mb():
-    return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize() / 1e6
+    return int(MEMORY_FILE.read_text().split()[1]) * resource.getpagesize() / 1e6
 
 
 async def serve(site, clock):
