@@ -25,7 +25,7 @@ from edge.topics import Topic
 log = logging.getLogger(__name__)
 T = TypeVar("T")
 
-COMMIT_SECONDS = 30
+COMMIT_SECONDS = 60
 PARTING_SECONDS = 2
 PRICE_DAYS = 36
 _MAX_UNCOMMITTED_POINTS = 100_000

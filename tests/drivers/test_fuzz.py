@@ -217,7 +217,7 @@ JSON_FEEDS = {
         {"rows": [{"t": NOW, "e": LATER, "v": 1}, {"t": LATER, "v": 2}]},
     ),
     "columns": (
-        lambda body: read_mapped(body, time_format="unix", labels="end"),
+        lambda body: read_mapped(body, time_format="unix", stamps="end"),
         {"rows": {"t": HOURLY["time"], "v": [1, 2]}},
     ),
 }
