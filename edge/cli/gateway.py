@@ -95,8 +95,8 @@ def run(
             else:
                 # This half has no control loop; the event loop is what there is to watch.
                 await parts.enter_async_context(supervised({"watchdog": beat_regularly}))
-            planner = f"fleet {site.fleet.name}" if site.fleet.name else site.strategy.name
-            log.info("site %s is running, planned by %s", site.name, planner)
+            fleet = f", in the fleet {site.fleet.name}" if site.fleet.name else ""
+            log.info("site %s runs the strategy %s%s", site.name, site.strategy.name, fleet)
             # What exists now is there for good, and a collection of it would stall the limiter.
             gc.freeze()
             await stop.wait()
