@@ -217,7 +217,7 @@ def _prices(site: Site, situation: Situation) -> np.ndarray:
 
 
 def _cost(site: Site, situation: Situation, car_kw: np.ndarray, battery_kw: np.ndarray) -> float:
-    grid_kw = situation.load.mean - situation.solar.mean + battery_kw
+    grid_kw = situation.base_kw + battery_kw
     grid_kw[: len(car_kw)] += car_kw
     per_kwh = np.where(grid_kw > 0, _prices(site, situation), site.tariff.export_per_kwh)
     wear = site.batteries[0].wear_per_kwh * (-battery_kw).clip(0).sum()

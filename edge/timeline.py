@@ -62,6 +62,9 @@ class Steps(Struct, frozen=True):
         hours: Floats = np.maximum(overlap, 0) / HOUR
         return hours
 
+    def hours_left(self, now: float) -> Floats:
+        return self.hours_between(now, self.end)
+
 
 def stamp(moment: float, zone: tzinfo = UTC) -> datetime:
     return datetime.fromtimestamp(moment, zone)

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from math import inf
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from edge.controllers.limits import Draw, Limit
 from edge.learners.adjuster import Verdict
 from edge.learners.forecaster import Outlook
@@ -102,6 +104,16 @@ class Situation:
     # The highest quarter-hour so far, by the demand charge's index and Rates.months' number.
     peaks_kw: dict[tuple[int, int], float]
     past: Past
+
+    @property
+    def base_kw(self) -> Floats:
+        """Load less solar."""
+        return self.load.mean - self.solar.mean
+
+    @property
+    def risk_kw(self) -> Floats:
+        """How far the top of its band lies above `base_kw`."""
+        return np.hypot(self.load.high - self.load.mean, self.solar.mean - self.solar.low)
 
     @property
     def room_kw(self) -> float:

@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 from edge.timeline import Floats
 
 Indices = NDArray[np.intp]
+# For one solve within a plan.
+SOLVER_SECONDS = 8
 _STATUSES = np.array([highspy.HighsBasisStatus.kNonbasic, highspy.HighsBasisStatus.kBasic], object)
 
 

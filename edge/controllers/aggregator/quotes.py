@@ -9,14 +9,12 @@ from edge.controllers.aggregator.model import QuotedModel
 from edge.controllers.plan import Car, Situation
 from edge.controllers.planner.costs import Costs
 from edge.controllers.planner.peaks import MonthlyPeaks
-from edge.controllers.programme import Solver
+from edge.controllers.programme import SOLVER_SECONDS, Solver
 from edge.controllers.state.stays import MET_KWH
 from edge.messages import Quote
 from edge.site.model import Site
 from edge.tariffs.rates import Rates
 from edge.timeline import HOUR, Floats, stamp
-
-_SOLVER_SECONDS = 8
 
 
 class Quoter:
@@ -32,7 +30,7 @@ class Quoter:
         flat = Costs(np.ones(situation.steps.count), limit_kw, 0)
         alone = replace(situation, batteries=[])
         model = QuotedModel(self._site, self._rates, alone, flat, self._peaks, hoped=hoped)
-        solution, steps, quotes = Solver(_SOLVER_SECONDS).solve(model), situation.steps, {}
+        solution, steps, quotes = Solver(SOLVER_SECONDS).solve(model), situation.steps, {}
         for car in cars:
             variables, finish = model.cars[car.id], hoped[car.id]
             used = np.flatnonzero(solution[variables.power] * steps.hours > MET_KWH)

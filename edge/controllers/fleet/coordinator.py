@@ -17,7 +17,6 @@ from edge.controllers.fleet.messages import (
     Turn,
     check_lengths,
 )
-from edge.controllers.fleet.needs import hours_left
 from edge.controllers.fleet.supply import Supply
 from edge.errors import Refusal
 from edge.site.fleet_model import Fleet
@@ -155,7 +154,7 @@ def _supply(fleet: Fleet, steps: Steps, now: float) -> Supply:
 
     base_kw = daily(fleet.base_kw)
     return Supply(
-        hours=hours_left(steps, now),
+        hours=steps.hours_left(now),
         per_kwh=daily(fleet.per_kwh),
         base_kw=base_kw,
         room_kw=np.maximum((fleet.ceiling_kw or np.inf) - base_kw, 0),

@@ -82,10 +82,6 @@ def fill(
     return power_kw
 
 
-def hours_left(steps: Steps, now: float) -> Floats:
-    return steps.hours_between(now, steps.end)
-
-
 def most_power(cars: Sequence[Car], steps: Steps, now: float) -> Floats:
     """The greatest mean power until each car leaves."""
     return _until(cars, [car.departure for car in cars], steps, now)
@@ -93,7 +89,7 @@ def most_power(cars: Sequence[Car], steps: Steps, now: float) -> Floats:
 
 def needs_of(cars: Sequence[Car], steps: Steps, now: float) -> Needs:
     """A car that stays beyond the steps takes their share of its energy within them."""
-    hours, ends, kwh = hours_left(steps, now), [], []
+    hours, ends, kwh = steps.hours_left(now), [], []
     for car in cars:
         if car.mode == "now":
             ends.append(min(now + car.remaining_kwh / car.max_kw * HOUR, car.departure))
@@ -107,6 +103,6 @@ def needs_of(cars: Sequence[Car], steps: Steps, now: float) -> Needs:
 
 def _until(cars: Sequence[Car], ends: list[float], steps: Steps, now: float) -> Floats:
     starts = np.maximum(steps.starts, now)
-    there = ((np.array(ends)[:, None] - starts) / (hours_left(steps, now) * HOUR)).clip(0, 1)
+    there = ((np.array(ends)[:, None] - starts) / (steps.hours_left(now) * HOUR)).clip(0, 1)
     power_kw: Floats = np.array([car.max_kw for car in cars])[:, None] * there
     return power_kw

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.controllers.fleet.needs import fill, hours_left, most_power, needs_of
+from edge.controllers.fleet.needs import fill, most_power, needs_of
 from edge.controllers.minimums import in_whole_minimums
 from edge.controllers.plan import Car, Situation, Track
-from edge.controllers.programme import Programme, Solver
+from edge.controllers.programme import SOLVER_SECONDS, Programme, Solver
 from edge.controllers.state.events import laid_on
 from edge.timeline import HOUR, Floats, Steps
 
-_SOLVER_SECONDS = 8
 _NOTHING_KW, _TRICKLE_KW = 0.002, 0.02
 # What a car has fallen behind goes to the steps that it uses anyway, as long as they have room.
 _IDLE_GIVE = 1e-5
@@ -93,7 +92,7 @@ def _rooms(situation: Situation, import_limit_kw: float | None) -> list[Room]:
 def _within(rooms: list[Room], wanted_kw: Floats, situation: Situation) -> Floats:
     """Moves as little energy as the site's limits require, to the earliest steps with room."""
     cars, steps = situation.cars, situation.steps
-    hours, most_kw = hours_left(steps, situation.now), most_power(cars, steps, situation.now)
+    hours, most_kw = steps.hours_left(situation.now), most_power(cars, steps, situation.now)
     model, shape = Programme(), wanted_kw.shape
     kept = model.variables("kept", wanted_kw.size, high=wanted_kw.ravel()).reshape(shape)
     per_kw = np.tile(hours * np.linspace(1, 2, steps.count), len(cars))
@@ -108,6 +107,6 @@ def _within(rooms: list[Room], wanted_kw: Floats, situation: Situation) -> Float
         model.add(energy[:, None], power, hours)
         for limit, (takes, _) in zip(limits, rooms, strict=True):
             model.add(limit, power[takes > 0], takes[takes > 0, None])
-    solution = Solver(_SOLVER_SECONDS, presolve=True).solve(model)
+    solution = Solver(SOLVER_SECONDS, presolve=True).solve(model)
     power_kw: Floats = solution[kept] + solution[moved]
     return power_kw

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.fleet.needs import fill, hours_left
+from edge.controllers.fleet.needs import fill
 from edge.controllers.plan import Situation
 from edge.controllers.planner.costs import costs_of
 from edge.controllers.programme import Indices
@@ -66,7 +66,7 @@ def site_supply(site: Site, rates: Rates, situation: Situation, steps: Steps) ->
     costs, own = costs_of(site, rates, situation), situation.steps
     middles = steps.starts + steps.seconds / 2
     at = ((middles - own.start) // own.seconds).astype(int).clip(0, own.count - 1)
-    base_kw = situation.load.mean - situation.solar.mean
+    base_kw = situation.base_kw
     earned = rates.export_prices(own, situation.market.mean) * (1 - site.strategy.emission_weight)
     peaks = []
     for window in demand_windows(rates, steps) if costs.demand else ():
@@ -75,7 +75,7 @@ def site_supply(site: Site, rates: Rates, situation: Situation, steps: Steps) ->
         unavoidable_kw = max(paid_kw, base_kw[at][within].max())
         peaks.append(Peak(within, costs.demand * window.per_kw, unavoidable_kw))
     return Supply(
-        hours=hours_left(steps, situation.now),
+        hours=steps.hours_left(situation.now),
         per_kwh=costs.bought[at],
         base_kw=base_kw[at],
         room_kw=np.maximum(costs.limit_kw - base_kw, 0)[at],

@@ -39,11 +39,10 @@ class SiteModel(SiteEquations):
         peaks: MonthlyPeaks,
         allowances: Iterable[Allowance],
     ) -> None:
-        steps, load, solar = situation.steps, situation.load, situation.solar
-        self.base_kw = load.mean - solar.mean
+        steps, self.base_kw = situation.steps, situation.base_kw
         self._house_kw = np.maximum(self.base_kw, 0)
         self._surplus_kw = self._house_kw - self.base_kw
-        hours = steps.hours_between(situation.now, steps.end)
+        hours = steps.hours_left(situation.now)
         super().__init__(hours, self.base_kw, steps.start // steps.seconds)
         self._site, self.situation, self._costs = site, situation, costs
         self._scale = costs.scale
@@ -52,7 +51,7 @@ class SiteModel(SiteEquations):
         # Above any saving, so that the departure comes first and the limits before that.
         self.penalty = 2 * (self._dearest + self._per_kw / steps.hours)
         self._delay = _IMPATIENCE * self._scale * (hours.cumsum() - hours)
-        self._risk_kw = np.hypot(load.high - load.mean, solar.mean - solar.low)
+        self._risk_kw = situation.risk_kw
         # The import that can be planned on, given the forecasts' error.
         self.safe_limit_kw: Floats = costs.limit_kw - self._risk_kw
         self._start_cost = start_cost_per_kw(costs.bought, situation) if situation.cars else 0

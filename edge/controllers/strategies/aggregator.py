@@ -101,7 +101,7 @@ def _due_at_finish(car: Car) -> Car:
 def _hand_on(solved_kw: float, plan: Plan, situation: Situation) -> None:
     """What a car lost in rounding goes to quoted cars, which then leave it more room later."""
     spare_kw = solved_kw - sum(track.power_kw[0] for track in plan.cars.values())
-    hours = situation.steps.hours_between(situation.now, situation.steps.end)[0]
+    hours = situation.steps.hours_left(situation.now)[0]
     for car in sorted(situation.cars, key=lambda car: car.last_start):
         power_kw = plan.cars[car.id].power_kw
         if car.order and power_kw[0]:

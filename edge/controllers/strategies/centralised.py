@@ -12,7 +12,7 @@ from edge.controllers.equations import SiteEquations
 from edge.controllers.minimums import in_whole_minimums
 from edge.controllers.plan import Car, Plan, Situation, Track
 from edge.controllers.planner.costs import costs_of
-from edge.controllers.programme import Solver
+from edge.controllers.programme import SOLVER_SECONDS, Solver
 from edge.controllers.strategies.peak_shaver import shave_peaks
 from edge.controllers.strategies.thresholds import Thresholds
 from edge.messages import Event
@@ -21,7 +21,6 @@ from edge.tariffs.bill import demand_windows
 from edge.tariffs.rates import Rates
 from edge.timeline import Floats, Steps
 
-_SOLVER_SECONDS = 8
 _BEHIND_KWH, _AHEAD_KWH = 0.001, 0.05
 # Of a typical price, for each hour's delay: of equal schedules, the early one leaves room.
 _IMPATIENCE = 1e-4
@@ -42,7 +41,7 @@ class _Schedule:
         if not known or first < 0 or (known.departure, known.mode) != (car.departure, car.mode):
             return None
         track = self.tracks[car.id]
-        hours = self.steps.hours_between(situation.now, self.steps.end)[: len(track.power_kw)]
+        hours = self.steps.hours_left(situation.now)[: len(track.power_kw)]
         to_come_kwh = track.power_kw @ hours + track.shortfall_kwh
         if first >= len(hours) or not -_BEHIND_KWH < to_come_kwh - car.remaining_kwh < _AHEAD_KWH:
             return None
@@ -53,7 +52,7 @@ class Centralised:
     def __init__(self, site: Site) -> None:
         self._site, self._rates = site, Rates(site)
         self._thresholds = Thresholds(site, self._rates)
-        self._solver = Solver(_SOLVER_SECONDS)
+        self._solver = Solver(SOLVER_SECONDS)
         self._schedule: _Schedule | None = None
 
     def plan(self, situation: Situation) -> Plan:
@@ -72,8 +71,8 @@ class Centralised:
 
     def _solve(self, situation: Situation) -> _Schedule:
         steps, costs = situation.steps, costs_of(self._site, self._rates, situation)
-        hours = steps.hours_between(situation.now, steps.end)
-        base_kw = situation.load.mean - situation.solar.mean
+        hours = steps.hours_left(situation.now)
+        base_kw = situation.base_kw
         model = SiteEquations(hours, base_kw, steps.start // steps.seconds)
         limit_kw = np.maximum(costs.limit_kw, base_kw)
         bought = model.supply("bought", costs.bought, limit_kw)

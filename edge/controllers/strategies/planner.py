@@ -11,7 +11,7 @@ from edge.controllers.planner.model import SiteModel
 from edge.controllers.planner.peaks import MonthlyPeaks
 from edge.controllers.planner.reading import read_plan
 from edge.controllers.planner.starts import should_charge
-from edge.controllers.programme import Solver
+from edge.controllers.programme import SOLVER_SECONDS, Solver
 from edge.controllers.strategies.cheapest import cheapest_steps, fill_cheapest
 from edge.controllers.strategies.flow_battery import cycle_daily
 from edge.controllers.strategies.thresholds import Thresholds
@@ -19,8 +19,6 @@ from edge.site.devices import Battery
 from edge.site.model import Site
 from edge.tariffs.rates import Rates
 from edge.timeline import Floats, Steps
-
-SOLVER_SECONDS = 8
 
 
 class Planner:

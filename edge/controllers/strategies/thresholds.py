@@ -70,8 +70,7 @@ class Thresholds:
         return Plan(situation.steps, cars, tracks, peak_target_kw=target_kw)
 
     def _day(self, situation: Situation, cars: dict[str, Track]) -> Day:
-        steps, load, solar = situation.steps, situation.load, situation.solar
-        net_kw = load.mean - solar.mean
+        steps, net_kw = situation.steps, situation.base_kw
         for track in cars.values():
             net_kw[: len(track.power_kw)] += track.power_kw
         extra_per_kwh, limit_kw = laid_on(situation.events, steps)
@@ -80,13 +79,13 @@ class Thresholds:
         is_event = is_critical | (extra_per_kwh > 0) | (limit_kw < inf)
         limit_kw = np.minimum(limit_kw, self._site.general.import_limit_kw or inf)
         whole = Day(
-            hours=steps.hours_between(situation.now, steps.end),
+            hours=steps.hours_left(situation.now),
             hour_of_day=self._clock.over(steps),
             per_kwh=per_kwh,
             is_event=is_event,
             net_kw=net_kw,
-            high_kw=net_kw + np.hypot(load.high - load.mean, solar.mean - solar.low),
-            solar_kw=solar.mean,
+            high_kw=net_kw + situation.risk_kw,
+            solar_kw=situation.solar.mean,
             threshold_kw=np.minimum(self._thresholds_kw(situation, per_kwh), limit_kw),
         )
         return Day._make(values[: DAY // steps.seconds] for values in whole)
