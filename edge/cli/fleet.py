@@ -12,8 +12,6 @@ from edge.errors import InputError
 
 log = logging.getLogger(__name__)
 
-_RECONNECT_SECONDS = 5
-
 
 def fleet(path: Annotated[Path, typer.Argument(metavar="FILE", help="The fleet file.")]) -> None:
     """Coordinate the cars of several gateways until SIGTERM or Ctrl-C."""
@@ -25,7 +23,7 @@ def fleet(path: Annotated[Path, typer.Argument(metavar="FILE", help="The fleet f
     async def serve() -> None:
         stop, coordinator = stop_on_signals(), Coordinator(settings, SystemClock())
         parts = {"broker": coordinator.bus.run, "sessions": coordinator.hold_sessions}
-        async with supervised(parts, _RECONNECT_SECONDS):
+        async with supervised(parts):
             log.info("fleet %s is running with the method %s", settings.name, settings.method)
             await stop.wait()
         log.info("stopped")

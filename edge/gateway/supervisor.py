@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 Part = Callable[[], Awaitable[None]]
 FIRST_DELAY_SECONDS = 0.25
-LONGEST_DELAY_SECONDS = 60.0
+LONGEST_DELAY_SECONDS = 5.0
 
 
 async def supervise(
@@ -42,13 +42,8 @@ async def supervise(
 
 
 @asynccontextmanager
-async def supervised(
-    parts: Mapping[str, Part], longest_delay: float = LONGEST_DELAY_SECONDS
-) -> AsyncIterator[None]:
-    tasks = [
-        asyncio.create_task(supervise(name, part, longest_delay), name=name)
-        for name, part in parts.items()
-    ]
+async def supervised(parts: Mapping[str, Part]) -> AsyncIterator[None]:
+    tasks = [asyncio.create_task(supervise(name, part), name=name) for name, part in parts.items()]
     try:
         yield
     finally:

@@ -22,8 +22,6 @@ from edge.site.services import Mqtt
 from edge.storage.database import Database
 from edge.storage.recorder import PARTING_SECONDS, Recorder
 
-_RECONNECT_SECONDS = 5
-
 
 @asynccontextmanager
 async def controlling(
@@ -67,9 +65,9 @@ async def controlling(
             view = View(core, savings, recorder.latest, [runner.alerts, recorder.alerts])
             parts["page"] = partial(Page(view, bus, clock).run, on_page)
         try:
-            async with supervised({"broker": bus.run}, _RECONNECT_SECONDS):
+            async with supervised({"broker": bus.run}):
                 try:
-                    async with supervised(parts, _RECONNECT_SECONDS):
+                    async with supervised(parts):
                         yield control
                 finally:
                     await control.hand_over()
@@ -85,7 +83,7 @@ async def adapting(
     context = Context(site, bus, clock)
     parts = {str(e): create_adapter(e, driver, context).run for e, driver in drivers.items()}
     connection = {"devices' broker": bus.run} if parts else {}
-    async with supervised(connection, _RECONNECT_SECONDS), supervised(parts, _RECONNECT_SECONDS):
+    async with supervised(connection), supervised(parts):
         yield
 
 
