@@ -14,6 +14,7 @@ PhaseAmps = Annotated[tuple[Annotated[float, Meta(ge=-1e5, le=1e5)], ...], Meta(
 Mode = Literal["smart", "now", "solar", "off"]
 Product = Literal["green", "blue", "red"]
 ChargePhase = Literal["constant", "pilot", "tail", "done"]
+FARTHEST_DEPARTURE_SECONDS = 366 * 86400
 # The reason of a setpoint that follows the car, and so is not what holds it down.
 LENDING = "lending what the car does not use"
 

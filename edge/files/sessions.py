@@ -11,7 +11,7 @@ from edge.files.hints import NO_HINTS, Hints
 from edge.files.table import Table, read_table
 from edge.messages import Product
 
-_COLUMNS = ("id", "charger", "arrival", "departure", "energy_kwh")
+COLUMNS = ("id", "charger", "arrival", "departure", "energy_kwh")
 MAX_KWH = 10_000
 
 
@@ -29,8 +29,8 @@ def read_sessions(
     path: Path, chargers: Collection[str], zone: tzinfo, hints: Hints = NO_HINTS
 ) -> list[Session]:
     """In order of arrival."""
-    expected, zone = f"the columns {', '.join(_COLUMNS)}", hints.timezone or zone
-    table = read_table(path, lambda header: set(_COLUMNS) <= set(header), expected, hints)
+    expected, zone = f"the columns {', '.join(COLUMNS)}", hints.timezone or zone
+    table = read_table(path, lambda header: set(COLUMNS) <= set(header), expected, hints)
     sessions = list(
         map(
             Session,

@@ -1,7 +1,12 @@
 """The libraries that only the extra `studies` installs."""
 
+from importlib.util import find_spec
+
 from edge.errors import InputError
 
+_MODULES = {"scikit-learn": "sklearn", "matplotlib": "matplotlib"}
 
-def missing_extra(user: str, library: str) -> InputError:
-    return InputError(f"{user} needs {library}: pip install 'tidewatt[studies]'")
+
+def require(library: str, user: str = "this study") -> None:
+    if not find_spec(_MODULES[library]):
+        raise InputError(f"{user} needs {library}: pip install 'tidewatt[studies]'")

@@ -1,12 +1,11 @@
 """What the studies' plots share. Matplotlib is imported only once there is something to draw."""
 
-from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import TYPE_CHECKING, BinaryIO
 
 from edge.errors import InputError
-from edge.studies.extras import missing_extra
+from edge.studies.extras import require
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -16,7 +15,7 @@ BLUE, ORANGE, GREY = "#4c86b8", "#c2410c", "#8a8a8a"
 
 def prepare(folder: Path) -> None:
     """Fails before the study is run, rather than after."""
-    _need_matplotlib("--plots")
+    require("matplotlib", "--plots")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         TemporaryFile(dir=folder).close()
@@ -27,7 +26,7 @@ def prepare(folder: Path) -> None:
 def format_of(path: Path) -> str:
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
         raise InputError(f"{path}: a plot's name must end in .png, .svg or .pdf")
-    _need_matplotlib("--plot")
+    require("matplotlib", "--plot")
     return path.suffix.lower()[1:]
 
 
@@ -49,8 +48,3 @@ def save(figure: "Figure", folder: Path, name: str) -> None:
         write(figure, path, "png")
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-
-
-def _need_matplotlib(flag: str) -> None:
-    if not find_spec("matplotlib"):
-        raise missing_extra(flag, "matplotlib")

@@ -5,16 +5,14 @@ from pathlib import Path
 
 from edge.errors import InputError
 from edge.files.reader import Reader
-from edge.files.sessions import Session
+from edge.files.sessions import COLUMNS, Session
 from edge.files.table import NoHeader, read_table
-
-_COLUMNS = "id, charger, arrival, departure, energy_kwh"
 
 
 def read_stays(path: Path, zone: tzinfo, reader: Reader) -> list[Session]:
     if stays := stays_in(path, zone, reader, "sessions"):
         return stays
-    raise InputError(f"{path}: found no header row with the columns {_COLUMNS}")
+    raise InputError(f"{path}: found no header row with the columns {', '.join(COLUMNS)}")
 
 
 def stays_in(path: Path, zone: tzinfo, reader: Reader, address: str) -> list[Session]:

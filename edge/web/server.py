@@ -12,8 +12,8 @@ from edge import topics
 from edge.bus import Bus
 from edge.clock import Clock
 from edge.errors import LinkError, Refusal
-from edge.messages import Request
-from edge.timeline import DAY, stamp
+from edge.messages import FARTHEST_DEPARTURE_SECONDS, Request
+from edge.timeline import stamp
 from edge.topics import Topic
 from edge.web.guard import HEADERS, guard, refusal
 from edge.web.view import View
@@ -80,7 +80,10 @@ class Page:
         assert isinstance(request, Request)
         if unknown := fields.keys() - Request.__struct_fields__:
             return refusal(400, f"a request has no field {min(unknown)!r}")
-        if request.departure and not utc < request.departure.timestamp() <= utc + 366 * DAY:
+        if (
+            request.departure
+            and not utc < request.departure.timestamp() <= utc + FARTHEST_DEPARTURE_SECONDS
+        ):
             return refusal(400, "the departure must be within the coming year")
         self._bus.publish(Topic(topics.REQUEST, name), request)
         if not await self._bus.sync():

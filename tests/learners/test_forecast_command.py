@@ -121,6 +121,6 @@ def test_the_study_compares_every_model_by_month(files):
 def test_the_study_says_what_it_lacks(files, monkeypatch):
     with pytest.raises(InputError, match="a month to train on"):
         run("study", "forecast", *files)
-    monkeypatch.setattr("edge.studies.forecast.run.find_spec", lambda name: None)
+    monkeypatch.setattr("edge.studies.extras.find_spec", lambda name: None)
     with pytest.raises(InputError, match="needs scikit-learn"):
         run("study", "forecast", *files)

@@ -133,7 +133,7 @@ def test_bad_files(tmp_path, name, text, cause):
 
 def test_bad_options(tmp_path, monkeypatch):
     path = write_recordings(tmp_path / "r.csv", [TAILED])
-    monkeypatch.setattr("edge.studies.plotting.find_spec", lambda _: None)
+    monkeypatch.setattr("edge.studies.extras.find_spec", lambda _: None)
     for options, cause in (
         (["--distance", "rmsp"], 'mean "rmps"'),
         (["--labels", path], "one of the inputs"),

@@ -4,9 +4,9 @@ from datetime import tzinfo
 
 from edge.controllers.state.stays import MET_KWH, BayRecord, Stay, Uptake, Wishes
 from edge.errors import Refusal
-from edge.messages import CarReading, ChargerReading, Request
+from edge.messages import FARTHEST_DEPARTURE_SECONDS, CarReading, ChargerReading, Request
 from edge.site.devices import CAR_STALE_SECONDS, DEVICE_STALE_SECONDS, Charger
-from edge.timeline import DAY, HOUR, MINUTE, Now
+from edge.timeline import HOUR, MINUTE, Now
 
 DRAWING_AMPS = 1.0
 # Low, so that the car is ready in most cases, but not the 0 % that no car arrives with.
@@ -84,7 +84,7 @@ class Bay:
                 raise Refusal("out of date", "it is over 10 minutes old and has no departure")
         elif request.departure.timestamp() <= now.utc:
             raise Refusal("out of date", "its departure has passed")
-        elif request.departure.timestamp() > now.utc + 366 * DAY:
+        elif request.departure.timestamp() > now.utc + FARTHEST_DEPARTURE_SECONDS:
             raise Refusal("malformed", "its departure is over a year away")
         self.record.last_request = request
         # A sender whose clock is fast must not shut out the next; and some give whole seconds.

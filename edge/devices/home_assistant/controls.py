@@ -4,9 +4,9 @@ from datetime import datetime, timedelta, tzinfo
 
 import msgspec
 
-from edge.messages import Request
+from edge.messages import FARTHEST_DEPARTURE_SECONDS, Request
 from edge.site.values import time_of_day
-from edge.timeline import DAY, stamp
+from edge.timeline import stamp
 
 
 def request_from(key: str, text: str, utc: float, zone: tzinfo) -> Request:
@@ -41,6 +41,6 @@ def _departure(text: str, utc: float, zone: tzinfo) -> float:
         departure = written.replace(tzinfo=written.tzinfo or zone).timestamp()
     except (ValueError, OverflowError):
         raise ValueError('write it like "07:30" or "2026-05-05 07:30"') from None
-    if not utc < departure <= utc + 366 * DAY:
+    if not utc < departure <= utc + FARTHEST_DEPARTURE_SECONDS:
         raise ValueError("it has passed, or is over a year away")
     return departure

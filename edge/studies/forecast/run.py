@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from importlib.util import find_spec
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,7 +15,7 @@ from edge.learners.elm.model import VARIANTS, Elm
 from edge.learners.elm.solver import GAMMAS
 from edge.parallel import Mapper, in_turn
 from edge.series import held
-from edge.studies.extras import missing_extra
+from edge.studies.extras import require
 from edge.studies.forecast.inputs import questions
 from edge.studies.forecast.record import Record
 from edge.studies.forecast.scores import Errors, errors_of
@@ -46,8 +45,7 @@ def run_study(
     record: Record, path: Path | None, window: range, runs: int, seed: int, spread: Mapper = in_turn
 ) -> Results:
     """`runs` is how many random layers each ELM's errors are averaged over."""
-    if find_spec("sklearn") is None:
-        raise missing_extra("this study", "scikit-learn")
+    require("scikit-learn")
     values = record.values[1 : window.stop]
     months = np.array([f"{stamp(t, record.site.zone):%Y-%m}" for t in record.steps.starts[1:]])
     months, asked = months[: len(values)], list(questions(record, [1], window.stop))

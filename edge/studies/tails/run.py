@@ -4,14 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from functools import partial
-from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
 
 from edge.errors import InputError
 from edge.parallel import Mapper, in_turn
-from edge.studies.extras import missing_extra
+from edge.studies.extras import require
 from edge.studies.report import GENERATED, Report, source
 from edge.studies.tails.comparison import Capacity, Score, capacities, compare
 from edge.studies.tails.curves import generate
@@ -53,8 +52,7 @@ def run_study(
     seed: int,
     spread: Mapper = in_turn,
 ) -> Results:
-    if not find_spec("sklearn"):
-        raise missing_extra("this study", "scikit-learn")
+    require("scikit-learn")
     recordings, random = read_files(files, volts), np.random.default_rng(seed)
     stays = stays_from(sessions, zone) if sessions else generated_stays(random)
     made = [] if files else generate(_CURVES, seed)
