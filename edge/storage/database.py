@@ -72,7 +72,8 @@ class Database:
             except (sqlite3.Error, UnicodeError) as error:
                 if not damage.is_damage(error):
                     raise
-                self._replace(close=lambda: None)
+                self._write_draft()
+                self._switch_to_draft()
         except BlockingIOError:
             self._lock.close()
             raise InputError(f"{folder}: another gateway is using this state_dir") from None
@@ -97,7 +98,9 @@ class Database:
         except sqlite3.Error as error:
             if not damage.is_damage(error):
                 raise
-        self._replace(self._sql.close)
+        self._write_draft()
+        self._sql.close()
+        self._switch_to_draft()
         return work()
 
     def documents(self) -> dict[str, bytes]:
@@ -186,13 +189,14 @@ class Database:
             raise
         self._written = {}
 
-    def _replace(self, close: Callable[[], None]) -> None:
+    def _write_draft(self) -> None:
         """The damaged file stays until its successor is whole, so a failure loses nothing."""
         for file, _ in damage.files_of(self._draft):
             file.unlink()
         with closing(open_file(self._draft)) as fresh:
             damage.rescue(self.path, fresh)
             fresh.execute("PRAGMA journal_mode = DELETE")  # All in the one file that is renamed.
-        close()
+
+    def _switch_to_draft(self) -> None:
         self.set_aside = damage.set_aside(self.path)
         self._open()
