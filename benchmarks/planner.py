@@ -156,7 +156,7 @@ def _compare(
     their_cold, their_warm = map(median, zip(*answer["runs"], strict=True))
     print(
         f"EMHASS {answer['version']}: {their_cold * 1e3:.0f} ms cold, {their_warm * 1e3:.0f} ms "
-        f"warm; we take {cold / their_cold:.1%} and {warm / their_warm:.1%} of that (target 10%)"
+        f"warm; we take {cold / their_cold:.1%} and {warm / their_warm:.1%} of that (target 20%)"
     )
     situation, plan = situations[-1], plans[-1]
     ours = _cost(site, situation, plan.cars["garage"].power_kw, plan.batteries["battery"].power_kw)

@@ -12,6 +12,7 @@ Energy = Annotated[float, Meta(ge=0, le=1e4)]
 Fraction = Annotated[float, Meta(ge=0, le=1)]
 PhaseAmps = Annotated[tuple[Annotated[float, Meta(ge=-1e5, le=1e5)], ...], Meta(max_length=3)]
 Mode = Literal["smart", "now", "solar", "off"]
+BatteryMode = Literal["self_consume", "hold", "power"]
 Product = Literal["green", "blue", "red"]
 ChargePhase = Literal["constant", "pilot", "tail", "done"]
 FARTHEST_DEPARTURE_SECONDS = 366 * 86400
@@ -153,7 +154,17 @@ class ChargerSetpoint(Message, frozen=True):
 
 
 class BatterySetpoint(Message, frozen=True):
+    """`power_kw` is right in every mode, for a device that knows no modes."""
+
     power_kw: Power
+    expires: Time
+    reason: str
+    # The gateway always gives one. None stands for `power`.
+    mode: BatteryMode | None = None
+
+
+class SolarSetpoint(Message, frozen=True):
+    limit_kw: Annotated[float, Meta(ge=0, le=1e6)]
     expires: Time
     reason: str
 

@@ -26,6 +26,7 @@ EVENT = "event"
 REQUEST = "request"
 CHARGER_SETPOINT = "setpoint/charger"
 BATTERY_SETPOINT = "setpoint/battery"
+SOLAR_SETPOINT = "setpoint/solar"
 FORECAST = "forecast"
 RESET = "reset"
 CAR_STATE = "car"
@@ -51,6 +52,7 @@ PAYLOADS: dict[str, type[Message]] = {
     REQUEST: messages.Request,
     CHARGER_SETPOINT: messages.ChargerSetpoint,
     BATTERY_SETPOINT: messages.BatterySetpoint,
+    SOLAR_SETPOINT: messages.SolarSetpoint,
     FORECAST: messages.Forecast,
     RESET: messages.Reset,
     CAR_STATE: messages.CarState,

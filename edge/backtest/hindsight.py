@@ -6,10 +6,10 @@ import numpy as np
 
 from edge.backtest.scenario import Scenario
 from edge.controllers.equations import SiteEquations
-from edge.controllers.plan import Car, Plan, Situation, Track
+from edge.controllers.plan import NOTHING_KW, Car, Plan, Situation, Track
 from edge.controllers.programme import Solver
 from edge.tariffs.bill import demand_windows
-from edge.timeline import Floats, Steps
+from edge.timeline import Floats, Mask, Steps
 
 _REASON = "the best use of known prices"
 
@@ -22,6 +22,7 @@ class Optimum:
     # By charger and first step.
     cars: dict[tuple[str, int], Floats]
     batteries: dict[str, Floats]
+    curtails: Mask
 
 
 def solve_optimum(scenario: Scenario) -> Optimum:
@@ -40,20 +41,34 @@ def solve_optimum(scenario: Scenario) -> Optimum:
             most_kw[span] += car_kw
             key = session.charger, span.start
             cars[key] = model.car(key, span.start, car_kw, session.energy_kwh, penalty)
-    batteries = {b.id: model.battery(b, b.initial_soc) for b in site.batteries}
+    house_kw, surplus_kw = base_kw.clip(0), (-base_kw).clip(0)
+    batteries = {
+        battery.id: model.battery(
+            battery,
+            battery.initial_soc,
+            battery.wear_per_kwh or 0,
+            most_fill_kw=np.inf if battery.may_charge_from_grid else surplus_kw,
+            most_drain_kw=np.inf if battery.may_charge_cars else house_kw,
+        )
+        for battery in site.batteries
+    }
     limit_kw = np.maximum(site.general.import_limit_kw or np.inf, base_kw)
-    least_kw = base_kw - sum(battery.max_discharge_kw for battery in site.batteries)
     bought = model.supply("bought", prices, np.minimum(most_kw, limit_kw).clip(0))
     earnings = scenario.rates.export_prices(steps, scenario.market_per_kwh)
-    sold = model.outlet("sold", earnings, (-least_kw).clip(0))
+    spare_kw = sum(battery.max_discharge_kw for battery in site.batteries if battery.may_export)
+    sold = model.outlet("sold", earnings, np.maximum(spare_kw - base_kw, surplus_kw))
+    curtailed = model.outlet("curtailed", 0, scenario.solar_kw.clip(0) * bool(site.curtailable))
     for window in demand_windows(scenario.rates, steps):
         model.peak(window, [bought], window.per_kw)
 
     solution = Solver(presolve=True).solve(model)
+    batteries_kw = {name: battery.power_kw(solution) for name, battery in batteries.items()}
+    others_kw = solution[bought] - solution[sold] - base_kw - sum(batteries_kw.values())
     return Optimum(
-        scenario.bill(solution[bought] - solution[sold] - base_kw).total,
+        scenario.bill(scenario.operation(others_kw, batteries_kw)).total,
         {key: solution[car.power] for key, car in cars.items()},
-        {name: battery.power_kw(solution) for name, battery in batteries.items()},
+        batteries_kw,
+        curtails=(solution[curtailed] > NOTHING_KW) & (earnings < 0),
     )
 
 
@@ -71,6 +86,7 @@ class Hindsight:
                 name: Track(power_kw[step : step + 1], _REASON)
                 for name, power_kw in self._optimum.batteries.items()
             },
+            curtails=bool(self._optimum.curtails[step]),
         )
 
     def _track(self, car: Car, step: int) -> Track:

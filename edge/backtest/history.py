@@ -21,6 +21,6 @@ def warm_up(core: Core, scenario: Scenario) -> None:
     core.cars.load(read_templates(scenario.site.strategy.tail_templates))
     max_kw = {charger.id: charger.max_kw for charger in scenario.site.chargers}
     core.past_stays = [
-        PastStay(stay.arrival, stay.departure, stay.energy_kwh, max_kw[stay.charger])
+        PastStay(stay.arrival, stay.departure, stay.energy_kwh, max_kw[stay.charger], stay.charger)
         for stay in scenario.earlier_sessions
     ]

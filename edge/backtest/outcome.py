@@ -13,10 +13,14 @@ from edge.backtest.hindsight import Hindsight, solve_optimum
 from edge.backtest.products import Products, Witness
 from edge.backtest.replay import Row, replay
 from edge.backtest.scenario import Scenario
+from edge.controllers.baseline import Operation
 from edge.controllers.strategies import create_strategy
 from edge.tariffs.months import calendar_months
 from edge.threads import start_thread
-from edge.timeline import Floats, stamp
+from edge.timeline import stamp
+
+# Less than a cent is a solver's rounding error.
+_NOTHING = 0.005
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,10 @@ class Outcome:
     export_kwh: float
     peak_kw: float
     emissions_kg: float | None
+    # Each bill includes the batteries' wear.
     bill: float
+    wear: float
+    bill_by_itself: float
     bill_on_arrival: float
     bill_hindsight: float
     saving: float
@@ -71,12 +78,12 @@ def notes_on(scenario: Scenario, *, has_stays: bool) -> list[str]:
     return notes
 
 
-def total_kw(scenario: Scenario, trace: list[Row]) -> Floats:
-    """Of the cars and batteries, in each step."""
-    power_kw = np.zeros(scenario.steps.count)
-    for step, _, kw in trace:
-        power_kw[step] += kw
-    return power_kw
+def operation_in(scenario: Scenario, trace: list[Row]) -> Operation:
+    others_kw = np.zeros(scenario.steps.count)
+    batteries_kw = {battery.id: others_kw.copy() for battery in scenario.site.batteries}
+    for step, name, power_kw in trace:
+        batteries_kw.get(name, others_kw)[step] += power_kw
+    return scenario.operation(others_kw, batteries_kw)
 
 
 def write_trace(scenario: Scenario, trace: list[Row], file: TextIO) -> None:
@@ -90,7 +97,8 @@ def write_trace(scenario: Scenario, trace: list[Row], file: TextIO) -> None:
 
 def _sum_up(scenario: Scenario, strategy: str, trace: list[Row], best_bill: float) -> Outcome:
     steps, site = scenario.steps, scenario.site
-    controlled_kw = total_kw(scenario, trace)
+    operation = operation_in(scenario, trace)
+    controlled_kw = operation.controlled_kw
     charged_kwh = {session.id: 0.0 for session in scenario.sessions}
     starts: Counter[str] = Counter()
     last_step: dict[str, int] = {}
@@ -99,9 +107,8 @@ def _sum_up(scenario: Scenario, strategy: str, trace: list[Row], best_bill: floa
             charged_kwh[name] += power_kw * steps.hours
             starts[name] += last_step.get(name) != step - 1
             last_step[name] = step
-    bill = scenario.bill(controlled_kw)
-    on_arrival = scenario.bill(scenario.on_arrival_kw()).total
-    saving, possible = on_arrival - bill.total, on_arrival - best_bill
+    bill, by_itself = scenario.bill(operation), scenario.bill(scenario.by_itself).total
+    saving, possible = by_itself - bill.total, by_itself - best_bill
     return Outcome(
         strategy=strategy,
         start=stamp(steps.start, site.zone).isoformat(),
@@ -116,8 +123,10 @@ def _sum_up(scenario: Scenario, strategy: str, trace: list[Row], best_bill: floa
         peak_kw=float((scenario.base_kw + controlled_kw).max()),
         emissions_kg=scenario.emissions_kg(controlled_kw),
         bill=bill.total,
-        bill_on_arrival=on_arrival,
+        wear=bill.wear,
+        bill_by_itself=by_itself,
+        bill_on_arrival=scenario.bill(scenario.on_arrival()).total,
         bill_hindsight=best_bill,
         saving=saving,
-        share_of_hindsight=saving / possible if possible > 1e-6 else None,
+        share_of_hindsight=saving / possible if possible > _NOTHING else None,
     )

@@ -42,7 +42,7 @@ def replay(
             core.adopt(question, strategy.plan(question.situation))
         except Unsolved:
             core.adopt(question, None)
-        trace += [Row(step, *power) for power in world.obey(core.command(now))]
+        trace += [Row(step, *power) for power in world.obey(step, core.command(now))]
         hear(world.responses(step))
         on_step()
     return trace

@@ -1,5 +1,6 @@
 """A site and its data files, laid on the steps of a backtest."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
@@ -8,13 +9,15 @@ from pathlib import Path
 
 import numpy as np
 
+from edge.controllers.baseline import Operation, by_itself, on_arrival_kw, operation_of
+from edge.controllers.plan import PastStay
 from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.files.samples import Samples
 from edge.files.sessions import Session
 from edge.series import bridged
 from edge.site.model import Site
-from edge.tariffs.bill import Bill, bill
+from edge.tariffs.bill import Bill
 from edge.tariffs.rates import Rates
 from edge.timeline import DAY, Floats, Steps, midnight, stamp
 
@@ -45,15 +48,25 @@ class Scenario:
     @cached_property
     def base_kw(self) -> Floats:
         """What the site imports with no car and the battery idle."""
-        return self._for_billing(self.load) - self._for_billing(self.pv)
+        return self._for_billing(self.load) - self.solar_kw
 
     def span(self, session: Session) -> slice:
         """The steps that lie wholly within a stay."""
         first = ceil((session.arrival - self.steps.start) / self.steps.seconds)
         return slice(first, max(first, self.steps.index(session.departure)))
 
-    def bill(self, controlled_kw: Floats) -> Bill:
-        return bill(self.rates, self.steps, self.base_kw + controlled_kw, self.market_per_kwh)
+    def bill(self, operation: Operation) -> Bill:
+        return operation.bill(self.rates, self.steps, self.base_kw, self.market_per_kwh)
+
+    def operation(self, others_kw: Floats, batteries_kw: dict[str, Floats]) -> Operation:
+        return operation_of(self.site, self.steps, others_kw, batteries_kw)
+
+    @cached_property
+    def by_itself(self) -> Operation:
+        site, steps, base_kw = self.site, self.steps, self.base_kw
+        cars_kw = on_arrival_kw(site, steps, base_kw, self._stays())
+        socs = {battery.id: battery.initial_soc for battery in site.batteries}
+        return by_itself(site, self.rates, steps, base_kw, self.market_per_kwh, cars_kw, socs)
 
     def emissions_kg(self, controlled_kw: Floats) -> float | None:
         if self.emissions is None:
@@ -61,15 +74,10 @@ class Scenario:
         imported_kwh = (self.base_kw + controlled_kw).clip(0) * self.steps.hours
         return float(self._for_billing(self.emissions) @ imported_kwh)
 
-    def on_arrival_kw(self) -> Floats:
-        """Every car at full power from its arrival, whatever the site's limits."""
-        max_kw = {charger.id: charger.max_kw for charger in self.site.chargers}
-        total = np.zeros(self.steps.count)
-        for session in self.sessions:
-            during, most = total[self.span(session)], max_kw[session.charger]
-            left_kw = session.energy_kwh / self.steps.hours - most * np.arange(len(during))
-            during += left_kw.clip(0, most)
-        return total
+    def on_arrival(self) -> Operation:
+        """Every car at full power from its arrival, whatever the limits, and the batteries idle."""
+        cars_kw = on_arrival_kw(self.site, self.steps, self.base_kw, self._stays(), limited=False)
+        return self.operation(cars_kw, {})
 
     def gaps(self) -> list[str]:
         """A note on each file that leaves steps of the window without a value."""
@@ -79,6 +87,17 @@ class Scenario:
             for samples in (self.prices, self.load, self.pv)
             if samples and (missing := int(np.isnan(samples.over(self.steps)).sum()))
         ]
+
+    def _stays(self) -> Iterator[PastStay]:
+        max_kw = {charger.id: charger.max_kw for charger in self.site.chargers}
+        for session in self.sessions:
+            span, steps, name = self.span(session), self.steps, session.charger
+            arrival, departure = (steps.start + n * steps.seconds for n in (span.start, span.stop))
+            yield PastStay(arrival, departure, session.energy_kwh, max_kw[name], name)
+
+    @property
+    def solar_kw(self) -> Floats:
+        return self._for_billing(self.pv)
 
     def _for_billing(self, samples: Samples | None) -> Floats:
         if samples is None:

@@ -3,6 +3,7 @@
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator
 from datetime import datetime
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -11,7 +12,8 @@ from msgspec.structs import replace
 from edge import topics
 from edge.backtest.scenario import Scenario
 from edge.backtest.tails import Tail, tail_of
-from edge.controllers.limiting.limiter import Command
+from edge.controllers.limiting.curtailment import inverter_key
+from edge.controllers.plan import Command
 from edge.controllers.state.intake import PRICE_HISTORY
 from edge.devices.simulated.flow_battery import FlowBattery, has_limits
 from edge.files.samples import Samples
@@ -26,12 +28,16 @@ from edge.messages import (
     Request,
 )
 from edge.series import held
-from edge.site.devices import Meter
+from edge.site.devices import Battery, Meter
+from edge.site.tariff import Market
 from edge.timeline import HOUR, MINUTE, Steps, stamp
 from edge.topics import Topic
 
 Messages = Iterator[tuple[Topic, Message]]
 _GRID = Topic(topics.GRID, "grid")
+_SUN = inverter_key("solar")
+# In the trace. The slash keeps it apart from the ids of batteries.
+_CURTAILED = "solar/curtailed"
 
 
 class World:
@@ -47,7 +53,12 @@ class World:
         none = np.zeros(steps.count)
         self._base_kw = (metered.get("load", none) - metered.get("solar", none)).tolist()
         # Files stand in for the site's own meters, and know nothing of its sub-circuits.
-        meters = [{"id": r, "role": r, "stale_seconds": steps.seconds} for r in ("grid", *metered)]
+        curtails = {"solar": bool(site.curtailable)}
+        meters = [
+            {"id": r, "role": r, "stale_seconds": steps.seconds, "curtail": curtails.get(r, False)}
+            for r in ("grid", *metered)
+        ]
+        self._curtailed_kw = 0.0
         self.site = replace(
             site,
             meters=msgspec.convert(meters, tuple[Meter, ...]),
@@ -69,12 +80,11 @@ class World:
             b.id: FlowBattery(b, has_limits(site)) for b in site.batteries if b.chemistry == "flow"
         }
         self._counter_before, self._soc_before = self._counter_kwh, self._soc
-        delay = site.tariff.market.delay_minutes * MINUTE if site.tariff.market else 0
         self._feeds = [
-            _Feed(kind, message, samples, late, steps.start)
-            for kind, message, samples, late in (
-                (topics.EMISSIONS, Emissions, scenario.emissions, 0),
-                (topics.PRICE, Price, scenario.prices, delay),
+            _Feed(kind, message, samples, partial(market.known_from, zone=site.zone), steps.start)
+            for kind, message, samples, market in (
+                (topics.EMISSIONS, Emissions, scenario.emissions, Market()),
+                (topics.PRICE, Price, scenario.prices, site.tariff.market or Market()),
             )
             if samples
         ]
@@ -86,7 +96,10 @@ class World:
         time = stamp(utc)
         yield from self._chargers_report(step, time)
         for role, power_kw in self._metered.items():
-            yield Topic(f"telemetry/{role}", role), MeterReading(time, power_kw[step])
+            # A step is too long to find the sun behind a limit, so the file's value is shown.
+            is_curtailed = role == "solar" and self._curtailed_kw > 0
+            reading = MeterReading(time, power_kw[step], curtailed=is_curtailed)
+            yield Topic(f"telemetry/{role}", role), reading
         yield from self._batteries_and_grid(step, time)
         for feed in self._feeds:
             yield from feed.known_by(utc)
@@ -107,8 +120,9 @@ class World:
             yield Topic(topics.BATTERY, name), BatteryReading(time, self._power_kw[name], level)
         yield _GRID, MeterReading(time, self._base_kw[step] + sum(self._power_kw.values()))
 
-    def obey(self, commands: dict[str, Command]) -> list[tuple[str, float]]:
-        """Run a step. Returns the mean power of each stay and battery that is not idle."""
+    def obey(self, step: int, commands: dict[str, Command]) -> list[tuple[str, float]]:
+        """Run a step. Returns the mean power of each stay and battery that is not idle, and
+        the sun that is held back."""
         hours, powers = self.scenario.steps.hours, []
         self._counter_before, self._soc_before = dict(self._counter_kwh), dict(self._soc)
         for name, session in self._present.items():
@@ -119,16 +133,31 @@ class World:
             self._needed_kwh[name] = max(self._needed_kwh[name] - power_kw * hours, 0)
             self._counter_kwh[name] += power_kw * hours
             powers.append((session.id, power_kw))
-        for battery in self.site.batteries:
-            name = battery.id
-            least, most = battery.power_range(self._soc[name], hours)
-            asked = commands[name].level if name in commands else 0.0
-            if flow := self.flow_batteries.get(name):
-                asked = flow.run(asked, hours, name in commands)
-            power_kw = self._power_kw[name] = min(max(asked, least), most)
-            self._soc[name] = battery.soc_after(self._soc[name], power_kw, hours)
-            powers.append((name, power_kw))
+        grid_kw = self._base_kw[step] + sum(power_kw for _, power_kw in powers)
+        # Those under their own control see what the steered ones do.
+        for battery in sorted(self.site.batteries, key=lambda battery: battery.id not in commands):
+            power_kw = self._run(battery, commands.get(battery.id), grid_kw)
+            grid_kw += power_kw
+            powers.append((battery.id, power_kw))
+        self._curtailed_kw = 0.0
+        if _SUN in commands:
+            # Within a step, the limit follows the meter.
+            self._curtailed_kw = min(max(-grid_kw, 0), max(self._metered["solar"][step], 0))
+        powers.append((_CURTAILED, self._curtailed_kw))
         return [(name, power_kw) for name, power_kw in powers if abs(power_kw) > 1e-9]
+
+    def _run(self, battery: Battery, command: Command | None, grid_kw: float) -> float:
+        name, hours = battery.id, self.scenario.steps.hours
+        if command is None or command.mode == "self_consume":
+            asked = battery.own_power_kw(-grid_kw * battery.holds_meter, self._soc[name], hours)
+        else:
+            asked = max(-grid_kw, 0) if command.mode == "hold" else command.level
+        if flow := self.flow_batteries.get(name):
+            asked = flow.run(asked, hours, command is not None)
+        least, most = battery.power_range(self._soc[name], hours)
+        power_kw = self._power_kw[name] = min(max(asked, least), most)
+        self._soc[name] = battery.soc_after(self._soc[name], power_kw, hours)
+        return power_kw
 
     def _chargers_report(self, step: int, time: datetime) -> Messages:
         for name, session in list(self._present.items()):
@@ -159,17 +188,17 @@ class World:
 
 
 class _Feed:
-    """A file's values, each given out once its delay has passed."""
+    """A file's values, each given out when it would have come."""
 
     def __init__(
         self,
         kind: str,
         message: Callable[[datetime, float, float], Message],
         samples: Samples,
-        delay: float,
+        known_from: Callable[[float], float],
         start: float,
     ) -> None:
-        self._topic, self._message, self._delay = Topic(kind, "file"), message, delay
+        self._topic, self._message, self._known_from = Topic(kind, "file"), message, known_from
         self._minutes = samples.seconds / MINUTE
         recent = samples.starts >= start - PRICE_HISTORY
         self._unsent = deque(
@@ -177,6 +206,6 @@ class _Feed:
         )
 
     def known_by(self, utc: float) -> Messages:
-        while self._unsent and self._unsent[0][0] + self._delay <= utc:
+        while self._unsent and self._known_from(self._unsent[0][0]) <= utc:
             start, value = self._unsent.popleft()
             yield self._topic, self._message(stamp(start), value, self._minutes)

@@ -139,8 +139,9 @@ def _print(outcome: "Outcome") -> None:
         "Cars": f"{outcome.charged_kwh:,.1f} kWh in {outcome.stays:,} stays",
         "Shortfall": f"{outcome.shortfall_kwh:,.1f} kWh",
         "Starts": f"{outcome.starts_per_stay:.1f} per stay",
-        "Bill": f"{money(outcome.bill)} {currency}",
-        "  on arrival": f"{money(outcome.bill_on_arrival)} {currency}",
+        "Bill": f"{money(outcome.bill)} {currency}"
+        + (f", with {money(outcome.wear)} of battery wear" if outcome.wear else ""),
+        "  hardware by itself": f"{money(outcome.bill_by_itself)} {currency}",
         "  in hindsight": f"{money(outcome.bill_hindsight)} {currency}",
         "Saving": f"{money(outcome.saving)} {currency}"
         + ("" if share is None else f", {share:.1%} of the hindsight saving"),

@@ -5,7 +5,6 @@ from math import inf, isnan
 from typing import NamedTuple
 
 from edge import topics
-from edge.controllers.limiting.limiter import Command
 from edge.controllers.limiting.wishes import (
     Wish,
     lending,
@@ -15,7 +14,7 @@ from edge.controllers.limiting.wishes import (
     with_surplus,
     yielding,
 )
-from edge.controllers.plan import Plan, Situation
+from edge.controllers.plan import Command, Plan, Situation
 from edge.controllers.situations import Situations
 from edge.controllers.state.bay import Bay
 from edge.controllers.state.site import SiteState
@@ -78,7 +77,7 @@ class Core(SiteState):
                 for name, track in self.plan.cars.items()
                 if self._planned_revisions[name] == question.revisions[name]
             }
-            plan = replace(self.plan, cars=fitting, hold_grid_kw=None)
+            plan = replace(self.plan, cars=fitting)
         else:
             self.ledger.terms = plan.terms
         for name, quote in plan.quotes.items():
@@ -108,7 +107,20 @@ class Core(SiteState):
         }
         commands = limiter.limit_cars(wishes, self.batteries.firm_kw(self.plan, now), now.mono)
         allowance_kw = self.demand.allowance_kw(self.plan.peak_target_kw, now)
-        return commands | self.batteries.command(self.plan, self._others_kw(now), allowance_kw, now)
+        commands |= self.batteries.command(self.plan, self._others_kw(now), allowance_kw, now)
+        if self.site.curtailable:
+            commands |= self.curtailment.command(self._usable_kw(now), self.learning.solar_kw())
+        return commands
+
+    def _usable_kw(self, now: Now) -> float | None:
+        """What the site could take of the sun, if it is to export none and the meters tell."""
+        others_kw, solar_kw = self._others_kw(now), self.learning.total_kw(topics.SOLAR, now)
+        if not (self.plan.curtails and self.plan.is_current(now.utc)):
+            return None
+        if others_kw is None or isnan(solar_kw):
+            return None
+        taken_kw = self.limiter.cars_kw(now.mono) + self.batteries.appetite_kw(self.plan, now)
+        return others_kw + solar_kw + taken_kw
 
     def _others_kw(self, now: Now) -> float | None:
         """Load less solar; None if the meters that would tell are silent."""

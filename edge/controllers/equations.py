@@ -94,7 +94,6 @@ class SiteEquations(Programme):
         battery: Battery,
         soc: float,
         drain_per_kwh: Floats | float = 0,
-        worth_per_kwh: Floats | float = 0,
         most_fill_kw: Floats | float = np.inf,
         most_drain_kw: Floats | float = np.inf,
     ) -> BatteryVariables:
@@ -106,7 +105,7 @@ class SiteEquations(Programme):
         least, most = min(battery.min_soc, soc) * size, max(battery.max_soc, soc) * size
         fill = self.variables((name, "fill"), count, high=most_fill_kw)
         drain = self.variables((name, "drain"), count, self.hours * drain_per_kwh, 0, most_drain_kw)
-        level = self.variables((name, "level"), count, np.negative(worth_per_kwh), least, most)
+        level = self.variables((name, "level"), count, 0, least, most)
         at_first_kwh = np.zeros(count)
         at_first_kwh[0] = soc * size
         stored = self.equations((name, "stored"), count, at_first_kwh)

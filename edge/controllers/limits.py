@@ -20,6 +20,8 @@ class Limit:
     capacity: float
     members: frozenset[str]
     meter: Meter | None
+    # Whether all of the site's load passes through it.
+    is_main: bool = True
 
     @property
     def is_power(self) -> bool:
@@ -36,7 +38,7 @@ def site_limits(site: Site) -> list[Limit]:
     for circuit in site.circuits:
         members = frozenset(d.id for d in site.wired if circuit in site.circuits_from(d.circuit))
         meter = next((meter for meter in site.meters if meter.id == circuit.meter), None)
-        limits += _by_phase(f"circuit {circuit.id}", circuit.max_amps, members, meter)
+        limits += _by_phase(f"circuit {circuit.id}", circuit.max_amps, members, meter, False)
     return limits
 
 
@@ -52,5 +54,7 @@ def draw_at_power(device: Wired, power_kw: float) -> Draw:
     return draw(device, power_kw, [power_kw * 1000 / device.volts / device.phases] * device.phases)
 
 
-def _by_phase(name: str, amps: float, members: frozenset[str], meter: Meter | None) -> list[Limit]:
-    return [Limit(name, phase, amps, members, meter) for phase in (1, 2, 3)]
+def _by_phase(
+    name: str, amps: float, members: frozenset[str], meter: Meter | None, is_main: bool = True
+) -> list[Limit]:
+    return [Limit(name, phase, amps, members, meter, is_main) for phase in (1, 2, 3)]

@@ -6,16 +6,18 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from edge.controllers.limiting.flow import Phase
 from edge.controllers.limits import Draw, Limit
 from edge.learners.adjuster import Verdict
 from edge.learners.forecaster import Outlook
-from edge.messages import Event, Mode, Product, Quote
+from edge.messages import BatteryMode, Event, Mode, Product, Quote
 from edge.series import Series
 from edge.site.devices import Battery, Charger
 from edge.timeline import HOUR, Floats, Steps
 
 # Less is a solver's rounding error.
 NOTHING_KW = 1e-3
+_GRACE_SECONDS = 60
 
 
 class Order(NamedTuple):
@@ -70,6 +72,7 @@ class PastStay(NamedTuple):
     departure: float
     kwh: float
     max_kw: float
+    charger: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +82,7 @@ class Past:
     steps: Steps
     # Load less solar; NaN where it is not known.
     base_kw: Floats
+    solar_kw: Floats
     stays: tuple[PastStay, ...]
 
 
@@ -91,6 +95,7 @@ class Situation:
     cars: list[Car]
     # Each with its state of charge.
     batteries: list[tuple[Battery, float]]
+    flow_phases: dict[str, Phase]
     prices: Series
     # The market's price in each step as it will be billed.
     market: Outlook
@@ -120,6 +125,18 @@ class Situation:
         return min((room for limit, room in self.rooms.items() if limit.is_power), default=inf)
 
 
+class Window(NamedTuple):
+    """A battery holds the meter at zero as far as it can with a power between these two.
+
+    From full discharge to full charge is self-consumption. A low edge above zero buys, and a
+    high edge below zero sells.
+    """
+
+    low_kw: float
+    high_kw: float
+    feeds_cars: bool = True
+
+
 @dataclass(frozen=True, slots=True)
 class Track:
     """A device's power in each step, and why it has that in the first."""
@@ -127,6 +144,8 @@ class Track:
     power_kw: Floats
     reason: str
     shortfall_kwh: float = 0.0
+    # A battery that has one follows the meter within it, and `power_kw` is only what is expected.
+    window: Window | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -134,10 +153,10 @@ class Plan:
     steps: Steps
     cars: dict[str, Track] = field(default_factory=dict)
     batteries: dict[str, Track] = field(default_factory=dict)
-    # During the first step, the batteries leave their tracks to keep the grid's power here,
-    hold_grid_kw: float | None = None
-    # and to keep the metered quarter-hour under this.
+    # The metered quarter-hour is to be kept under this.
     peak_target_kw: float = inf
+    # Whether exporting costs money in the first step.
+    curtails: bool = False
     # What could not be kept to, by a key for its alert.
     warnings: dict[str, str] = field(default_factory=dict)
     # From a strategy that sells products: its new quotes by charger, and the first step's terms.
@@ -146,11 +165,23 @@ class Plan:
     # Who made it, if not the strategy that the site file names.
     made_by: str | None = None
 
+    def is_current(self, moment: float) -> bool:
+        """In its first step. The next plan may be a moment late."""
+        return 0 <= moment - self.steps.start < self.steps.seconds + _GRACE_SECONDS
+
     def wish(self, track: Track | None, moment: float) -> tuple[float, str] | None:
         step = self.steps.index(moment)
         if track is None or not 0 <= step < len(track.power_kw):
             return None
         return float(track.power_kw[step]), "following the last plan" if step else track.reason
+
+
+class Command(NamedTuple):
+    """Amps for a charger; kW for a battery, and for the limit on an inverter."""
+
+    level: float
+    reason: str
+    mode: BatteryMode = "power"
 
 
 class Strategy(Protocol):

@@ -1,18 +1,24 @@
-"""What each stay has cost, and what the month has saved against charging on arrival."""
+"""What each stay has cost, and what the month has saved against the hardware by itself."""
 
+from dataclasses import replace
+from datetime import timedelta
+from math import ceil, isnan
 from typing import Any
 
 import numpy as np
 
 from edge import topics
-from edge.controllers.plan import PastStay
+from edge.controllers.baseline import Operation, by_itself, on_arrival_kw
+from edge.controllers.state.bay import Bay
 from edge.controllers.state.site import SiteState
 from edge.series import Series, bridged
-from edge.tariffs.bill import bill
+from edge.tariffs.bill import DEMAND_SECONDS
 from edge.tariffs.rates import Rates
 from edge.timeline import DAY, HOUR, Floats, Now, Steps, midnight, stamp
 
 _KEPT = 33 * DAY
+# A longer wait between two counts is a gap, in which nothing was seen.
+_LONGEST_SECONDS = 120
 
 
 class Savings:
@@ -20,10 +26,14 @@ class Savings:
         self._state = state
         self._rates = Rates(state.site)
         self._seconds = state.site.slot_seconds
-        # kWh in each slot, of the cars and batteries together.
-        self._controlled = Series(self._seconds, _KEPT)
+        # For each slot, under their names in the state file: the kWh of the cars and batteries
+        # together; the kWh of all else; and the cost of the batteries' wear.
+        self._totals = {name: Series(self._seconds, _KEPT) for name in ("slots", "base", "wear")}
         # By charger: the stay's arrival, the kWh counted, and their cost.
         self._stays: dict[str, tuple[float, float, float]] = {}
+        # By battery: when it was first heard in this month, and its state of charge then.
+        self._first_socs: dict[str, tuple[float, float]] = {}
+        self._last_rises: dict[str, float] = {}
         self._mono: float | None = None
 
     def prices(self, steps: Steps) -> Floats:
@@ -34,63 +44,106 @@ class Savings:
 
     def count(self, now: Now) -> None:
         """Call every few seconds."""
-        state, slot = self._state, Steps.covering(now.utc - 1, now.utc, self._seconds)
+        state = self._state
         if not state.knows_date(now):
             return
-        hours, self._mono = min(now.mono - (self._mono or now.mono), 120) / HOUR, now.mono
-        kwh = float(np.nan_to_num(state.learning.total_kw(topics.BATTERY, now))) * hours
+        seconds = min(now.mono - (self._mono or now.mono), _LONGEST_SECONDS)
+        self._mono, month_start = now.mono, self._month(now.utc)[0]
+        load_kw = state.learning.load_kw(now) if "load" in state.learning.signals else 0
+        base_kw = load_kw - state.learning.total_kw(topics.SOLAR, now)
+        if not isnan(base_kw):
+            self._add("base", base_kw * seconds / HOUR, now.utc, seconds)
+        for battery, soc in state.batteries.heard(now.mono):
+            if self._first_socs.get(battery.id, (0, 0))[0] < month_start:
+                self._first_socs[battery.id] = now.utc, soc
+            # Without the meter, there is no telling what the battery would have done by itself.
+            if not isnan(base_kw):
+                kwh = state.limiter.outlets[battery.id].measured[0] * seconds / HOUR
+                self._add("slots", kwh, now.utc, seconds)
+                if kwh < 0 and battery.wear_per_kwh:
+                    self._add("wear", -kwh * battery.wear_per_kwh, now.utc, seconds)
+        self._count_stays(now.utc, month_start)
+
+    def this_month(self, utc: float) -> float:
+        """The bill so far with the hardware by itself, less the real one. A demand charge is for
+        a whole month, so only the share of it counts that has gone by."""
+        state, (month_start, month_end) = self._state, self._month(utc)
+        steps = Steps.covering(
+            month_start, Steps.covering(utc, utc, DEMAND_SECONDS).end, self._seconds
+        )
+        controlled, base, wear = (series.over(steps) for series in self._totals.values())
+        if not len(counted := steps.starts[~np.isnan(controlled) | ~np.isnan(base)]):
+            return 0.0
+        # What an earlier release counted has no base of its own.
+        known_kw = np.where(np.isnan(controlled), 0, state.learning.past_base_kw(steps))
+        base_kw = np.nan_to_num(np.where(np.isnan(base), known_kw, base / steps.hours))
+        market = np.nan_to_num(bridged(state.market.prices.over(steps)))
+
+        present = [state.as_past(bay.stay) for bay in state.bays.values() if bay.stay]
+        stays = [
+            stay._replace(departure=np.inf)
+            for stay in (*state.past_stays, *present)
+            if stay.arrival >= month_start and stay.departure >= counted[0]
+        ]
+        cars_kw = on_arrival_kw(state.site, steps, base_kw, stays)
+        socs = {name: soc for name, (_, soc) in self._first_socs.items()}
+        plain = by_itself(state.site, self._rates, steps, base_kw, market, cars_kw, socs)
+        real = Operation(np.nan_to_num(controlled) / steps.hours, np.nan_to_num(wear))
+        share = (utc - counted[0]) / (month_end - counted[0])
+        before, after = (way.bill(self._rates, steps, base_kw, market) for way in (plain, real))
+        before, after = (replace(bill, demand=share * bill.demand) for bill in (before, after))
+        return before.total - after.total
+
+    def state(self) -> dict[str, Any]:
+        state: dict[str, Any] = {"stays": self._stays, "first_socs": self._first_socs}
+        for name, series in self._totals.items():
+            steps = Steps.covering(series.end - _KEPT, series.end, self._seconds)
+            known = ~np.isnan(values := series.over(steps))
+            state[name] = np.column_stack([steps.starts[known], values[known].round(4)]).tolist()
+        return state
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for name, series in self._totals.items():
+            for start, value in state.get(name, ()):
+                series.put(start, self._seconds, value)
+        self._stays = {name: (a, kwh, cost) for name, (a, kwh, cost) in state["stays"].items()}
+        self._first_socs = {
+            name: (t, soc) for name, (t, soc) in state.get("first_socs", {}).items()
+        }
+
+    def _count_stays(self, utc: float, month_start: float) -> None:
         price, before, self._stays = None, self._stays, {}
-        for name, bay in state.bays.items():
+        for name, bay in self._state.bays.items():
             if stay := bay.stay:
                 arrival, counted, cost = before.get(name, (None, 0.0, 0.0))
                 counted, cost = (counted, cost) if arrival == stay.arrival else (0.0, 0.0)
                 if more_kwh := stay.delivered_kwh - counted:
-                    price = float(self.prices(slot)[0]) if price is None else price
-                    kwh, cost = kwh + more_kwh, cost + more_kwh * price
+                    if price is None:
+                        price = float(self.prices(Steps.covering(utc - 1, utc, self._seconds))[0])
+                    cost += more_kwh * price
+                    # A stay from last month is left out of the comparison, like any other load.
+                    total = "slots" if stay.arrival >= month_start else "base"
+                    self._add(total, more_kwh, utc, self._seconds_taken(bay, more_kwh, utc))
                 self._stays[name] = stay.arrival, stay.delivered_kwh, cost
-        if kwh:
-            total = float(np.nan_to_num(self._controlled.over(slot)[0])) + kwh
-            self._controlled.put(slot.start, slot.seconds, total)
 
-    def this_month(self, utc: float) -> float:
-        """The bill so far had cars charged on arrival and batteries idled, less the real one."""
-        state, zone = self._state, self._state.site.zone
-        first = midnight(stamp(utc, zone).date().replace(day=1), zone)
-        steps = Steps.covering(first, utc, self._seconds)
-        base_kw = np.nan_to_num(state.learning.past_base_kw(steps))
-        controlled_kw = np.nan_to_num(self._controlled.over(steps)) / steps.hours
-        present = [
-            PastStay(b.stay.arrival, utc, b.stay.delivered_kwh, b.charger.max_amps * b.kw_per_amp)
-            for b in state.bays.values()
-            if b.stay
-        ]
-        plain_kw = np.zeros(steps.count)
-        for stay in (*state.past_stays, *present):
-            if stay.arrival >= first:
-                end = stay.arrival + stay.kwh / stay.max_kw * HOUR
-                own = Steps.covering(stay.arrival, end, steps.seconds)
-                during = plain_kw[steps.index(stay.arrival) :][: own.count]
-                hours = own.hours_between(stay.arrival, end)[: len(during)]
-                during += stay.max_kw * hours / steps.hours
-            elif stay.departure > first:
-                # A stay from last month is left out of the comparison.
-                steps_of_it = slice(0, steps.index(stay.departure) + 1)
-                controlled_kw[steps_of_it] = plain_kw[steps_of_it] = 0
-        market = np.nan_to_num(bridged(state.market.prices.over(steps)))
-        plain, real = (
-            bill(self._rates, steps, base_kw + kw, market) for kw in (plain_kw, controlled_kw)
-        )
-        return plain.total - real.total
+    def _seconds_taken(self, bay: Bay, kwh: float, utc: float) -> float:
+        """A counter may move in whole kWh, or after an outage. All at once would be a peak."""
+        assert bay.stay
+        charger = bay.charger
+        since = utc - max(self._last_rises.get(charger.id, 0), bay.stay.arrival)
+        self._last_rises[charger.id] = utc
+        least_kw = charger.min_amps * bay.kw_per_amp
+        return min(max(since, abs(kwh) / bay.max_kw * HOUR), abs(kwh) / least_kw * HOUR)
 
-    def state(self) -> dict[str, Any]:
-        end = self._controlled.end
-        steps = Steps.covering(end - _KEPT, end, self._seconds)
-        kwh = self._controlled.over(steps)
-        known = ~np.isnan(kwh)
-        slots = np.column_stack([steps.starts[known], kwh[known].round(4)])
-        return {"slots": slots.tolist(), "stays": self._stays}
+    def _add(self, name: str, amount: float, utc: float, seconds: float) -> None:
+        """Spread over the seconds up to now."""
+        series, since = self._totals[name], utc - min(max(seconds, 1), DAY)
+        for start in range(int(since // self._seconds) * self._seconds, ceil(utc), self._seconds):
+            share = (min(start + self._seconds, utc) - max(start, since)) / (utc - since)
+            (total,) = series.over(Steps(start, self._seconds, 1)).tolist()
+            series.put(start, self._seconds, (0 if isnan(total) else total) + share * amount)
 
-    def restore(self, state: dict[str, Any]) -> None:
-        for start, kwh in state["slots"]:
-            self._controlled.put(start, self._seconds, kwh)
-        self._stays = {name: (a, kwh, cost) for name, (a, kwh, cost) in state["stays"].items()}
+    def _month(self, utc: float) -> tuple[int, int]:
+        zone = self._state.site.zone
+        first = stamp(utc, zone).date().replace(day=1)
+        return midnight(first, zone), midnight((first + timedelta(31)).replace(day=1), zone)

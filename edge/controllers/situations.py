@@ -1,7 +1,7 @@
 """Gathers what the core knows into a Situation for the strategy."""
 
 from datetime import timedelta
-from math import inf
+from math import inf, isnan
 
 import numpy as np
 
@@ -39,7 +39,7 @@ class Situations:
         state, site = self._state, self._state.site
         cars = [car for bay in state.bays.values() if (car := self._car(bay, now.utc))]
         batteries = state.batteries.heard(now.mono)
-        is_idle = not (cars or batteries)
+        is_idle = not (cars or batteries or site.curtailable)
         looks_a_day_ahead = batteries or (
             cars and (len(site.chargers) > 1 or site.aggregator.forecast_ceiling)
         )
@@ -56,6 +56,7 @@ class Situations:
             steps=steps,
             cars=cars,
             batteries=batteries,
+            flow_phases=state.batteries.flow_phases(now),
             prices=state.market.prices.copy() if has_prices else self._no_prices,
             market=nothing if is_idle else state.market.as_billed(steps),
             emissions_kg_per_kwh=zeros if is_idle else state.market.emissions_over(steps),
@@ -121,8 +122,10 @@ class Situations:
         if own != steps:
             outlook = resampled(outlook, own, steps)
         now_kw = learning.load_kw(now) if name == "load" else learning.total_kw(topics.SOLAR, now)
-        if now_kw == now_kw:
-            outlook[:, 0] = now_kw
+        if not isnan(now_kw):
+            # An inverter that is held down shows only the least that the sun could give.
+            is_hidden = name == "solar" and learning.is_curtailed(now)
+            outlook[:, 0] = max(now_kw, outlook[0, 0]) if is_hidden else now_kw
         return Outlook(outlook[0], outlook[1], outlook[2])
 
     def _past_at(self, utc: float) -> Past:
@@ -131,9 +134,12 @@ class Situations:
             today = stamp(utc, zone).date()
             first, end = midnight(today - timedelta(PAST_DAYS), zone), midnight(today, zone)
             steps = Steps.covering(first, end, max(self._state.site.step_seconds, 900))
-            base_kw = (
-                learning.past_base_kw(steps) if self._needs_forecasts else np.zeros(steps.count)
+            nothing, solar = np.zeros(steps.count), learning.signals.get("solar")
+            self._past = Past(
+                steps,
+                learning.past_base_kw(steps) if self._needs_forecasts else nothing,
+                solar.history.over(steps) if solar else nothing,
+                tuple(self._state.forget_stays_before(first)),
             )
-            self._past = Past(steps, base_kw, tuple(self._state.forget_stays_before(first)))
             self._past_until = midnight(today + timedelta(1), zone)
         return self._past

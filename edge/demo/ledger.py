@@ -1,4 +1,4 @@
-"""What the demo has seen on the broker, beside the same cars charging on arrival."""
+"""What the demo has seen on the broker, beside the same hardware by itself."""
 
 from typing import Any, NamedTuple
 
@@ -6,6 +6,9 @@ import numpy as np
 
 from edge import topics
 from edge.bus import Bus
+from edge.controllers.baseline import self_consumption_kw
+from edge.controllers.limiting.sharing import Claim, share
+from edge.controllers.limits import site_limits
 from edge.devices.simulated.base import seed_of
 from edge.devices.simulated.car import SimulatedCar
 from edge.generated import price_per_kwh
@@ -60,15 +63,20 @@ class Ledger:
 
     def close_minute(self) -> None:
         price = price_per_kwh(self.utc, self.site.zone)
+        battery, solar, load = map(self._total, (topics.BATTERY, topics.SOLAR, topics.LOAD))
+        claims, supply = [], site_limits(self.site)[0]
         for charger, twin in self._twins:
             trip = charger.next_trip(self.utc, self.site.zone)
             wants_more = twin.soc < ((trip and trip[1].target_soc) or 1)
-            twin.run_until(self.utc + TICK_SECONDS, charger.max_amps if wants_more else 0)
+            amps = twin.amps(charger.max_amps) * wants_more
+            claims.append(Claim(charger.id, amps, charger.min_amps, {supply: charger.kw_per_amp}))
+        share([claim for claim in claims if claim.amps], {supply: supply.capacity - load + solar})
+        for claim, (_, twin) in zip(claims, self._twins, strict=True):
+            twin.run_until(self.utc + TICK_SECONDS, claim.granted)
         on_arrival_kwh = sum(twin.counter_kwh for _, twin in self._twins)
         counters_kwh = np.array([self._total(topics.CHARGER, "energy_kwh"), on_arrival_kwh])
         cars, on_arrival = (counters_kwh - self._counters_kwh) * 60
         self._counters_kwh = counters_kwh
-        battery, solar, load = map(self._total, (topics.BATTERY, topics.SOLAR, topics.LOAD))
         grid = load - solar + battery + cars
         self.minutes.append(Minute(price, grid, cars, battery, solar, load, on_arrival))
 
@@ -76,14 +84,14 @@ class Ledger:
         return np.array([getattr(minute, name) for minute in self.minutes])
 
     def accounts(self) -> tuple[Account, Account]:
-        """With the gateway; and with cars charging on arrival and any battery idle."""
-        base, on_arrival = (
-            self.column("load") - self.column("solar"),
-            self.column("cars_on_arrival"),
-        )
-        return (
-            self._account(self.column("grid"), self.column("cars")),
-            self._account(base + on_arrival, on_arrival),
+        """With the gateway; and with the hardware by itself."""
+        on_arrival = self.column("cars_on_arrival")
+        net_kw = self.column("load") - self.column("solar") + on_arrival
+        minutes = Steps(int(self.start), TICK_SECONDS, len(self.minutes))
+        socs = {battery.id: battery.initial_soc for battery in self.site.batteries}
+        net_kw += sum(self_consumption_kw(self.site, minutes, net_kw, socs).values())
+        return self._account(self.column("grid"), self.column("cars")), self._account(
+            net_kw, on_arrival
         )
 
     def _account(self, grid_kw: Floats, cars_kw: Floats) -> Account:

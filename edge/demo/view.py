@@ -31,7 +31,7 @@ def bill_view(ledger: Ledger) -> RenderableType:
     ours, plain = ledger.accounts()
     currency = ledger.site.tariff.currency
     table = Table("", box=None)
-    for title in (f"Tidewatt ({ledger.site.strategy.name})", "Charging on arrival"):
+    for title in (f"Tidewatt ({ledger.site.strategy.name})", "Hardware by itself"):
         table.add_column(title, justify="right")
     table.add_row("Into the cars", *(f"{a.car_kwh:.1f} kWh" for a in (ours, plain)))
     table.add_row("At a mean of", *(f"{a.car_per_kwh * 100:.2f} ¢/kWh" for a in (ours, plain)))

@@ -66,6 +66,7 @@ class Commanded(Polled):
     def __init__(self, topic: Topic, setpoints: str, context: Context) -> None:
         super().__init__(topic, context)
         self._level: float | None = None
+        self._is_left_alone = False
         self._issued = -inf
         # A gateway that starts with us has this long to speak before the device falls back.
         self._lapses = context.clock.now().mono + 10
@@ -131,7 +132,7 @@ class Commanded(Polled):
     async def _assert(self) -> None:
         self._news.clear()
         seconds = self._lapses - self.context.clock.now().mono
-        if seconds <= 0:
+        if seconds <= 0 or self._is_left_alone:
             await self.hold(None, 0)
         elif self._level is not None:
             await self.hold(self._level, seconds)
@@ -142,6 +143,8 @@ class Commanded(Polled):
         if life > 0 and not issued < self._issued <= now.utc:
             level = setpoint.amps if isinstance(setpoint, ChargerSetpoint) else setpoint.power_kw
             self._level, self._issued = self.bounded(level), issued
+            # A battery's own control follows the meter faster than any setpoint could.
+            self._is_left_alone = getattr(setpoint, "mode", None) == "self_consume"
             self._lapses = now.mono + min(life, LONGEST_LIFE_SECONDS)
             self._news.set()
 

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from math import inf
 
 from edge import topics
-from edge.controllers.limiting.limiter import Command
-from edge.messages import BatterySetpoint, ChargerSetpoint, Message
+from edge.controllers.limiting.curtailment import inverter_key
+from edge.controllers.plan import Command
+from edge.messages import BatterySetpoint, ChargerSetpoint, Message, SolarSetpoint
 from edge.site.model import Site
 from edge.timeline import Now, stamp
 from edge.topics import Topic
@@ -20,10 +21,13 @@ RENEWAL_SECONDS = 30
 class Setpoints:
     def __init__(self, site: Site, send: Callable[[Topic, Message], None]) -> None:
         self._chargers = {charger.id: charger for charger in site.chargers}
+        self._inverters = {inverter_key(meter.id): meter.id for meter in site.curtailable}
         self._send = send
         self._sent: dict[str, tuple[Command, float]] = {}
 
     def update(self, commands: dict[str, Command], now: Now) -> None:
+        for name in self._sent.keys() - commands.keys() - self._chargers.keys():
+            self._release(name, "left to its own control", now)
         due = []
         for name, command in commands.items():
             before, sent = self._sent.get(name, (None, 0))
@@ -48,7 +52,13 @@ class Setpoints:
                 amps = min(command.level, charger.fallback_amps)
                 self._publish(name, Command(amps, "the gateway is stopping"), now, LIFE_SECONDS)
             else:
-                self._publish(name, Command(0, "the gateway is stopping"), now, 1)
+                self._release(name, "the gateway is stopping", now)
+
+    def _release(self, name: str, reason: str, now: Now) -> None:
+        """A setpoint that lapses at once ends the one before it."""
+        level = self._sent[name][0].level if name in self._inverters else 0
+        self._publish(name, Command(level, reason, "self_consume"), now, 1)
+        del self._sent[name]
 
     def _publish(self, name: str, command: Command, now: Now, life: float) -> None:
         self._sent[name] = command, now.mono
@@ -57,6 +67,9 @@ class Setpoints:
         if name in self._chargers:
             topic = Topic(topics.CHARGER_SETPOINT, name)
             self._send(topic, ChargerSetpoint(time, level, expires, command.reason))
+        elif name in self._inverters:
+            topic = Topic(topics.SOLAR_SETPOINT, self._inverters[name])
+            self._send(topic, SolarSetpoint(time, level, expires, command.reason))
         else:
             topic = Topic(topics.BATTERY_SETPOINT, name)
-            self._send(topic, BatterySetpoint(time, level, expires, command.reason))
+            self._send(topic, BatterySetpoint(time, level, expires, command.reason, command.mode))

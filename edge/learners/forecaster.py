@@ -13,6 +13,9 @@ class Outlook(NamedTuple):
     low: Floats
     high: Floats
 
+    def shifted(self, by: Floats) -> "Outlook":
+        return Outlook(self.mean + by, self.low + by, self.high + by)
+
 
 class Surroundings:
     """Each series is NaN wherever nothing is known. Weather may reach days ahead."""

@@ -130,6 +130,8 @@ class Battery(Wired, frozen=True, kw_only=True):
     may_charge_from_grid: bool = True
     may_charge_cars: bool = True
     may_export: bool = False
+    # Whether, left to itself, it holds the grid meter at zero.
+    holds_meter: bool = True
     chemistry: Literal["lithium", "flow"] = "lithium"
 
     def __post_init__(self) -> None:
@@ -139,6 +141,16 @@ class Battery(Wired, frozen=True, kw_only=True):
             raise ValueError("a flow battery must empty before it charges, so it keeps no reserve")
         if self.reserve_soc > self.max_soc:
             raise ValueError("reserve_soc is above max_soc")
+
+    @property
+    def floor_soc(self) -> float:
+        """What it keeps in everyday use."""
+        return max(self.min_soc, self.reserve_soc)
+
+    def own_power_kw(self, wanted_kw: float, soc: float, hours: float) -> float:
+        """The nearest that its own control would come, which keeps the reserve."""
+        least_kw, _ = self.power_range(soc - self.floor_soc + self.min_soc, hours)
+        return min(max(wanted_kw, least_kw), self.power_range(soc, hours)[1])
 
     def power_range(self, soc: float, hours: float) -> tuple[float, float]:
         """The least and greatest power that it can keep up for `hours`."""
@@ -158,6 +170,13 @@ class Meter(Device, frozen=True, kw_only=True):
     role: Literal["grid", "solar", "load", "circuit"]
     stale_seconds: Annotated[float, Meta(ge=1, le=7200)] = 30
     includes_chargers: bool = False
+    curtail: bool = False
+
+    def __post_init__(self) -> None:
+        if self.curtail and self.role != "solar":
+            raise ValueError('curtail is for a meter with the role "solar"')
+        if self.curtail and self.driver not in (None, "simulated"):
+            raise ValueError(f'the driver "{self.driver}" cannot curtail an inverter')
 
     @property
     def kind(self) -> str:

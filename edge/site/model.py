@@ -102,6 +102,8 @@ class Site(Table, frozen=True, kw_only=True):
                     raise ValueError(f'the id "{name}" is used {uses} times')
         if sum(meter.role == "grid" for meter in self.meters) > 1:
             raise ValueError('only one of [[meters]] may have the role "grid"')
+        if self.curtailable and not self.grid_meter:
+            raise ValueError('curtail needs a meter with the role "grid", to see what is exported')
         circuit_meters = [meter.id for meter in self.meters if meter.role == "circuit"]
         for circuit in self.circuits:
             self.circuits_from(circuit.id)
@@ -140,6 +142,10 @@ class Site(Table, frozen=True, kw_only=True):
     @property
     def grid_meter(self) -> Meter | None:
         return next((meter for meter in self.meters if meter.role == "grid"), None)
+
+    @property
+    def curtailable(self) -> list[Meter]:
+        return [meter for meter in self.meters if meter.curtail]
 
     def is_rest_day(self, day: date) -> bool:
         return day.weekday() >= 5 or day in self.holidays

@@ -1,6 +1,6 @@
 """The site file's `[tariff]`."""
 
-from datetime import date
+from datetime import date, datetime, timedelta, tzinfo
 from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Literal
@@ -10,7 +10,8 @@ from msgspec import Meta
 from edge.messages import Money
 from edge.site.links.api import Api
 from edge.site.period import Hours, Period
-from edge.site.values import NonNegative, Table
+from edge.site.values import NonNegative, Table, time_of_day
+from edge.timeline import MINUTE, stamp
 
 # Rates are compared in pairs, so only this many of a list are.
 _CHECKED = 300
@@ -43,10 +44,25 @@ class Market(Table, frozen=True, kw_only=True):
     unit: Literal["per_kwh", "cents_per_kwh", "per_mwh"] = "per_kwh"
     billed: Literal["interval", "hourly_mean"] = "interval"
     delay_minutes: Annotated[float, Meta(ge=-2880, le=1440)] = 0
+    # The site's time of day at which all of the next day's prices come.
+    published_at: str | None = None
     driver: str | None = None
     file: Path | None = None
     url: str | None = None
     api: Api | None = None
+
+    def __post_init__(self) -> None:
+        if self.published_at is not None:
+            time_of_day(self.published_at)
+            if self.delay_minutes:
+                raise ValueError("give delay_minutes or published_at, not both")
+
+    def known_from(self, start: float, zone: tzinfo) -> float:
+        """When the price of the interval that starts at `start` comes."""
+        if self.published_at is None:
+            return start + self.delay_minutes * MINUTE
+        eve = stamp(start, zone).date() - timedelta(1)
+        return datetime.combine(eve, time_of_day(self.published_at), zone).timestamp()
 
 
 class Tariff(Table, frozen=True, kw_only=True):

@@ -39,10 +39,12 @@ class Bill:
     energy: float
     demand: float
     fixed: float = 0.0
+    # Of the batteries. No utility bills it, but a saving must cover it.
+    wear: float = 0.0
 
     @property
     def total(self) -> float:
-        return self.energy + self.demand + self.fixed
+        return self.energy + self.demand + self.fixed + self.wear
 
 
 def demand_windows(rates: Rates, steps: Steps) -> Iterator[DemandWindow]:
@@ -71,7 +73,9 @@ def fixed_charges(rates: Rates, steps: Steps) -> float:
     )
 
 
-def bill(rates: Rates, steps: Steps, net_kw: Floats, market_per_kwh: Floats) -> Bill:
+def bill(
+    rates: Rates, steps: Steps, net_kw: Floats, market_per_kwh: Floats, wear: float = 0.0
+) -> Bill:
     """`energy` is net of export credit, none of which has lapsed in a true-up."""
     bought_kwh = np.maximum(net_kw, 0) * steps.hours
     sold_kwh = np.maximum(-net_kw, 0) * steps.hours
@@ -82,4 +86,5 @@ def bill(rates: Rates, steps: Steps, net_kw: Floats, market_per_kwh: Floats) -> 
         energy=cost - float(rates.export_prices(steps, market_per_kwh) @ sold_kwh),
         demand=sum(w.per_kw * w.peak_kw(net_kw) for w in demand_windows(rates, steps)),
         fixed=fixed_charges(rates, steps),
+        wear=wear,
     )

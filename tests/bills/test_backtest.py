@@ -120,7 +120,9 @@ def test_a_stay_too_short_for_its_energy_is_reported_as_shortfall(tmp_path):
 def test_hourly_billing_uses_each_clock_hours_mean(files):
     scenario = read_scenario(make_site(LATE, charger()), **files, **WINDOW)
     one_kwh = 12 * np.eye(1, scenario.steps.count, 14)[0]
-    assert scenario.bill(one_kwh).total == pytest.approx(scenario.market_per_kwh[12:24].mean())
+    assert scenario.bill(scenario.operation(one_kwh, {})).total == pytest.approx(
+        scenario.market_per_kwh[12:24].mean()
+    )
 
 
 def command(tmp_path, files, *more):

@@ -26,7 +26,7 @@ def test_an_overload_is_cut_at_once_to_what_fits_or_to_nothing(bench, grid_kw, a
 def test_an_overload_cuts_a_driver_who_asked_to_charge_now(bench):
     bench.request("now")
     bench.meter(14)
-    assert bench.decide()["garage"] == (16, "held down by the import limit")
+    assert bench.decide()["garage"][:2] == (16, "held down by the import limit")
 
 
 def test_a_car_that_takes_seconds_to_follow_is_not_cut_twice(bench):
@@ -60,7 +60,7 @@ def test_a_silent_meter_brings_the_safe_current_and_manual_charging_still_works(
     bench.wait(31)
     bench.car(32)
     bench.request("now")
-    assert bench.decide()["garage"] == (6, "safe current: meter main is silent")
+    assert bench.decide()["garage"][:2] == (6, "safe current: meter main is silent")
     assert bench.alerts() == {"silent/grid/main": "grid meter main is silent"}
     bench.meter(9)
     assert bench.amps() == 32
@@ -75,7 +75,7 @@ def test_a_meter_never_heard_is_not_taken_for_zero():
 def test_a_silent_charger_gets_its_safe_current(bench):
     bench.wait(91)
     bench.meter(1)
-    assert bench.decide()["garage"] == (6, "safe current: the charger is silent")
+    assert bench.decide()["garage"][:2] == (6, "safe current: the charger is silent")
 
 
 def test_a_charger_that_overstates_its_power_makes_no_room(bench):

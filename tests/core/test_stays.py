@@ -98,7 +98,7 @@ def test_charging_stops_at_the_target_state_of_charge():
     bench.request("now", target_soc=0.8)
     assert bench.core.bays["garage"].remaining_kwh() == pytest.approx(0.3 * 60 / 0.9)
     bench.car(32, soc=0.8)
-    assert bench.decide()["garage"] == (0, "the request is met")
+    assert bench.decide()["garage"][:2] == (0, "the request is met")
 
 
 @pytest.mark.parametrize("failure", [None, 0.0])

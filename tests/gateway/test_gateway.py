@@ -15,7 +15,7 @@ from edge.backtest.replay import Row, replay
 from edge.backtest.scenario import read_scenario
 from edge.backtest.world import World
 from edge.clock import SteppedClock
-from edge.controllers.limiting.limiter import Command
+from edge.controllers.plan import Command
 from edge.controllers.strategies import create_strategy
 from edge.errors import LinkError
 from edge.gateway.planning import PlanRunner
@@ -158,7 +158,7 @@ async def test_the_gateway_and_the_backtest_decide_alike(mosquitto, tmp_path, st
             await live.other.send(f"{topics.ECHO}/test", step=step)
             await live.other.expect(f"{topics.ECHO}/test", step=step)
             amps = live.other.all(SETPOINT)[-1]["amps"]
-            trace += [Row(step, *power) for power in world.obey({"garage": Command(amps, "")})]
+            trace += [Row(step, *power) for power in world.obey(step, {"garage": Command(amps, "")})]
             # The gateway's timers do not run between steps, so the devices never seem silent.
             live.clock.skip(scenario.steps.seconds)
     assert len(trace) > 30

@@ -32,7 +32,7 @@ def test_the_months_peak_is_metered_and_kept_across_a_restart():
 
 
 def test_between_plans_the_battery_holds_the_quarter_hour_under_its_peak():
-    bench = home(DEMAND, BATTERY, soc=1.0, step_minutes=15)
+    bench = home(DEMAND, BATTERY + "wear_per_kwh = 0.2\n", soc=1.0, step_minutes=15)
     bench.core.demand.peaks_kw[0, 2026 * 12 + 4] = 4
     power_kw, imports = battery_kw(bench), []
     for tick in range(90):

@@ -69,7 +69,7 @@ def test_scattered_cheap_intervals_are_not_each_worth_a_start():
 def test_the_first_plan_waits_a_moment_for_a_feed_that_is_about_to_back_fill():
     bench = Bench(MARKET, charger(routine='[{departure = "07:00", energy_kwh = 20}]'))
     bench.car()
-    assert bench.core.command(bench.now)["garage"] == (0, "waiting for the plan")
+    assert bench.core.command(bench.now)["garage"][:2] == (0, "waiting for the plan")
     assert bench.core.is_worth_waiting(bench.now)
     bench.wait(10)
     assert not bench.core.is_worth_waiting(bench.now)

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.backtest.outcome import Outcome, total_kw
+from edge.backtest.outcome import Outcome, operation_in
 from edge.backtest.replay import Row
 from edge.backtest.scenario import Scenario
-from edge.tariffs.bill import bill
+from edge.controllers.baseline import Operation
 from edge.tariffs.months import calendar_months
 from edge.timeline import DAY, HOUR, MINUTE, Floats, stamp
 
@@ -31,18 +31,15 @@ def usual_strategies(scenario: Scenario) -> list[str]:
         names.append("ccms")
     if site.batteries and site.tariff.demand:
         names.append("peak-shaver")
-    # Without a limit to keep, it would only repeat the bill with no control.
-    if scenario.sessions and (site.general.import_limit_kw or site.general.fuse_amps):
-        names.append("immediate")
     return [*(name for name in dict.fromkeys(names) if name != "hindsight"), "hindsight"]
 
 
-def course_on_arrival(scenario: Scenario) -> Course:
-    return _course(scenario, "no control", scenario.on_arrival_kw())
+def course_by_itself(scenario: Scenario) -> Course:
+    return _course(scenario, "hardware by itself", scenario.by_itself)
 
 
 def course_of(scenario: Scenario, outcome: Outcome, trace: list[Row]) -> Course:
-    return _course(scenario, outcome.strategy, total_kw(scenario, trace))
+    return _course(scenario, outcome.strategy, operation_in(scenario, trace))
 
 
 class TypicalDay:
@@ -60,10 +57,11 @@ class TypicalDay:
         return np.where(self._counts > 0, totals / np.maximum(self._counts, 1), np.nan)
 
 
-def _course(scenario: Scenario, name: str, controlled_kw: Floats) -> Course:
-    net_kw, market = scenario.base_kw + controlled_kw, scenario.market_per_kwh
-    bills = {
-        month.name: bill(scenario.rates, month.steps, net_kw[month.span], market[month.span]).total
-        for month in calendar_months(scenario.steps, scenario.site.zone)
-    }
-    return Course(name, net_kw, bills)
+def _course(scenario: Scenario, name: str, operation: Operation) -> Course:
+    base_kw, market, bills = scenario.base_kw, scenario.market_per_kwh, {}
+    for month in calendar_months(scenario.steps, scenario.site.zone):
+        span, part = month.span, Operation._make(values[month.span] for values in operation)
+        bills[month.name] = part.bill(
+            scenario.rates, month.steps, base_kw[span], market[span]
+        ).total
+    return Course(name, base_kw + operation.controlled_kw, bills)

@@ -10,7 +10,7 @@ import numpy as np
 from edge.backtest.outcome import Outcome
 from edge.backtest.replay import Row
 from edge.backtest.report.charts import bar_chart, step_chart
-from edge.backtest.report.comparison import Course, TypicalDay, course_of, course_on_arrival
+from edge.backtest.report.comparison import Course, TypicalDay, course_by_itself, course_of
 from edge.backtest.scenario import Scenario
 from edge.logs import printable
 from edge.timeline import DAY, stamp
@@ -25,7 +25,7 @@ def render_report(
     scenario: Scenario, runs: Sequence[tuple[Outcome, list[Row]]], notes: list[str]
 ) -> str:
     outcomes = [outcome for outcome, _ in runs]
-    baseline, courses = course_on_arrival(scenario), [course_of(scenario, *run) for run in runs]
+    baseline, courses = course_by_itself(scenario), [course_of(scenario, *run) for run in runs]
     name, currency = escape(scenario.site.general.name), escape(outcomes[0].currency)
     style = files(__package__).joinpath("style.css").read_text(encoding="utf-8")
     items = "".join(f"<li>{escape(printable(note))}</li>" for note in notes)
@@ -37,8 +37,9 @@ def render_report(
 <h1>What {name} would have saved</h1><p class="soft">{_period(scenario)}</p>
 {_verdict(outcomes[0], currency)}
 <section><h2>Saving, in {currency}</h2>{_savings(outcomes)}{_totals(outcomes, baseline)}
-<p class="soft">With no control, cars charge at full power on arrival, whatever the site's limits,
-and any battery is idle. Hindsight knows the whole future, so no site can run it.</p></section>
+<p class="soft">By itself, the hardware charges cars on arrival within the site's limits, and any
+battery holds the meter at zero, or is idle if that is cheaper. Bills include the battery's wear.
+Hindsight knows the whole future, so no site can run it.</p></section>
 {_months(baseline, courses, currency)}
 <section><h2>A typical day</h2>{_typical_day(scenario, baseline, courses, currency)}</section>
 <section><h2>Files and notes</h2><ul class="soft">{items}</ul></section>
@@ -55,14 +56,14 @@ def _period(scenario: Scenario) -> str:
 
 
 def _verdict(outcome: Outcome, currency: str) -> str:
-    before = outcome.bill_on_arrival
+    before = outcome.bill_by_itself
     share = f" ({abs(outcome.saving) / before:.0%})" if before >= 1 else ""
     short = f" Cars would have left {outcome.shortfall_kwh:,.1f} kWh short."
     return (
         f'<p class="verdict"><strong>{_money(abs(outcome.saving))} {currency}</strong> '
         f"{'more' if outcome.saving < -0.005 else 'less'}{share}</p><p>With "
         f"<b>{escape(outcome.strategy)}</b> the bill would have been {_money(outcome.bill)} "
-        f"{currency}, against {_money(before)} with no control."
+        f"{currency}, against {_money(before)} with the hardware by itself."
         f"{short if outcome.shortfall_kwh >= _NOTABLE_KWH else ''}</p>"
     )
 
@@ -82,7 +83,7 @@ def _savings(outcomes: list[Outcome]) -> str:
 
 
 def _totals(outcomes: list[Outcome], baseline: Course) -> str:
-    before, peak_kw = _money(outcomes[0].bill_on_arrival), baseline.net_kw.max()
+    before, peak_kw = _money(outcomes[0].bill_by_itself), baseline.net_kw.max()
     rows = [[baseline.name, before, "–", f"{peak_kw:,.1f}", "–"]] + [
         [
             each.strategy,

@@ -15,6 +15,7 @@ from edge.controllers.planner.arrivals import Allowance
 from edge.controllers.planner.costs import Costs
 from edge.controllers.planner.model import SiteModel
 from edge.controllers.planner.peaks import MonthlyPeaks
+from edge.controllers.planner.storage import Storage
 from edge.controllers.programme import Indices
 from edge.site.model import Site
 from edge.tariffs.rates import Rates
@@ -38,21 +39,22 @@ class QuotedModel(SiteModel):
         allowances: Iterable[Allowance] = (),
         ceiling: Ceiling | None = None,
         hoped: Mapping[str, float] | None = None,
+        storage: Storage | None = None,
     ) -> None:
         """`hoped` has the finish times of cars that get only what the others leave."""
         self._ceiling, self._hoped = ceiling, hoped or {}
         self.late: dict[str, Indices] = {}
         self.over: Indices = np.arange(0)
-        super().__init__(site, rates, situation, costs, peaks, allowances)
+        super().__init__(site, rates, situation, costs, peaks, allowances, storage)
 
-    def add_grid(self, rates: Rates) -> None:
+    def add_grid(self) -> None:
         """Equation 17, made soft: import − over ≤ the ceiling."""
         if self._ceiling is None:
-            super().add_grid(rates)
+            super().add_grid()
             return
         import_kw, penalty_per_kwh = self._ceiling
         self.penalty += 2 * penalty_per_kwh[import_kw < np.inf].max(initial=0)
-        super().add_grid(rates)
+        super().add_grid()
         # What other loads do alone is not the cars' to pay for.
         under = self.constraints("ceiling", self.count, high=np.maximum(import_kw, self.base_kw))
         self.over = self.variables("over the ceiling", self.count, self.hours * penalty_per_kwh)

@@ -27,7 +27,7 @@ class Quoter:
             return {}
         hoped = {car.id: self._product_finish(car, situation) for car in cars}
         # Only what is possible matters here, so prices are flat, and no battery is counted on.
-        flat = Costs(np.ones(situation.steps.count), limit_kw, 0)
+        flat = Costs(np.ones(situation.steps.count), np.zeros(situation.steps.count), limit_kw, 0)
         alone = replace(situation, batteries=[])
         model = QuotedModel(self._site, self._rates, alone, flat, self._peaks, hoped=hoped)
         solution, steps, quotes = Solver(SOLVER_SECONDS).solve(model), situation.steps, {}

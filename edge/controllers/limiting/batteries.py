@@ -1,21 +1,35 @@
 """Steers the batteries between plans: by the meter, and within their own rules."""
 
 from math import copysign, inf
+from typing import NamedTuple
 
-from edge.controllers.limiting.flow import FlowRules
-from edge.controllers.limiting.limiter import Command, Limiter
-from edge.controllers.plan import Plan
-from edge.messages import BatteryReading
+from edge.controllers.limiting.flow import FlowRules, Phase
+from edge.controllers.limiting.limiter import Limiter
+from edge.controllers.plan import Command, Plan, Window
+from edge.messages import BatteryMode, BatteryReading
 from edge.site.devices import Battery
 from edge.site.model import Site
 from edge.timeline import Now
 
-# The power that the plan has for each battery now, and why.
-Planned = dict[Battery, tuple[float, str]]
-
 DEAD_BAND_KW = 0.1
 # A battery may not be asked for more than it could keep up for this long.
 _HOURS_AHEAD = 1 / 60
+_SAME_KW = 0.02
+
+
+class _Order(NamedTuple):
+    """What the plan has for a battery now. With no reason, one is given from what happens."""
+
+    power_kw: float
+    window: Window
+    reason: str
+
+
+class _Flows(NamedTuple):
+    """What the grid would supply with the steered batteries idle: without the cars, and with."""
+
+    house_kw: float
+    rest_kw: float
 
 
 class Batteries:
@@ -39,32 +53,51 @@ class Batteries:
             if not self._limiter.outlets[name].is_silent(mono)
         ]
 
+    def flow_phases(self, now: Now) -> dict[str, Phase]:
+        for name in self.flow_rules.keys() & self.soc.keys():
+            self.flow_rules[name].follow(self.soc[name], now)
+        return {name: rules.phase for name, rules in self.flow_rules.items()}
+
     def firm_kw(self, plan: Plan, now: Now) -> dict[str, float]:
         """What each battery takes of the limits before the cars have their share. One that is
         steered gives way to them, and its discharge counts only as far as it is measured."""
-        firm = {}
+        firm, orders = {}, self._orders(plan, now)
         for battery, soc in self.heard(now.mono):
             power_kw = self._limiter.outlets[battery.id].measured[0]
-            if planned := plan.wish(plan.batteries.get(battery.id), now.utc):
+            if order := orders.get(battery):
                 helps = battery.may_charge_cars and battery.id not in self.flow_rules
-                power_kw = min(max(power_kw, planned[0], self._range(battery, soc)[0]), 0) * helps
+                least_kw = battery.power_range(soc, _HOURS_AHEAD)[0]
+                power_kw = min(max(power_kw, order.power_kw, least_kw), 0) * helps
             firm[battery.id] = power_kw
         return firm
+
+    def appetite_kw(self, plan: Plan, now: Now) -> float:
+        """The most that they would take of a surplus."""
+        total_kw, orders = 0.0, self._orders(plan, now)
+        for battery, soc in self.heard(now.mono):
+            most_kw = orders[battery].window.high_kw if battery in orders else inf
+            if battery.id in self.flow_rules:
+                most_kw = self._limiter.outlets[battery.id].level or 0
+            total_kw += min(max(most_kw, 0), battery.power_range(soc, _HOURS_AHEAD)[1])
+        return total_kw
 
     def command(
         self, plan: Plan, others_kw: float | None, allowance_kw: float, now: Now
     ) -> dict[str, Command]:
-        """After the cars. With no track, or no meter to go by, a battery controls itself."""
+        """After the cars. With no order, or no meter to go by, a battery controls itself."""
         commands = {}
-        if (heard := self.heard(now.mono)) and others_kw is not None:
-            wishes = {b: w for b, _ in heard if (w := plan.wish(plan.batteries.get(b.id), now.utc))}
-            others_kw += sum(
-                self._limiter.outlets[b.id].measured[0] for b, _ in heard if b not in wishes
-            )
-            rest_kw = others_kw + self._limiter.cars_kw(now.mono)
-            total_kw, reason = self._total(plan, wishes, rest_kw, allowance_kw, now)
-            for battery, power_kw in self._split(total_kw, wishes, rest_kw, others_kw).items():
-                wish = Command(power_kw, reason or wishes[battery][1])
+        if others_kw is not None and (orders := self._orders(plan, now)):
+            unsteered = (b for b, _ in self.heard(now.mono) if b not in orders)
+            others_kw += sum(self._limiter.outlets[b.id].measured[0] for b in unsteered)
+            flows = _Flows(others_kw, others_kw + self._limiter.cars_kw(now.mono))
+            total_kw, cause = self._total(orders, flows, allowance_kw)
+            powers_kw = self._split(total_kw, orders, flows)
+            grid_kw = flows.rest_kw + sum(powers_kw.values())
+            for battery, power_kw in powers_kw.items():
+                order = orders[battery]
+                reason = (cause if power_kw else None) or order.reason
+                reason = reason or self._reason(battery, power_kw, grid_kw)
+                wish = Command(power_kw, reason, self._mode(battery, order, power_kw, flows))
                 # A new plan is followed exactly: on a small site, the dead band is real money.
                 wish = self._steadied(battery, wish) if plan is self._followed else wish
                 commands[battery.id] = self._permitted(battery, wish, now)
@@ -74,50 +107,94 @@ class Batteries:
             self._limiter.outlets[name].command(level, now.mono)
         return commands
 
+    def _orders(self, plan: Plan, now: Now) -> dict[Battery, _Order]:
+        orders = {}
+        for battery, _ in self.heard(now.mono):
+            track = plan.batteries.get(battery.id)
+            if track and track.window:
+                if plan.is_current(now.utc):
+                    orders[battery] = _Order(float(track.power_kw[0]), track.window, track.reason)
+            elif wish := plan.wish(track, now.utc):
+                orders[battery] = _Order(wish[0], Window(wish[0], wish[0]), wish[1])
+        return orders
+
     def _total(
-        self, plan: Plan, wishes: Planned, rest_kw: float, allowance_kw: float, now: Now
+        self, orders: dict[Battery, _Order], flows: _Flows, allowance_kw: float
     ) -> tuple[float, str | None]:
-        """`rest_kw` is what the grid would supply with these batteries idle."""
-        power_kw, reason, supply = sum(kw for kw, _ in wishes.values()), None, self._limiter.supply
-        # A plan that is a moment late must not make the batteries let go of the meter.
-        if plan.hold_grid_kw is not None and now.utc < plan.steps.start + plan.steps.seconds + 60:
-            power_kw = plan.hold_grid_kw - rest_kw
+        """As near to holding the meter at zero as their windows allow, and under every limit."""
+        windows, (house_kw, rest_kw) = [order.window for order in orders.values()], flows
+        low_kw, high_kw = sum(w.low_kw for w in windows), sum(w.high_kw for w in windows)
+        if not any(window.feeds_cars for window in windows):
+            low_kw = max(low_kw, min(-house_kw, 0, high_kw))
+        power_kw = min(max(-rest_kw, low_kw), high_kw)
+        # Sun that the grid will not take is better stored than lost.
+        power_kw, cause = max(power_kw, -rest_kw - self._export_limit_kw), None
         if rest_kw + power_kw > allowance_kw + 0.01:
-            power_kw, reason = allowance_kw - rest_kw, "holding the quarter-hour under its peak"
-        if rest_kw + power_kw > supply.capacity:
-            power_kw, reason = supply.capacity - rest_kw, f"keeping to {supply.name}"
-        return power_kw, reason
+            power_kw, cause = allowance_kw - rest_kw, "holding the quarter-hour under its peak"
+        if rest_kw + power_kw > (supply := self._limiter.supply).capacity:
+            power_kw, cause = supply.capacity - rest_kw, f"keeping to {supply.name}"
+        return power_kw, cause
 
     def _split(
-        self, total_kw: float, wishes: Planned, rest_kw: float, others_kw: float
+        self, total_kw: float, orders: dict[Battery, _Order], flows: _Flows
     ) -> dict[Battery, float]:
-        """Each has its planned share first, and all go one way, so none charges from another."""
+        """Each has its planned share first, then its window, then all that it can. All go one
+        way, so none charges from another."""
         sign, left_kw = copysign(1, total_kw), abs(total_kw)
-        sizes = dict.fromkeys(wishes, 0.0)
-        for is_planned in (True, False):
-            for battery, (planned_kw, _) in wishes.items():
+        sizes = dict.fromkeys(orders, 0.0)
+        wanted_kw = {
+            battery: (sign * planned_kw, window.high_kw if sign > 0 else -window.low_kw, inf)
+            for battery, (planned_kw, window, _) in orders.items()
+        }
+        for turn in range(3):
+            for battery, size in sizes.items():
+                own_kw, shared_kw = self._bounds(battery, sign, flows)
                 given_kw = abs(total_kw) - left_kw
-                own_kw, shared_kw = self._bounds(battery, sign, rest_kw, others_kw)
-                wanted_kw = sign * planned_kw if is_planned else inf
-                size = max(
-                    min(wanted_kw, own_kw - sizes[battery], shared_kw - given_kw, left_kw), 0
-                )
-                sizes[battery] += size
-                left_kw -= size
+                more_kw = min(wanted_kw[battery][turn], own_kw) - size
+                more_kw = max(min(more_kw, shared_kw - given_kw, left_kw), 0)
+                sizes[battery] += more_kw
+                left_kw -= more_kw
         return {battery: sign * size + 0 for battery, size in sizes.items()}
 
-    def _bounds(
-        self, battery: Battery, sign: float, rest_kw: float, others_kw: float
-    ) -> tuple[float, float]:
+    def _bounds(self, battery: Battery, sign: float, flows: _Flows) -> tuple[float, float]:
         """The most that it can do in a direction, and the most that it may help all to do."""
-        soc = self.soc[battery.id]
-        least_kw, most_kw = self._range(battery, soc)
+        soc, (house_kw, rest_kw) = self.soc[battery.id], flows
+        least_kw, most_kw = battery.power_range(soc, _HOURS_AHEAD)
         if sign > 0:
             return most_kw, inf if battery.may_charge_from_grid else -rest_kw
-        served_kw = rest_kw if battery.may_charge_cars else min(rest_kw, others_kw)
+        served_kw = rest_kw if battery.may_charge_cars else min(rest_kw, house_kw)
         if soc <= battery.reserve_soc:
             return -least_kw, min(served_kw, rest_kw - self._limiter.supply.capacity)
         return -least_kw, served_kw + (self._export_limit_kw if battery.may_export else 0)
+
+    def _mode(self, battery: Battery, order: _Order, power_kw: float, flows: _Flows) -> BatteryMode:
+        """The inverter's own control is quicker than ours, so it has the job wherever it would
+        do the same. Two that both held the meter at zero would fight each other."""
+        if not battery.holds_meter or len(self._batteries) > 1 or battery.id in self.flow_rules:
+            return "power"
+        soc, window = self.soc[battery.id], order.window
+        # The inverter may know nothing of the range that the site file gives it.
+        is_full = soc >= battery.max_soc == 1
+        own_kw = min(-flows.rest_kw, 0 if is_full else battery.max_charge_kw)
+        own_kw = max(own_kw, -battery.max_discharge_kw)
+        if window.low_kw < 0 and soc > battery.floor_soc and abs(power_kw - own_kw) < _SAME_KW:
+            return "self_consume"
+        return "hold" if abs(power_kw - max(own_kw, 0)) < _SAME_KW else "power"
+
+    def _reason(self, battery: Battery, power_kw: float, grid_kw: float) -> str:
+        soc = self.soc[battery.id]
+        if power_kw > _SAME_KW:
+            return (
+                "charging from the grid for later" if grid_kw > _SAME_KW else "storing surplus sun"
+            )
+        if power_kw < -_SAME_KW:
+            return "selling while the price is high" if grid_kw < -_SAME_KW else "covering the load"
+        if grid_kw < -_SAME_KW:
+            is_full = soc >= battery.max_soc - 0.005
+            return "it is full" if is_full else "the sun is worth more sold than stored now"
+        if soc <= battery.floor_soc + 0.005:
+            return "it is down to its reserve" if soc > battery.min_soc + 0.005 else "it is empty"
+        return "keeping its energy for later" if grid_kw > _SAME_KW else "there is no load to cover"
 
     def _steadied(self, battery: Battery, wish: Command) -> Command:
         before = self._limiter.outlets[battery.id].level or 0
@@ -125,15 +202,11 @@ class Batteries:
         return wish._replace(level=before) if is_slight else wish
 
     def _permitted(self, battery: Battery, wish: Command, now: Now) -> Command:
-        (power_kw, reason), soc = wish, self.soc[battery.id]
         spare_kw, limit = self._limiter.spare_for(battery.id)
         if rules := self.flow_rules.get(battery.id):
-            power_kw, rule = rules.allow(power_kw, soc, spare_kw, now)
-            reason = rule or reason
-        if limit and power_kw > spare_kw:
-            power_kw, reason = spare_kw, f"held down by {limit.name}"
-        self._limiter.reserve(battery.id, max(power_kw, 0))
-        return Command(power_kw, reason)
-
-    def _range(self, battery: Battery, soc: float) -> tuple[float, float]:
-        return battery.power_range(soc, _HOURS_AHEAD)
+            power_kw, rule = rules.allow(wish.level, self.soc[battery.id], spare_kw, now)
+            wish = Command(power_kw, rule or wish.reason)
+        if limit and wish.level > spare_kw:
+            wish = Command(spare_kw, f"held down by {limit.name}")
+        self._limiter.reserve(battery.id, max(wish.level, 0))
+        return wish

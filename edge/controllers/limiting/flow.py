@@ -18,9 +18,11 @@ _LEAST_SHARE = 0.02
 # A fall in the state of charge that was a discharge, though none was commanded.
 _UNSEEN_DISCHARGE = 0.02
 
+Phase = Literal["filling", "emptying", "refreshing"]
+
 
 class _Cycle(msgspec.Struct):
-    phase: Literal["filling", "emptying", "refreshing"] = "filling"
+    phase: Phase = "filling"
     rate_kw: NonNegative = 0.0
     held_until: float = 0.0
     highest_soc: Fraction = 0.0
@@ -34,11 +36,15 @@ class FlowRules:
         self._cycle = _Cycle()
         self._held_until_mono: float | None = None
 
+    @property
+    def phase(self) -> Phase:
+        return self._cycle.phase
+
     def allow(
         self, wish_kw: float, soc: float, spare_kw: float, now: Now
     ) -> tuple[float, str | None]:
         """The power to command, and the rule that made it differ from the wish."""
-        self._follow(soc, now)
+        self.follow(soc, now)
         power_kw, rule = self._decide(wish_kw, soc, spare_kw, now)
         return power_kw, rule if power_kw != wish_kw else None
 
@@ -48,7 +54,7 @@ class FlowRules:
     def restore(self, state: dict[str, float | str]) -> None:
         self._cycle, self._held_until_mono = msgspec.convert(state, _Cycle), None
 
-    def _follow(self, soc: float, now: Now) -> None:
+    def follow(self, soc: float, now: Now) -> None:
         cycle = self._cycle
         if cycle.phase == "filling":
             # In hundredths, so that the state is not saved again at every reading.

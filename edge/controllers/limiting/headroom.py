@@ -69,7 +69,7 @@ class Headroom:
         self._readings[meter_id] = reading, taken
         self._first_heard = min(self._first_heard, taken)
         for limit in self.limits:
-            if limit.meter and limit.meter.id == meter_id and limit.members:
+            if limit.meter and limit.meter.id == meter_id and (limit.members or limit.is_power):
                 self._others[limit] = self._estimate(limit, reading, taken)
                 self._remember(limit, taken)
                 self._heard[limit] = taken

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 from math import inf
-from typing import NamedTuple
 
 from edge.controllers.limiting.headroom import SETTLING_SECONDS, Headroom, Outlet
 from edge.controllers.limiting.sharing import Claim, share
 from edge.controllers.limiting.wishes import Wish
 from edge.controllers.limits import KW, Draw, Limit, draw, draw_at_power, site_limits
+from edge.controllers.plan import Command
 from edge.messages import LENDING, BatteryReading, ChargerReading
 from edge.site.devices import Battery, Charger
 from edge.site.model import Site
@@ -16,13 +16,6 @@ from edge.timeline import MINUTE
 TURN_SECONDS = 15 * MINUTE
 _DEAD_BAND_AMPS = 0.5
 _TOLERANCE_AMPS = 2
-
-
-class Command(NamedTuple):
-    """Amps for a charger, kW for a battery."""
-
-    level: float
-    reason: str
 
 
 class Limiter:

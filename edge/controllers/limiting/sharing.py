@@ -47,11 +47,11 @@ def share(claims: list[Claim], room: dict[Limit, float]) -> None:
     for claim in lenders:
         claim.amps = claim.usable_amps
     for _, equals in groupby(running, key=lambda claim: claim.rank):
-        _raise_together(list(equals), room)
+        raise_together(list(equals), room)
     # What nobody borrowed goes back.
     for claim, amps in lenders.items():
         claim.amps = amps
-    _raise_together(list(lenders), room)
+    raise_together(list(lenders), room)
     for claim in running:
         # Chargers take tenths of an amp.
         tenths = max(floor(claim.granted * 10 + 1e-6) / 10, claim.min_amps)
@@ -59,7 +59,8 @@ def share(claims: list[Claim], room: dict[Limit, float]) -> None:
         claim.granted = tenths
 
 
-def _raise_together(rising: list[Claim], room: dict[Limit, float]) -> None:
+def raise_together(rising: list[Claim], room: dict[Limit, float]) -> None:
+    """By equal amounts, each until it has what it claims or one of its limits is full."""
     while rising := [claim for claim in rising if claim.amps - claim.granted > _EPSILON]:
         wanted: dict[Limit, float] = {}
         use: dict[Limit, float] = {}

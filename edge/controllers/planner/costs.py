@@ -6,16 +6,20 @@ import numpy as np
 
 from edge.controllers.plan import Situation
 from edge.controllers.state.events import laid_on
+from edge.site.devices import Battery
 from edge.site.model import Site
 from edge.tariffs.rates import Rates
 from edge.timeline import Floats
 
 # With no tariff, buying is still taken to cost more than selling earns.
 _NOMINAL_PER_KWH = 0.2
+# What wear costs where the site file does not say, as a share of a typical price.
+_WEAR = 0.05
 
 
 class Costs(NamedTuple):
     bought: Floats
+    sold: Floats
     limit_kw: Floats
     # A multiple of each demand charge: (1 − ω) γ.
     demand: float
@@ -24,6 +28,9 @@ class Costs(NamedTuple):
     def scale(self) -> float:
         """The size of a typical price, so that small preferences suit any currency."""
         return float(abs(self.bought).sum()) / len(self.bought) or 1.0
+
+    def wear_per_kwh(self, battery: Battery) -> float:
+        return _WEAR * self.scale if battery.wear_per_kwh is None else battery.wear_per_kwh
 
 
 def costs_of(site: Site, rates: Rates, situation: Situation) -> Costs:
@@ -34,6 +41,7 @@ def costs_of(site: Site, rates: Rates, situation: Situation) -> Costs:
     extra_per_kwh, limit_kw = laid_on(situation.events, steps)
     return Costs(
         weighted(site, per_kwh + extra_per_kwh, situation),
+        weighted(site, rates.export_prices(steps, situation.market.mean), situation),
         np.minimum(limit_kw, site.general.import_limit_kw or np.inf),
         (1 - settings.emission_weight) * settings.demand_weight,
     )

@@ -9,9 +9,11 @@ from edge.controllers.equations import BatteryVariables, CarVariables, SiteEquat
 from edge.controllers.limits import Limit, draw_at_power
 from edge.controllers.plan import Car, Situation
 from edge.controllers.planner.arrivals import Allowance
-from edge.controllers.planner.costs import Costs, weighted
+from edge.controllers.planner.costs import Costs
 from edge.controllers.planner.peaks import MonthlyPeaks
 from edge.controllers.planner.starts import start_cost_per_kw
+from edge.controllers.planner.storage import Storage
+from edge.controllers.planner.worth import SURPRISE_HOURS, reserve_worth
 from edge.controllers.programme import Indices
 from edge.site.devices import Battery
 from edge.site.model import Site
@@ -19,11 +21,11 @@ from edge.tariffs.bill import DemandWindow, demand_windows
 from edge.tariffs.rates import Rates
 from edge.timeline import HOUR, Floats, Steps
 
-# The reserve against forecast error: a kWh kept in a battery for an hour is worth this share of
-# the demand charges on a kW. It fills early, and is not emptied for a small gain.
-_RESERVE_WORTH = 1e-4
-# Shares of a typical price: the default cost of wear, and the preference for an hour sooner.
-_WEAR, _IMPATIENCE = 0.05, 1e-3
+# The preference for an hour sooner, as a share of a typical price.
+_IMPATIENCE = 1e-3
+# The reserve is valued in slices that end at these multiples of a usual error's energy.
+_RESERVE_EDGES = np.array([0, 0.6, 1.5, 5])
+_END_SLICES = 8
 _MANY_CARS = 60
 
 
@@ -38,6 +40,7 @@ class SiteModel(SiteEquations):
         costs: Costs,
         peaks: MonthlyPeaks,
         allowances: Iterable[Allowance],
+        storage: Storage | None = None,
     ) -> None:
         steps, self.base_kw = situation.steps, situation.base_kw
         self._house_kw = np.maximum(self.base_kw, 0)
@@ -58,34 +61,37 @@ class SiteModel(SiteEquations):
 
         if len(situation.cars) > _MANY_CARS:
             self.block_steps = HOUR // steps.seconds
-        self.add_grid(rates)
+        self.add_grid()
         self.cars = {car.id: self.add_car(car) for car in situation.cars}
         self.sun = self._sun()
-        for allowance in allowances:
-            self._allowance(allowance)
+        self.expected_cars = [self._allowance(allowance) for allowance in allowances]
         self.batteries = {b.id: self._battery(b, soc) for b, soc in situation.batteries}
         self._permissions()
         self._circuits()
         windows = demand_windows(rates, steps) if costs.demand and site.tariff.demand else ()
         self.peaks = [(window, *self._peak(window, peaks)) for window in windows]
+        if storage:
+            self._leftover(storage)
+        if storage and self.peaks:
+            self._reserve(storage)
 
-    def add_grid(self, rates: Rates) -> None:
+    def add_grid(self) -> None:
         site, situation, costs = self._site, self.situation, self._costs
         limit_kw = np.maximum(self.safe_limit_kw, np.minimum(self._house_kw, costs.limit_kw))
         self.bought = self.supply("bought", costs.bought, limit_kw)
         self.imports = [self.bought]
         if (beyond_kw := np.maximum(self.base_kw - limit_kw, 0)).any():
             self.imports.append(self.supply("over", 2 * self.penalty, beyond_kw))
-        earned = rates.export_prices(situation.steps, situation.market.mean)
         # Were a sale worth more than a purchase, the programme would do both at once.
-        self._earned = np.minimum(
-            weighted(site, earned, situation), costs.bought - 1e-4 * self._scale
-        )
+        self._earned = np.minimum(costs.sold, costs.bought - 1e-4 * self._scale)
         export_kw = np.inf if site.general.export_limit_kw is None else site.general.export_limit_kw
         spare_kw = sum(b.max_discharge_kw for b, _ in situation.batteries if b.may_export)
         sold_kw = np.minimum(self._surplus_kw + spare_kw, export_kw)
         self.sold = self.outlet("sold", self._earned, sold_kw)
-        if export_kw < np.inf and (spilled_kw := np.maximum(self._surplus_kw - export_kw, 0)).any():
+        if site.curtailable:
+            self.outlet("curtailed", np.minimum(costs.bought, 0), self._surplus_kw)
+        elif export_kw < np.inf:
+            spilled_kw = np.maximum(self._surplus_kw - export_kw, 0)
             self.outlet("curtailed", np.minimum(self._earned, 0), spilled_kw)
 
     def add_car(self, car: Car) -> CarVariables:
@@ -119,14 +125,14 @@ class SiteModel(SiteEquations):
                 self.add(shared[steps], sun[car.id])
         return sun
 
-    def _allowance(self, group: Allowance) -> None:
+    def _allowance(self, group: Allowance) -> CarVariables:
         steps = self.situation.steps
         first = steps.index(group.arrival)
         count = min(
             max(round((group.departure - group.arrival) / steps.seconds), 1), steps.count - first
         )
         most_kw = np.full(count, group.max_kw)
-        self.car(
+        return self.car(
             group.name,
             first,
             most_kw,
@@ -136,20 +142,14 @@ class SiteModel(SiteEquations):
         )
 
     def _battery(self, battery: Battery, soc: float) -> BatteryVariables:
-        prices = self._costs.bought
-        wear = _WEAR * self._scale if battery.wear_per_kwh is None else battery.wear_per_kwh
+        wear = self._costs.wear_per_kwh(battery)
         # At a negative price the programme would burn power by filling and draining at once.
         losses = 1 / (battery.charge_efficiency * battery.discharge_efficiency) - 1
         drain_per_kwh = wear + 1e-3 * self._scale - np.minimum(self._earned, 0) * losses
-        # Other things equal, energy is used soon, which leaves room for the next sun.
-        worth = self.hours * (_RESERVE_WORTH * self._per_kw - 1e-5 * self._scale)
-        # What is left at the end saves buying later, at a price that is easy to come by.
-        worth[-1] += max(np.sort(prices)[self.count // 4], 0) * battery.discharge_efficiency * 0.9
         variables = self.battery(
             battery,
             soc,
             drain_per_kwh,
-            worth,
             most_fill_kw=np.inf if battery.may_charge_from_grid else self._surplus_kw,
             most_drain_kw=np.inf if battery.may_charge_cars else self._house_kw,
         )
@@ -166,6 +166,35 @@ class SiteModel(SiteEquations):
             per_kwh = self.hours * self._dearest
             self.add(kept, self.variables((battery.id, "lacking"), self.count, per_kwh))
         return variables
+
+    def _leftover(self, storage: Storage) -> None:
+        """What is stored at the horizon is worth its curve."""
+        per_kwh = storage.at_end.reshape(_END_SLICES, -1).mean(axis=1)
+        slices = self.variables("left", _END_SLICES, -per_kwh, 0, storage.size_kwh / _END_SLICES)
+        left = self.constraints("left", 1, low=self._floor_kwh())
+        self.add(left, slices, -1)
+        for battery in self.batteries.values():
+            self.add(left, battery.level[-1:])
+
+    def _reserve(self, storage: Storage) -> None:
+        """Under a demand charge, stored energy also insures against a load above its forecast."""
+        per_kwh = np.zeros(self.count)
+        for window, *_ in self.peaks:
+            per_kwh[window.intervals] += window.per_kw * self._costs.demand / SURPRISE_HOURS
+        error_kw = storage.error_kw
+        kept = self.constraints("reserve", self.count, low=self._floor_kwh())
+        for battery in self.batteries.values():
+            self.add(kept, battery.level)
+        edges_kwh = _RESERVE_EDGES * error_kw * SURPRISE_HOURS
+        chances = reserve_worth((edges_kwh[1:] + edges_kwh[:-1]) / 2, 0, error_kw)
+        for number, (width_kwh, chance) in enumerate(zip(np.diff(edges_kwh), chances, strict=True)):
+            worth = chance * per_kwh * self.hours
+            self.add(
+                kept, self.variables(("reserve", number), self.count, -worth, 0, width_kwh), -1
+            )
+
+    def _floor_kwh(self) -> float:
+        return sum(min(b.min_soc, soc) * b.capacity_kwh for b, soc in self.situation.batteries)
 
     def _permissions(self) -> None:
         """Batteries that may not serve cars, or export, may not do so between them either."""

@@ -18,6 +18,9 @@ from edge.timeline import HOUR, Steps, stamp
 
 _CHANCES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 _SLICE_CHANCES = np.linspace(0, 1, len(_CHANCES) + 1).tolist()
+# Later days may all be lighter than the last ones. Cars gain by charging early under a likely
+# peak, but a battery would only raise it to fill sooner.
+_LEAST_CHANCE = 0.05
 
 
 class MonthlyPeaks:
@@ -41,7 +44,25 @@ class MonthlyPeaks:
             self._levels_kw[key] = self._levels(window, situation.now)
         so_far = situation.peaks_kw.get(key, 0.0)
         edges = [0.0, *(max(level, so_far) for level in self._levels_kw[key]), np.inf]
-        return [high - low for low, high in pairwise(edges)], _SLICE_CHANCES
+        chances = _SLICE_CHANCES
+        if situation.batteries:
+            edges, chances = [0.0, so_far, *edges[1:]], [0.0, _LEAST_CHANCE, *chances[1:]]
+        return [high - low for low, high in pairwise(edges)], chances
+
+    def so_far_kw(self, situation: Situation) -> float:
+        """The lowest of the month's peaks among the charges that apply now."""
+        step = Steps(situation.steps.start, situation.steps.seconds, 1)
+        if not self._site.strategy.demand_weight:
+            return np.inf
+        month = round(self._rates.months.over(step).item())
+        return min(
+            (
+                situation.peaks_kw.get((charge, month), 0.0)
+                for charge, hours in enumerate(self._rates.demand_hours)
+                if hours.over(step).item()
+            ),
+            default=np.inf,
+        )
 
     def _levels(self, window: DemandWindow, now: float) -> list[float]:
         """Quantiles of the greatest need among the month's later days."""

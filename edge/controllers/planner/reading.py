@@ -1,5 +1,6 @@
 """Turns the programme's solution into a plan that real chargers and batteries can follow."""
 
+from dataclasses import replace
 from math import inf
 
 import numpy as np
@@ -8,6 +9,9 @@ from edge.controllers.minimums import whole_minimums
 from edge.controllers.plan import NOTHING_KW, Plan, Situation, Track
 from edge.controllers.planner.costs import Costs
 from edge.controllers.planner.model import SiteModel
+from edge.controllers.planner.stages import Ceiling
+from edge.controllers.planner.storage import Storage
+from edge.controllers.planner.worth import SURPRISE_HOURS
 from edge.timeline import Floats
 
 
@@ -33,18 +37,52 @@ def read_plan(model: SiteModel, solution: Floats, situation: Situation, costs: C
             power[0] = 0  # The limiter follows the surplus as it really is.
         reason = _car_reason(bool(power[0]), spare_kw, sun is not None)
         cars[car.id] = Track(power, reason, float(solution[model.cars[car.id].shortfall][0]))
-    batteries = {}
-    for name, battery in model.batteries.items():
-        power = battery.power_kw(solution)
-        batteries[name] = Track(power, _battery_reason(power[0], grid_kw, spare_kw))
-    is_active = any(abs(track.power_kw[0]) > NOTHING_KW for track in batteries.values())
-    hold_kw = None
-    if is_active and (abs(grid_kw) < NOTHING_KW or spare_kw < NOTHING_KW):
-        hold_kw = grid_kw
     warnings = {}
     if (over_kw := float((imported - costs.limit_kw).max())) > 0.1:
         warnings["limit"] = f"other loads are expected to pass the import limit by {over_kw:.1f} kW"
-    return Plan(situation.steps, cars, batteries, hold_kw, target_kw, warnings)
+    return Plan(situation.steps, cars, peak_target_kw=target_kw, warnings=warnings)
+
+
+def with_batteries(
+    plan: Plan,
+    model: SiteModel,
+    solution: Floats,
+    situation: Situation,
+    costs: Costs,
+    storage: Storage | None,
+) -> Plan:
+    """The programme's own schedule for the batteries holds only if the forecast does, so they get
+    a policy instead, for the cars' power and the peaks that the programme has chosen."""
+    if storage is None:
+        return plan
+    cars_kw, ceiling = _cars_kw(model, solution, plan), _ceiling(model, solution, costs)
+    storage.value(situation, costs, cars_kw, ceiling)
+    return replace(
+        plan, batteries=storage.tracks(situation, costs, cars_kw[0], ceiling.import_kw[0])
+    )
+
+
+def _cars_kw(model: SiteModel, solution: Floats, plan: Plan) -> Floats:
+    """Of the cars that are there and those that are expected."""
+    cars_kw = np.zeros(model.count)
+    for car in (*model.cars.values(), *model.expected_cars):
+        cars_kw[car.steps] += solution[car.power]
+    cars_kw[0] = sum(track.power_kw[0] for track in plan.cars.values())
+    return cars_kw
+
+
+def _ceiling(model: SiteModel, solution: Floats, costs: Costs) -> Ceiling:
+    """In each step the lowest of the import limit and the planned peaks."""
+    import_kw, per_kwh = costs.limit_kw.copy(), np.full(model.count, model.penalty)
+    peaks_kw = [(max(solution[peak][0], free_kw), window) for window, peak, free_kw in model.peaks]
+    for peak_kw, window in sorted(peaks_kw, key=lambda pair: -pair[0]):
+        steps = np.unique(window.intervals)
+        steps = steps[peak_kw <= import_kw[steps]]
+        # Charges whose peaks are level rise together.
+        is_level = (import_kw[steps] - peak_kw < NOTHING_KW) & (per_kwh[steps] != model.penalty)
+        per_kwh[steps] = is_level * per_kwh[steps] + window.per_kw * costs.demand / SURPRISE_HOURS
+        import_kw[steps] = peak_kw
+    return Ceiling(import_kw, per_kwh)
 
 
 def _car_reason(is_charging: bool, spare_kw: float, wants_sun: bool) -> str:
@@ -57,11 +95,3 @@ def _car_reason(is_charging: bool, spare_kw: float, wants_sun: bool) -> str:
     if wants_sun:
         return "waiting for the sun"
     return "waiting for cheaper power" if spare_kw > 0.5 else "waiting, to keep the peak down"
-
-
-def _battery_reason(power_kw: float, grid_kw: float, spare_kw: float) -> str:
-    if power_kw > NOTHING_KW:
-        return "storing surplus sun" if grid_kw < NOTHING_KW else "charging for later"
-    if power_kw < -NOTHING_KW:
-        return "shaving the peak" if spare_kw < NOTHING_KW else "power is dear now"
-    return "saving its energy for later"

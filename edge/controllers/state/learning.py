@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
+from math import inf
 from typing import Literal
 
 import numpy as np
@@ -18,6 +19,8 @@ from edge.timeline import MINUTE, Floats, Now, Steps
 from edge.topics import Topic
 
 _SAMPLE_SECONDS = 5
+# An inverter that gives this share of its limit is taken to be held down by it.
+_AT_LIMIT = 0.95
 
 
 class Learning:
@@ -34,6 +37,8 @@ class Learning:
         self._latest: dict[str, dict[str, tuple[float, float]]] = defaultdict(dict)
         self._plugged: set[str] = set()
         self._curtailed: set[str] = set()
+        # The limits that we have put on inverters.
+        self.solar_limits_kw: dict[str, float] = {}
         self._next_charging_sample = 0.0
         kinds: dict[str, tuple[Literal["pv", "load", "ev"], object]] = {
             "solar": ("pv", self._max_age[topics.SOLAR]),
@@ -57,8 +62,10 @@ class Learning:
                 (self._plugged.add if message.plugged else self._plugged.discard)(topic.id)
                 self._sample_charging(now)
             case MeterReading() if topic.kind == topics.SOLAR:
-                (self._curtailed.add if message.curtailed else self._curtailed.discard)(topic.id)
-                if not self._is_curtailed(now):
+                is_held = message.power_kw >= _AT_LIMIT * self.solar_limits_kw.get(topic.id, inf)
+                is_held |= message.curtailed
+                (self._curtailed.add if is_held else self._curtailed.discard)(topic.id)
+                if not self.is_curtailed(now):
                     self._sample("solar", self.total_kw(topics.SOLAR, now), topic, now)
             case MeterReading() if topic.kind == self._load_source:
                 self._sample("load", self.load_kw(now), topic, now)
@@ -81,6 +88,9 @@ class Learning:
             total += latest[name][0]
         return total
 
+    def solar_kw(self) -> dict[str, float]:
+        return {name: power_kw for name, (power_kw, _) in self._latest[topics.SOLAR].items()}
+
     def load_kw(self, now: Now) -> float:
         """The building's own load, without what the gateway commands."""
         if self._load_source == topics.LOAD:
@@ -102,7 +112,7 @@ class Learning:
     def _load_source(self) -> str:
         return topics.LOAD if self._max_age[topics.LOAD] else topics.GRID
 
-    def _is_curtailed(self, now: Now) -> bool:
+    def is_curtailed(self, now: Now) -> bool:
         """An inverter that is held at the export limit shows the limit, not the sun."""
         if self._curtailed or self._export_limit_kw is None or not self._max_age[topics.GRID]:
             return bool(self._curtailed)

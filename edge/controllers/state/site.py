@@ -5,6 +5,7 @@ from math import inf
 from edge import topics
 from edge.controllers.aggregator.ledger import Ledger
 from edge.controllers.limiting.batteries import Batteries
+from edge.controllers.limiting.curtailment import Curtailment
 from edge.controllers.limiting.limiter import Limiter
 from edge.controllers.plan import PastStay
 from edge.controllers.state.bay import Bay
@@ -46,6 +47,8 @@ class SiteState:
         self.learning = Learning(site)
         self.limiter = Limiter(site)
         self.batteries = Batteries(site, self.limiter)
+        self.curtailment = Curtailment(site)
+        self.learning.solar_limits_kw = self.curtailment.limits_kw
         self.demand = DemandMeter(site)
         self.events = Events()
         self.ledger = Ledger()
@@ -104,6 +107,15 @@ class SiteState:
                     self.past_stays.clear()
         return False
 
+    def as_past(self, stay: Stay) -> PastStay:
+        """So far, and with the most that the car was seen to take of a full offer."""
+        charger, watch = self.bays[stay.charger].charger, self.cars.watches.get(stay.charger)
+        amps = charger.max_amps
+        if watch:
+            amps = min(watch.own_limit_amps or amps * (watch.pilot_share or 1), amps)
+        max_kw = amps * charger.volts * len(stay.phases) / 1000
+        return PastStay(stay.arrival, stay.last_seen, stay.delivered_kwh, max_kw, charger.id)
+
     def forget_stays_before(self, utc: float) -> list[PastStay]:
         self.past_stays = [stay for stay in self.past_stays if stay.departure >= utc]
         return self.past_stays
@@ -127,12 +139,9 @@ class SiteState:
 
     def _collect_ended(self, bay: Bay) -> None:
         for stay in bay.finished:
+            if stay.delivered_kwh > 0 and not stay.awaits_routine:
+                self.past_stays.append(self.as_past(stay))
             self.cars.finish(bay, stay)
             self.ledger.count(stay)
-            max_kw = bay.charger.max_amps * bay.charger.volts * len(stay.phases) / 1000
-            if stay.delivered_kwh > 0 and not stay.awaits_routine:
-                self.past_stays.append(
-                    PastStay(stay.arrival, stay.last_seen, stay.delivered_kwh, max_kw)
-                )
         self.finished = [*self.finished[-1000:], *bay.finished]
         bay.finished.clear()

@@ -9,6 +9,7 @@ from edge.site.model import Site
 STRATEGIES = {
     "planner": "planner:Planner",
     "immediate": "immediate:Immediate",
+    "self-consumption": "self_consumption:SelfConsumption",
     "ccms": "ccms:Ccms",
     "ccms-adjusted": "ccms:AdjustedCcms",
     "centralised": "centralised:Centralised",

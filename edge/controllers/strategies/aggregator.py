@@ -10,7 +10,7 @@ from edge.controllers.aggregator.model import QuotedModel
 from edge.controllers.aggregator.quotes import Quoter
 from edge.controllers.plan import Car, Plan, Situation, Terms
 from edge.controllers.planner.costs import costs_of
-from edge.controllers.planner.reading import read_plan
+from edge.controllers.planner.reading import read_plan, with_batteries
 from edge.controllers.state.events import laid_on
 from edge.controllers.strategies.planner import Planner
 from edge.messages import Quote
@@ -60,7 +60,10 @@ class Aggregator(Planner):
         quotes = self._quoter.quotes(replace(situation, cars=cars), costs.limit_kw, prices)
         situation = replace(situation, cars=[_quoted(car, quotes.get(car.id)) for car in cars])
         expected = self.arrivals.expected(situation)
-        model = QuotedModel(site, self.rates, situation, costs, self.peaks, expected, ceiling)
+        storage = self.foreseen_storage(situation, costs)
+        model = QuotedModel(
+            site, self.rates, situation, costs, self.peaks, expected, ceiling, storage=storage
+        )
         solution = self.solver.solve(model)
 
         # Rounding to least currents must neither pass the ceiling nor pause a car that is due.
@@ -69,6 +72,9 @@ class Aggregator(Planner):
         due = replace(situation, cars=[_due_at_finish(car) for car in situation.cars])
         plan = read_plan(model, solution, due, costs)
         _hand_on(sum(solution[car.power[0]] for car in model.cars.values()), plan, due)
+        plan = with_batteries(plan, model, solution, situation, costs, storage)
+        if storage:
+            plan = replace(plan, peak_target_kw=min(plan.peak_target_kw, float(allowed_kw[0])))
 
         warnings = {
             f"quote/{name}": f"the car at {name} will lack {kwh:.1f} kWh at its quoted finish"

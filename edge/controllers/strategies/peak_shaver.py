@@ -30,7 +30,7 @@ def shave_peaks(battery: Battery, soc: float, day: Day) -> Decision:
         return Decision(room_kw, "shaving the peak", target_kw)
     wanted_kw, reason = _charging(battery, soc, day)
     if -day.net_kw[0] > wanted_kw:
-        wanted_kw, reason = -day.net_kw[0], "storing surplus sun"
+        return Decision(min(-day.net_kw[0], room_kw), "", target_kw, is_from_surplus=True)
     return Decision(min(wanted_kw, room_kw), reason, target_kw)
 
 

@@ -1,5 +1,6 @@
 """`planner`: plans the whole site again at every step, from forecasts and what is still needed."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -9,13 +10,13 @@ from edge.controllers.planner.arrivals import Arrivals
 from edge.controllers.planner.costs import Costs, costs_of
 from edge.controllers.planner.model import SiteModel
 from edge.controllers.planner.peaks import MonthlyPeaks
-from edge.controllers.planner.reading import read_plan
+from edge.controllers.planner.reading import read_plan, with_batteries
+from edge.controllers.planner.revisions import Revisions
+from edge.controllers.planner.stages import Ceiling
 from edge.controllers.planner.starts import should_charge
+from edge.controllers.planner.storage import Storage
 from edge.controllers.programme import SOLVER_SECONDS, Solver
 from edge.controllers.strategies.cheapest import cheapest_steps, fill_cheapest
-from edge.controllers.strategies.flow_battery import cycle_daily
-from edge.controllers.strategies.thresholds import Thresholds
-from edge.site.devices import Battery
 from edge.site.model import Site
 from edge.tariffs.rates import Rates
 from edge.timeline import Floats, Steps
@@ -29,34 +30,77 @@ class Planner:
         self.rates = Rates(site)
         self.peaks = MonthlyPeaks(site, self.rates)
         self.arrivals = Arrivals(site)
-        self._thresholds = Thresholds(site, self.rates)
         self.solver = Solver(SOLVER_SECONDS)
+        # By the ids of the batteries that are planned together.
+        self._storages: dict[tuple[str, ...], Storage] = defaultdict(lambda: Storage(site))
+        self._revisions: dict[tuple[str, ...], Revisions] = defaultdict(Revisions)
+        self._warnings: dict[str, str] = {}
 
     def plan(self, situation: Situation) -> Plan:
-        if not (situation.cars or situation.batteries):
-            return Plan(situation.steps)
-        flow = [
-            (battery, soc) for battery, soc in situation.batteries if battery.chemistry == "flow"
-        ]
-        if flow:
-            return self._plan_around(flow, situation)
-        return self.optimise(situation)
+        flow = [pair for pair in situation.batteries if pair[0].id in situation.flow_phases]
+        rest = replace(situation, batteries=[b for b in situation.batteries if b not in flow])
+        plan = self.optimise(rest) if rest.cars or rest.batteries else Plan(situation.steps)
+        for battery in flow:
+            plan = self._with_flow_battery(plan, replace(situation, cars=[], batteries=[battery]))
+        if self.site.curtailable:
+            sold = self.rates.export_prices(situation.steps, situation.market.mean)
+            plan = replace(plan, curtails=bool(sold[0] < 0))
+        self._warnings = plan.warnings
+        return plan
 
     def optimise(self, situation: Situation) -> Plan:
-        """For a site that has a car or a battery, and no flow battery."""
+        """For cars, batteries or both; a flow battery comes alone."""
         costs = costs_of(self.site, self.rates, situation)
         if self._cars_are_independent(situation):
             return _plan_each_car(situation, costs)
-        allowances = self.arrivals.expected(situation)
-        model = SiteModel(self.site, self.rates, situation, costs, self.peaks, allowances)
-        return read_plan(model, self.solver.solve(model), situation, costs)
+        names = tuple(battery.id for battery, _ in situation.batteries)
+        tempered = situation
+        if names and self.site.tariff.demand:
+            tempered = self._revisions[names].tempered(situation)
+        if names and self._storages[names].stands(situation):
+            return self._plan_on_standing_curves(situation, tempered, costs, self._storages[names])
+        storage = self.foreseen_storage(situation, costs)
+        if storage and not (
+            situation.cars or self.site.tariff.demand or costs.limit_kw.min() < np.inf
+        ):
+            return _plan_batteries_alone(situation, costs, storage)
+        model = self._model(tempered, costs, storage)
+        solution = self.solver.solve(model)
+        plan = read_plan(model, solution, situation, costs)
+        return with_batteries(plan, model, solution, situation, costs, storage)
 
-    def _plan_around(self, flow: list[tuple[Battery, float]], situation: Situation) -> Plan:
-        """A flow battery's rules are not linear, so it keeps to its own daily cycle."""
-        others = [pair for pair in situation.batteries if pair not in flow]
-        plan = self.plan(replace(situation, batteries=others))
-        cycle = self._thresholds.plan(replace(situation, batteries=flow), plan.cars, cycle_daily)
-        target_kw = plan.peak_target_kw if others else cycle.peak_target_kw
+    def foreseen_storage(self, situation: Situation, costs: Costs) -> Storage | None:
+        if not situation.batteries:
+            return None
+        storage = self._storages[tuple(battery.id for battery, _ in situation.batteries)]
+        storage.foresee(situation, costs)
+        return storage
+
+    def _model(self, situation: Situation, costs: Costs, storage: Storage | None) -> SiteModel:
+        allowances = self.arrivals.expected(situation)
+        return SiteModel(self.site, self.rates, situation, costs, self.peaks, allowances, storage)
+
+    def _plan_on_standing_curves(
+        self, situation: Situation, tempered: Situation, costs: Costs, storage: Storage
+    ) -> Plan:
+        """The programme is needed only if the load alone would set a new peak."""
+        plan = Plan(
+            situation.steps, peak_target_kw=self.peaks.so_far_kw(situation), warnings=self._warnings
+        )
+        if situation.base_kw[0] > min(plan.peak_target_kw, costs.limit_kw[0]):
+            model = self._model(tempered, costs, storage)
+            plan = read_plan(model, self.solver.solve(model), situation, costs)
+        ceiling_kw = min(plan.peak_target_kw, costs.limit_kw[0])
+        return replace(plan, batteries=storage.tracks(situation, costs, 0, ceiling_kw))
+
+    def _with_flow_battery(self, plan: Plan, situation: Situation) -> Plan:
+        """Its rules may hold it back at any time, so nothing counts on it: it comes last, and
+        takes all that is planned as load."""
+        planned_kw = np.zeros(situation.steps.count)
+        for track in (*plan.cars.values(), *plan.batteries.values()):
+            planned_kw[: len(track.power_kw)] += track.power_kw
+        cycle = self.optimise(replace(situation, load=situation.load.shifted(planned_kw)))
+        target_kw = plan.peak_target_kw if plan.batteries else cycle.peak_target_kw
         return replace(plan, batteries=plan.batteries | cycle.batteries, peak_target_kw=target_kw)
 
     def _cars_are_independent(self, situation: Situation) -> bool:
@@ -75,6 +119,13 @@ class Planner:
             )
             for limit, room in situation.rooms.items()
         )
+
+
+def _plan_batteries_alone(situation: Situation, costs: Costs, storage: Storage) -> Plan:
+    """With no car, peak or limit, there is nothing for the programme to settle."""
+    nothing = np.zeros(situation.steps.count)
+    storage.value(situation, costs, nothing, Ceiling(costs.limit_kw, nothing))
+    return Plan(situation.steps, batteries=storage.tracks(situation, costs, 0, np.inf))
 
 
 def _plan_each_car(situation: Situation, costs: Costs) -> Plan:

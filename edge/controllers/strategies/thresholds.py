@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.plan import Past, Plan, Situation, Track
+from edge.controllers.plan import Past, Plan, Situation, Track, Window
 from edge.controllers.state.events import laid_on
 from edge.controllers.strategies.cheapest import on_arrival
 from edge.site.calendar import Timetable
@@ -35,6 +35,8 @@ class Decision(NamedTuple):
     reason: str
     # The import that the battery is to defend until the next plan.
     target_kw: float
+    # Then a cloud lowers the power, rather than have it bought.
+    is_from_surplus: bool = False
 
 
 Controller = Callable[[Battery, float, Day], Decision]
@@ -66,6 +68,8 @@ class Thresholds:
             power_kw = min(max(decision.power_kw, -battery.max_discharge_kw), battery.max_charge_kw)
             # The second step bridges the wait for the next plan.
             tracks[battery.id] = Track(np.full(2, power_kw), decision.reason)
+            if decision.is_from_surplus:
+                tracks[battery.id] = Track(np.full(2, power_kw), "", window=Window(0, power_kw))
             target_kw += decision.target_kw
         return Plan(situation.steps, cars, tracks, peak_target_kw=target_kw)
 
@@ -138,8 +142,7 @@ class BatteryStrategy:
 
 def stored_kwh(battery: Battery, soc: float) -> float:
     """What it could deliver."""
-    floor_soc = max(battery.min_soc, battery.reserve_soc)
-    return max(soc - floor_soc, 0) * battery.capacity_kwh * battery.discharge_efficiency
+    return max(soc - battery.floor_soc, 0) * battery.capacity_kwh * battery.discharge_efficiency
 
 
 def lowest_lift_kw(

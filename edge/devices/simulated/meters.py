@@ -5,7 +5,7 @@ import asyncio
 from edge import generated, topics
 from edge.devices.adapter import Context
 from edge.devices.simulated.base import Simulated, position_of
-from edge.messages import BatteryReading, ChargerReading, MeterReading
+from edge.messages import BatteryReading, ChargerReading, MeterReading, SolarSetpoint
 from edge.site.devices import Meter
 from edge.timeline import stamp
 from edge.topics import Topic
@@ -24,9 +24,19 @@ def simulated_meter(
 
 
 class SimulatedSolar(Simulated):
+    def __init__(self, topic: Topic, context: Context) -> None:
+        super().__init__(topic, context)
+        self._limit: SolarSetpoint | None = None
+        context.bus.subscribe(Topic(topics.SOLAR_SETPOINT, topic.id), self._obey)
+
+    def _obey(self, _: Topic, setpoint: SolarSetpoint) -> None:
+        self._limit = setpoint
+
     def reading(self, utc: float) -> MeterReading:
         latitude, longitude = position_of(self.context.site, utc)
         power_kw = generated.solar_kw(utc, latitude, longitude, SOLAR_PEAK_KW, self.seed)
+        if (limit := self._limit) and utc < limit.expires.timestamp() and limit.limit_kw < power_kw:
+            return MeterReading(stamp(utc), limit.limit_kw, curtailed=True)
         return MeterReading(stamp(utc), round(power_kw, 3))
 
 

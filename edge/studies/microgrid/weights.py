@@ -92,7 +92,7 @@ def sweep(
         site = sites.garage(zone, week.seconds // MINUTE, chargers, omega, gamma)
         scenario = Scenario(site, week, stays, emissions=rates)
         power_kw = controlled_kw(scenario, "centralised")
-        charged = scenario.bill(power_kw)
+        charged = scenario.bill(scenario.operation(power_kw, {}))
         points.append(
             Point(
                 emission_weight=omega,

@@ -1,0 +1,36 @@
+"""Doubts a sudden rise in the forecast before a peak is raised on it.
+
+A load that comes half an hour early looks like one that is higher and will stay so. A raised peak
+is paid for all month, while waiting to see costs only a little stored energy.
+"""
+
+from collections import deque
+from dataclasses import replace
+
+import numpy as np
+
+from edge.controllers.plan import Situation
+from edge.timeline import HOUR, Floats, Steps
+
+_MEMORY = HOUR
+_DOUBTED_SHARE = 0.75
+
+
+class Revisions:
+    def __init__(self) -> None:
+        self._earlier: deque[tuple[Steps, Floats]] = deque()
+
+    def tempered(self, situation: Situation) -> Situation:
+        """With most of the last hour's rise in the forecast taken out of its load."""
+        steps, earlier, base_kw = situation.steps, self._earlier, situation.base_kw
+        if earlier and earlier[-1][0].start > steps.start:
+            earlier.clear()  # The clock was set back.
+        if not earlier or earlier[-1][0].start < steps.start:
+            earlier.append((steps, base_kw))
+        while earlier[0][0].start < steps.start - _MEMORY:
+            earlier.popleft()
+        then, then_kw = earlier[0]
+        then_kw = then_kw[then.index(steps.start) :][: steps.count]
+        rise_kw, ahead = np.zeros(steps.count), slice(1, len(then_kw))
+        rise_kw[ahead] = np.maximum(base_kw[ahead] - then_kw[ahead], 0)
+        return replace(situation, load=situation.load.shifted(-_DOUBTED_SHARE * rise_kw))
