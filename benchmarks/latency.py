@@ -15,11 +15,13 @@ import numpy as np
 from benchmarks._peers import bare, client
 from tests.support.live import process
 from tests.support.servers import Mosquitto
-from tests.support.sites import GRID, MARKET, charger, iso, site_text
+from tests.support.sites import MARKET, charger, iso, site_text
 
 # They must be over before the chargers, which report once, count as silent.
 TRIALS = 300
 DEMAND = "[tariff]\ndemand = [{per_kw = 15}]\n"
+GRID = '[[meters]]\nid = "main"\nrole = "grid"\n'
+LATE = {"response_seconds": 15, "delay_seconds": 5}
 NO_PAGE = "[web]\nenabled = false\n"
 
 
@@ -45,9 +47,11 @@ async def answer_ms(mqtt, site, power_kw):
 async def measure(folder, count):
     """The first car, in mode `now`, is the one cut. With more, each price brings a new plan."""
     with Mosquitto(folder) as broker:
-        others = charger("bay", count=count - 1, circuit='"bays"') if count > 1 else ""
+        others = charger("bay", count=count - 1, circuit='"bays"', **LATE) if count > 1 else ""
         circuits = '[[circuits]]\nid = "bays"\nmax_amps = 5000\n'
-        tables = DEMAND, MARKET, circuits, charger(max_amps=900, phases=1, first_phase=2), others
+        # It has yet to follow any of the cuts when the trials end.
+        slow = charger(max_amps=900, first_phase=2, **LATE | {"response_seconds": 120})
+        tables = DEMAND, MARKET, circuits, slow, others
         site = folder / "site.toml"
         site.write_text(site_text(*tables, GRID, NO_PAGE, broker.table, fuse_amps=1000))
         async with (

@@ -38,6 +38,12 @@ def solar_kw(moment: float, latitude: float, longitude: float, peak_kw: float, s
     return peak_kw * float(max(sin(radians(height)), 0) ** 1.15) * clearness
 
 
+def cloud_share(moment: float, seed: int) -> float:
+    """What broken cloud lets through: all for minutes, then a quarter, with edges of seconds."""
+    hour, second = divmod(int(moment), HOUR)
+    return float(_clouds_of_hour(hour, seed)[second])
+
+
 def ghi_w_m2(moment: float, latitude: float, longitude: float, seed: int) -> float:
     """The sunlight behind `solar_kw`: panels give their peak at 1,000 W/m²."""
     return solar_kw(moment, latitude, longitude, 1000, seed)
@@ -66,6 +72,13 @@ def _hour(moment: float, zone: tzinfo) -> float:
 def _noise(moment: float, hours: float, seed: int, kind: int) -> float:
     day, slot = divmod(int(moment // PRICE_SECONDS), _SLOTS)
     return float(_noise_of_day(day, hours, seed, kind)[slot])
+
+
+@lru_cache(maxsize=8)
+def _clouds_of_hour(hour: int, seed: int) -> Floats:
+    spells = 20 + np.random.default_rng([seed, abs(hour)]).exponential([240, 120], (HOUR // 40, 2))
+    is_shaded = np.searchsorted(spells.cumsum(), np.arange(HOUR + 14)) % 2
+    return 1 - 0.75 * np.convolve(is_shaded, np.ones(15) / 15, "valid")
 
 
 @lru_cache(maxsize=64)

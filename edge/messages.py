@@ -151,6 +151,8 @@ class ChargerSetpoint(Message, frozen=True):
     amps: Annotated[float, Meta(ge=0, le=1e4)]
     expires: Time
     reason: str
+    # Only for a charger that can switch them.
+    phases: Literal[1, 3] | None = None
 
 
 class BatterySetpoint(Message, frozen=True):

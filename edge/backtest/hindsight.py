@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
 from edge.backtest.scenario import Scenario
 from edge.controllers.equations import SiteEquations
@@ -44,7 +45,7 @@ def solve_optimum(scenario: Scenario) -> Optimum:
     house_kw, surplus_kw = base_kw.clip(0), (-base_kw).clip(0)
     batteries = {
         battery.id: model.battery(
-            battery,
+            replace(battery, min_soc=min(battery.floor_soc, battery.max_soc - 1e-6)),
             battery.initial_soc,
             battery.wear_per_kwh or 0,
             most_fill_kw=np.inf if battery.may_charge_from_grid else surplus_kw,

@@ -35,6 +35,9 @@ from edge.topics import Topic
 
 Messages = Iterator[tuple[Topic, Message]]
 _GRID = Topic(topics.GRID, "grid")
+# A step is far longer than any device takes to follow or to report.
+_PROMPT = {"response_seconds": 0, "delay_seconds": 0}
+_EXACT_METER = {"delay_seconds": 0, "check_readings": False}
 _SUN = inverter_key("solar")
 # In the trace. The slash keeps it apart from the ids of batteries.
 _CURTAILED = "solar/curtailed"
@@ -56,13 +59,18 @@ class World:
         curtails = {"solar": bool(site.curtailable)}
         meters = [
             {"id": r, "role": r, "stale_seconds": steps.seconds, "curtail": curtails.get(r, False)}
+            | _EXACT_METER
             for r in ("grid", *metered)
         ]
         self._curtailed_kw = 0.0
         self.site = replace(
             site,
             meters=msgspec.convert(meters, tuple[Meter, ...]),
-            chargers=tuple(replace(c, car_phases=c.phases) for c in site.chargers),
+            chargers=tuple(
+                replace(c, car_phases=c.phases, try_new_cars=False, unplug_seconds=0, **_PROMPT)
+                for c in site.chargers
+            ),
+            batteries=tuple(replace(battery, **_PROMPT) for battery in site.batteries),
             circuits=tuple(replace(circuit, meter=None) for circuit in site.circuits),
         )
         self._chargers = {charger.id: charger for charger in site.chargers}

@@ -64,12 +64,16 @@ def on_arrival_kw(
     site: Site, steps: Steps, base_kw: Floats, stays: Iterable[PastStay], limited: bool = True
 ) -> Floats:
     """The base load is taken to be spread evenly over the phases."""
-    limits = [limit for limit in site_limits(site) if limited and limit.capacity < inf]
+    limits = [
+        limit
+        for limit in site_limits(site)
+        if limited and limit.capacity < inf and not limit.less_axis
+    ]
     uses = {
         charger.id: {
             limit: use
             for limit in limits
-            if charger.id in limit.members and (use := draw_at_power(charger, 1)[limit.axis])
+            if charger.id in limit.members and (use := limit.of(draw_at_power(charger, 1)))
         }
         for charger in site.chargers
     }
@@ -105,7 +109,9 @@ def self_consumption_kw(
 ) -> dict[str, Floats]:
     """Each battery takes what those before it leave, from the state of charge given."""
     powers_kw = {}
-    for battery in (battery for battery in site.batteries if battery.id in socs):
+    for battery in (
+        battery for battery in site.batteries if battery.id in socs and battery.holds_meter
+    ):
         soc, power_kw = socs[battery.id], []
         rules = FlowRules(battery) if battery.chemistry == "flow" else None
         for start, wanted_kw in zip(steps.starts.tolist(), (-net_kw).tolist(), strict=True):

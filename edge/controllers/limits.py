@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations
 from math import inf
 
 from edge.site.devices import Meter, Wired
@@ -10,6 +11,7 @@ from edge.site.model import Site
 # What something takes from the supply: kW in all, then amps on phases 1, 2 and 3.
 Draw = tuple[float, float, float, float]
 KW = 0
+AXES = range(4)
 NO_DRAW: Draw = (0, 0, 0, 0)
 
 
@@ -22,6 +24,11 @@ class Limit:
     meter: Meter | None
     # Whether all of the site's load passes through it.
     is_main: bool = True
+    # For a limit on imbalance: the phase whose current is taken off that of `axis`.
+    less_axis: int | None = None
+
+    def of(self, drawn: Sequence[float]) -> float:
+        return drawn[self.axis] - (drawn[self.less_axis] if self.less_axis else 0)
 
     @property
     def is_power(self) -> bool:
@@ -32,13 +39,21 @@ def site_limits(site: Site) -> list[Limit]:
     """The first is on the site's import, and is infinite if there is none."""
     everything = frozenset(device.id for device in site.wired)
     general, grid = site.general, site.grid_meter
+    margin = general.fuse_margin_amps
     limits = [Limit("the import limit", KW, general.import_limit_kw or inf, everything, grid)]
     if general.fuse_amps:
-        limits += _by_phase("the main fuse", general.fuse_amps, everything, grid)
+        limits += _by_phase("the main fuse", general.fuse_amps - margin, everything, grid)
+    if most := general.max_imbalance_amps:
+        limits += [
+            Limit("the limit on imbalance", heavy, most, everything, grid, less_axis=light)
+            for heavy, light in permutations((1, 2, 3), 2)
+        ]
     for circuit in site.circuits:
         members = frozenset(d.id for d in site.wired if circuit in site.circuits_from(d.circuit))
         meter = next((meter for meter in site.meters if meter.id == circuit.meter), None)
-        limits += _by_phase(f"circuit {circuit.id}", circuit.max_amps, members, meter, False)
+        limits += _by_phase(
+            f"circuit {circuit.id}", circuit.max_amps - margin, members, meter, False
+        )
     return limits
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from math import inf
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -54,6 +54,10 @@ class Car:
     max_kw: float
     per_kw: Draw
     is_charging: bool = False
+    # By how much `departure` is earlier than it need be.
+    spare_seconds: float = 0.0
+    # Until when the limiter will not start it.
+    paused_until: float = -inf
     newest_price: Verdict = "usual"
     order: Order | None = None
 
@@ -106,6 +110,8 @@ class Situation:
     # What other loads can be relied on to leave of each limit.
     rooms: dict[Limit, float]
     events: tuple[Event, ...]
+    # How far the load less solar swings within a quarter-hour, under a demand charge.
+    swing_kw: float
     # The highest quarter-hour so far, by the demand charge's index and Rates.months' number.
     peaks_kw: dict[tuple[int, int], float]
     past: Past
@@ -155,6 +161,10 @@ class Plan:
     batteries: dict[str, Track] = field(default_factory=dict)
     # The metered quarter-hour is to be kept under this.
     peak_target_kw: float = inf
+    # Whether the cars' tracks allow for every limit and for the peak, which they then defend.
+    keeps_limits: bool = False
+    # Whether it is the peak that holds the cars back in the first step.
+    fills_peak: bool = False
     # Whether exporting costs money in the first step.
     curtails: bool = False
     # What could not be kept to, by a key for its alert.
@@ -182,6 +192,8 @@ class Command(NamedTuple):
     level: float
     reason: str
     mode: BatteryMode = "power"
+    # For a charger that can switch them.
+    phases: Literal[1, 3] | None = None
 
 
 class Strategy(Protocol):

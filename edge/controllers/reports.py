@@ -60,7 +60,7 @@ def stays(core: Core, now: Now) -> dict[str, StayStatus]:
             departure=stamp(stay.wishes.departure) if stay.wishes.departure else None,
             energy_kwh=stay.wishes.energy_kwh,
             target_soc=stay.wishes.target_soc,
-            shortfall_kwh=round(_shortfall_kwh(bay, core.plan, now.utc), 3),
+            shortfall_kwh=round(_shortfall_kwh(bay, core.prospects, now.utc), 3),
             quote=stay.quote,
         )
         for name, bay in core.bays.items()
@@ -84,11 +84,11 @@ def alerts(core: Core, now: Now) -> dict[str, str]:
         noun = device if topic.kind in (topics.CHARGER, topics.BATTERY) else f"{device} meter"
         found[f"silent/{device}/{topic.id}"] = f"{noun} {topic.id} is silent"
     for name, bay in core.bays.items():
-        if core.limiter.outlets[name].ignored is not None:
+        if name in core.limiter.ignored:
             found[f"disobeys/{name}"] = f"charger {name} draws more than its setpoint"
         if (stay := bay.stay) is None:
             continue
-        if (short := _shortfall_kwh(bay, core.plan, now.utc)) > _NOTABLE_KWH:
+        if (short := _shortfall_kwh(bay, core.prospects, now.utc)) > _NOTABLE_KWH:
             found[f"shortfall/{name}"] = f"the car at {name} will leave {short:.1f} kWh short"
         if name in core.cars.wakers and core.cars.wakers[name].has_given_up and bay.remaining_kwh():
             found[f"asleep/{name}"] = f"the car at {name} does not charge; it may be asleep or full"
@@ -98,7 +98,7 @@ def alerts(core: Core, now: Now) -> dict[str, str]:
             found[f"product/{name}"] = f"{name} names a product, which {cause}"
     if core.market.is_overdue(now.utc) and now.mono - core.started.mono > 120:
         found["prices"] = "no price has come for over an hour"
-    return found | core.plan.warnings
+    return found | core.limiter.headroom.alerts() | core.batteries.alerts() | core.plan.warnings
 
 
 def _why_unquoted(site: Site) -> str | None:
@@ -107,13 +107,15 @@ def _why_unquoted(site: Site) -> str | None:
     return None if site.strategy.name == "aggregator" else 'only "aggregator" quotes'
 
 
-def _shortfall_kwh(bay: Bay, plan: Plan, utc: float) -> float:
+def _shortfall_kwh(bay: Bay, tracks: dict[str, Track], utc: float) -> float:
     remaining, stay = bay.remaining_kwh(), bay.stay
     if not remaining or not stay or not stay.wishes.departure or stay.wishes.mode == "off":
         return 0.0
     if bay.uptake.is_done:
         return 0.0  # It is full, whatever was asked.
-    track, seconds = plan.cars.get(bay.charger.id), stay.wishes.departure - utc
+    if stay.is_on_trial and not stay.has_drawn:
+        return 0.0  # How fast it charges will be known in a moment.
+    track, seconds = tracks.get(bay.charger.id), stay.wishes.departure - utc
     planned_kwh = max(track.shortfall_kwh, 0.0) if track else 0.0
     if (needed := bay.seconds_needed()) <= seconds:
         return planned_kwh

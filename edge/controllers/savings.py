@@ -58,7 +58,7 @@ class Savings:
                 self._first_socs[battery.id] = now.utc, soc
             # Without the meter, there is no telling what the battery would have done by itself.
             if not isnan(base_kw):
-                kwh = state.limiter.outlets[battery.id].measured[0] * seconds / HOUR
+                kwh = state.limiter.devices[battery.id].measured[0] * seconds / HOUR
                 self._add("slots", kwh, now.utc, seconds)
                 if kwh < 0 and battery.wear_per_kwh:
                     self._add("wear", -kwh * battery.wear_per_kwh, now.utc, seconds)

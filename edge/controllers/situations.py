@@ -6,17 +6,23 @@ from math import inf, isnan
 import numpy as np
 
 from edge import topics
+from edge.controllers.limiting.estimate import OtherLoad
+from edge.controllers.limiting.peak import margin_kw, swing_kw
+from edge.controllers.limits import Limit, draw
 from edge.controllers.plan import Car, Order, Past, Situation
 from edge.controllers.state.bay import Bay
 from edge.controllers.state.site import SiteState
 from edge.learners.forecaster import Outlook
 from edge.series import resampled
-from edge.timeline import DAY, HOUR, Now, Steps, midnight, stamp
+from edge.tariffs.bill import DEMAND_SECONDS
+from edge.timeline import DAY, HOUR, MINUTE, Floats, Now, Steps, midnight, stamp
 
 MAX_HORIZON = 7 * DAY
 PAST_DAYS = 35
 # How long after its product's time a car with no departure may be quoted to finish.
 _QUOTE_REACH = DAY
+# Real cars start late, and those under a limit also lose time in making way for other loads.
+_SPARE_SECONDS, _SPARE_WHEN_SHARING = MINUTE, 15 * MINUTE
 
 
 class Situations:
@@ -31,26 +37,35 @@ class Situations:
             or site.general.import_limit_kw
             or site.aggregator.forecast_ceiling
         )
+        self._shares_a_limit = bool(site.tariff.demand) or any(
+            limit.capacity < inf for limit in state.limiter.headroom.limits
+        )
         self._past: Past | None = None
         self._past_until = -inf
         self._no_prices = state.market.prices.copy()
 
     def at(self, now: Now) -> Situation:
         state, site = self._state, self._state.site
-        cars = [car for bay in state.bays.values() if (car := self._car(bay, now.utc))]
+        headroom = state.limiter.headroom
+        rooms = {limit: headroom.dependable_room(limit) for limit in headroom.limits}
+        cars = [car for bay in state.bays.values() if (car := self._car(bay, rooms, now))]
         batteries = state.batteries.heard(now.mono)
         is_idle = not (cars or batteries or site.curtailable)
         looks_a_day_ahead = batteries or (
             cars and (len(site.chargers) > 1 or site.aggregator.forecast_ceiling)
         )
-        end = max([now.utc + DAY * bool(looks_a_day_ahead), *(car.departure for car in cars)])
+        end = max(
+            [
+                now.utc + DAY * bool(looks_a_day_ahead),
+                *(car.departure + car.spare_seconds for car in cars),
+            ]
+        )
         steps = Steps.covering(now.utc, end, site.step_seconds)
         zeros = np.zeros(steps.count)
         nothing = Outlook(zeros, zeros, zeros)
         events = state.events.ahead(now.utc)
         forecasts = not is_idle and (self._needs_forecasts or bool(events))
         has_prices = site.tariff.market and not is_idle
-        headroom = state.limiter.headroom
         return Situation(
             now=now.utc,
             steps=steps,
@@ -62,15 +77,18 @@ class Situations:
             emissions_kg_per_kwh=zeros if is_idle else state.market.emissions_over(steps),
             load=(forecasts and self._outlook("load", steps, now)) or nothing,
             solar=(forecasts and self._outlook("solar", steps, now)) or nothing,
-            rooms={limit: headroom.dependable_room(limit) for limit in headroom.limits},
+            rooms=rooms,
             events=events,
+            swing_kw=swing_kw(headroom.base_load(now.mono)) if site.tariff.demand else 0,
             peaks_kw=state.demand.peaks_kw,
             past=self._past_at(now.utc),
         )
 
-    def _car(self, bay: Bay, utc: float) -> Car | None:
-        stay, charger = bay.stay, bay.charger
-        if stay is None or stay.wishes.mode == "off" or not (remaining := bay.planned_kwh()):
+    def _car(self, bay: Bay, rooms: dict[Limit, float], now: Now) -> Car | None:
+        stay, charger, utc = bay.stay, bay.charger, now.utc
+        if stay is None or stay.unplugged is not None:
+            return None
+        if stay.wishes.mode == "off" or not (remaining := bay.planned_kwh()):
             return None
         mode, departure = stay.wishes.mode, stay.wishes.departure
         if bay.uptake.is_done or (departure is None and mode == "solar"):
@@ -81,23 +99,40 @@ class Situations:
             mode, departure = "now", (order.finish or utc + hours * HOUR) + _QUOTE_REACH
         elif departure is None or departure <= utc:
             mode, departure, order = "now", utc + DAY, None
-        # Planning for an earlier departure leaves the time that the tail will need.
+        # Planning for an earlier departure leaves the time for the tail, and some to spare.
         soonest = min(utc + remaining / bay.max_kw * HOUR, departure)
-        ready_by = max(departure - bay.uptake.tail_delay_seconds, soonest)
+        spare_seconds = bay.uptake.tail_delay_seconds
+        if charger.response_seconds and not order:
+            spare_seconds += _SPARE_WHEN_SHARING if self._shares_a_limit else _SPARE_SECONDS
+        ready_by = max(departure - spare_seconds, soonest)
         if order and order.finish is None:
             order = order._replace(tail_seconds=departure - ready_by)
-        outlet, kw_per_amp = self._state.limiter.outlets[charger.id], bay.kw_per_amp
-        _, first, second, third = outlet.per_level
+        device, kw_per_amp = self._state.limiter.devices[charger.id], bay.kw_per_amp
+        per_kw = draw(charger, 1, [(n in stay.phases) / kw_per_amp for n in range(charger.phases)])
+        min_kw = min(charger.min_amps * kw_per_amp, bay.max_kw)
+        fuses_kw = [
+            room / limit.of(per_kw)
+            for limit, room in rooms.items()
+            if charger.id in limit.members
+            and limit.axis
+            and not limit.less_axis
+            and limit.of(per_kw)
+        ]
+        is_firm = charger.id in self._state.prompted or mode == "now" or ready_by <= soonest
+        starts = self._state.limiter.starts[charger.id]
+        wait_seconds = starts.wait(is_firm, now.mono)[0] if device.level == 0 else 0
         return Car(
             charger=charger,
             mode=mode,
             arrival=stay.arrival,
             departure=min(ready_by, utc + MAX_HORIZON),
             remaining_kwh=remaining,
-            min_kw=min(charger.min_amps * kw_per_amp, bay.max_kw),
-            max_kw=bay.max_kw,
-            per_kw=(1, first / kw_per_amp, second / kw_per_amp, third / kw_per_amp),
-            is_charging=bool(outlet.level),
+            min_kw=min_kw,
+            max_kw=max(min([bay.max_kw, *fuses_kw]), min_kw),
+            per_kw=per_kw,
+            is_charging=bool(device.level),
+            spare_seconds=max(departure - bay.uptake.tail_delay_seconds - ready_by, 0),
+            paused_until=utc + wait_seconds,
             newest_price=self._state.market.verdict(stay, departure, utc),
             order=order,
         )
@@ -126,7 +161,20 @@ class Situations:
             # An inverter that is held down shows only the least that the sun could give.
             is_hidden = name == "solar" and learning.is_curtailed(now)
             outlook[:, 0] = max(now_kw, outlook[0, 0]) if is_hidden else now_kw
+        if name == "load" and (base_load := self._state.limiter.headroom.base_load(now.mono)):
+            self._steady(outlook, base_load, now)
         return Outlook(outlook[0], outlook[1], outlook[2])
+
+    def _steady(self, outlook: Floats, base_load: OtherLoad, now: Now) -> None:
+        """What is switched on for minutes must not set the night's plan, or the month's peak."""
+        site, signals = self._state.site, self._state.learning.signals
+        yesterday = Steps.covering(now.utc - 2 * DAY, now.utc - DAY, HOUR)
+        if "solar" not in signals and np.isnan(signals["load"].history.over(yesterday)).all():
+            # On its first day, a forecaster takes the first hours for the usual.
+            outlook[:, 1:] += max(base_load.usual, 0) - outlook[0, 1:]
+        if site.tariff.demand:
+            outlook[:, 0] += base_load.recent.mean(DEMAND_SECONDS) - base_load.now
+            outlook += margin_kw(base_load) * bool(site.chargers)
 
     def _past_at(self, utc: float) -> Past:
         if self._past is None or not self._past_until - DAY - HOUR <= utc < self._past_until:

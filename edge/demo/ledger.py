@@ -6,11 +6,9 @@ import numpy as np
 
 from edge import topics
 from edge.bus import Bus
-from edge.controllers.baseline import self_consumption_kw
 from edge.controllers.limiting.sharing import Claim, share
 from edge.controllers.limits import site_limits
-from edge.devices.simulated.base import seed_of
-from edge.devices.simulated.car import SimulatedCar
+from edge.devices.simulated.site import SimulatedSite
 from edge.generated import price_per_kwh
 from edge.site.model import Site
 from edge.tariffs.bill import bill
@@ -32,6 +30,7 @@ class Minute(NamedTuple):
     solar: float
     load: float
     cars_on_arrival: float
+    battery_by_itself: float
 
 
 class Account(NamedTuple):
@@ -49,10 +48,7 @@ class Ledger:
         self.minutes: list[Minute] = []
         self.latest: dict[Topic, Any] = {}
         self.heard = 0
-        self._twins = [
-            (charger, SimulatedCar(charger, site.zone, seed_of(charger.id), start))
-            for charger in site.chargers
-        ]
+        self._twin = SimulatedSite(site, start)
         self._counters_kwh = np.zeros(2)
         for kind in _WATCHED:
             bus.subscribe(Topic(kind, "+"), self._hear)
@@ -65,20 +61,24 @@ class Ledger:
         price = price_per_kwh(self.utc, self.site.zone)
         battery, solar, load = map(self._total, (topics.BATTERY, topics.SOLAR, topics.LOAD))
         claims, supply = [], site_limits(self.site)[0]
-        for charger, twin in self._twins:
-            trip = charger.next_trip(self.utc, self.site.zone)
-            wants_more = twin.soc < ((trip and trip[1].target_soc) or 1)
-            amps = twin.amps(charger.max_amps) * wants_more
-            claims.append(Claim(charger.id, amps, charger.min_amps, {supply: charger.kw_per_amp}))
+        for name, car in self._twin.cars.items():
+            charger, trip = car.charger, car.charger.next_trip(self.utc, self.site.zone)
+            wants_more = car.soc < ((trip and trip[1].target_soc) or 1)
+            amps = min(car.wanted_amps(), charger.max_amps) * wants_more
+            claims.append(Claim(name, amps, charger.min_amps, {supply: charger.kw_per_amp}))
         share([claim for claim in claims if claim.amps], {supply: supply.capacity - load + solar})
-        for claim, (_, twin) in zip(claims, self._twins, strict=True):
-            twin.run_until(self.utc + TICK_SECONDS, claim.granted)
-        on_arrival_kwh = sum(twin.counter_kwh for _, twin in self._twins)
+        for claim in claims:
+            self._twin.cars[claim.id].offer(claim.granted)
+        self._twin.run_until(self.utc + TICK_SECONDS)
+        on_arrival_kwh = sum(car.counter_kwh for car in self._twin.cars.values())
+        twin_battery = sum(each.power_kw for each in self._twin.batteries.values())
         counters_kwh = np.array([self._total(topics.CHARGER, "energy_kwh"), on_arrival_kwh])
         cars, on_arrival = (counters_kwh - self._counters_kwh) * 60
         self._counters_kwh = counters_kwh
         grid = load - solar + battery + cars
-        self.minutes.append(Minute(price, grid, cars, battery, solar, load, on_arrival))
+        self.minutes.append(
+            Minute(price, grid, cars, battery, solar, load, on_arrival, twin_battery)
+        )
 
     def column(self, name: str) -> Floats:
         return np.array([getattr(minute, name) for minute in self.minutes])
@@ -87,9 +87,7 @@ class Ledger:
         """With the gateway; and with the hardware by itself."""
         on_arrival = self.column("cars_on_arrival")
         net_kw = self.column("load") - self.column("solar") + on_arrival
-        minutes = Steps(int(self.start), TICK_SECONDS, len(self.minutes))
-        socs = {battery.id: battery.initial_soc for battery in self.site.batteries}
-        net_kw += sum(self_consumption_kw(self.site, minutes, net_kw, socs).values())
+        net_kw += self.column("battery_by_itself")
         return self._account(self.column("grid"), self.column("cars")), self._account(
             net_kw, on_arrival
         )

@@ -16,8 +16,7 @@ from edge.clock import SteppedClock
 from edge.controllers.core import Core
 from edge.demo.ledger import TICK_SECONDS, Ledger
 from edge.demo.shipping import SHIPPING_SECONDS, latest_start, require_shipped, try_writing
-from edge.devices.adapter import Context
-from edge.devices.simulated.meters import simulated_meter
+from edge.devices.simulated.house import House
 from edge.gateway.broker import serving
 from edge.gateway.wiring import adapting, controlling, own_drivers
 from edge.site.load import parse_site
@@ -51,7 +50,7 @@ async def run_demo(
         ):
             await control.bus.connected.wait()
             devices = Bus(site.name, broker, "devices")
-            _remember_history(control.core, Context(site, devices, clock))
+            _remember_history(control.core, clock.utc)
             ledger = Ledger(site, broker.url, devices, clock.utc)
             async with adapting(site, own_drivers(site), devices, clock):
                 await devices.connected.wait()
@@ -71,10 +70,10 @@ async def run_demo(
     return ledger
 
 
-def _remember_history(core: Core, context: Context) -> None:
+def _remember_history(core: Core, utc: float) -> None:
     """As `tidewatt learn` would, so that the demo's one day is not the gateway's first."""
-    for meter in core.site.meters:
-        if stream := core.learning.signals.get(meter.role):
-            device, now = simulated_meter(meter, context), context.clock.now().utc
-            steps = Steps.covering(now - HISTORY_DAYS * DAY, now, stream.seconds)
-            stream.warm(steps, np.array([device.reading(utc).power_kw for utc in steps.starts]))
+    house = House(core.site)
+    for signal, power_kw in (("load", house.load_kw), ("solar", house.sun_kw)):
+        stream = core.learning.signals[signal]
+        steps = Steps.covering(utc - HISTORY_DAYS * DAY, utc, stream.seconds)
+        stream.warm(steps, np.array([sum(power_kw(start).values()) for start in steps.starts]))

@@ -50,7 +50,12 @@ class Setpoints:
         for name, (command, _) in list(self._sent.items()):
             if charger := self._chargers.get(name):
                 amps = min(command.level, charger.fallback_amps)
-                self._publish(name, Command(amps, "the gateway is stopping"), now, LIFE_SECONDS)
+                self._publish(
+                    name,
+                    command._replace(level=amps, reason="the gateway is stopping"),
+                    now,
+                    LIFE_SECONDS,
+                )
             else:
                 self._release(name, "the gateway is stopping", now)
 
@@ -66,7 +71,7 @@ class Setpoints:
         level = round(float(command.level), 3)
         if name in self._chargers:
             topic = Topic(topics.CHARGER_SETPOINT, name)
-            self._send(topic, ChargerSetpoint(time, level, expires, command.reason))
+            self._send(topic, ChargerSetpoint(time, level, expires, command.reason, command.phases))
         elif name in self._inverters:
             topic = Topic(topics.SOLAR_SETPOINT, self._inverters[name])
             self._send(topic, SolarSetpoint(time, level, expires, command.reason))

@@ -61,6 +61,7 @@ class PricePaths(ErrorPaths):
         known = prices[~np.isnan(prices)]
         low, centre, high = np.percentile(known, (25, 50, 75)) if len(known) else np.zeros(3)
         self._centre, self._scale = float(centre), float(high - low or abs(centre) or 1)
+        self._knows_the_usual = len(known) > 0
         super().__init__(past, self._scores(prices))
 
     def around(self, outlook: Outlook, steps: Steps) -> Floats:
@@ -74,6 +75,8 @@ class PricePaths(ErrorPaths):
     def spike_per_kwh(self, prices: Series, now: float) -> float:
         """What spikes are expected to add to the price. They are too rare for a few paths to
         show, and they come in runs of days, so this is a fading mean of the last ones."""
+        if not self._knows_the_usual:
+            return 0.0
         steps = Steps.covering(now - 4 * _SPIKE_MEMORY, now, prices.slot_seconds)
         excess = np.fmax(prices.over(steps) - self._centre - _SPIKE_RANGES * self._scale, 0)
         fading = np.exp((steps.starts - now) / _SPIKE_MEMORY)

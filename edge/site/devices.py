@@ -5,11 +5,12 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from edge.messages import Energy, Fraction
+from edge.messages import Energy, Fraction, Mode
 from edge.site.links.modbus import ModbusLink
 from edge.site.links.mqtt import MqttLink
 from edge.site.links.ocpp import OcppLink
 from edge.site.links.serial import SerialLink
+from edge.site.simulation import DeviceSimulation
 from edge.site.values import (
     Days,
     Efficiency,
@@ -21,13 +22,16 @@ from edge.site.values import (
     includes,
     time_of_day,
 )
-from edge.timeline import stamp
+from edge.timeline import MINUTE, stamp
 
 Minutes = Annotated[float, Meta(ge=0, le=240)]
+Seconds = Annotated[float, Meta(ge=0, le=120)]
 
 # How long a charger's or battery's reading is believed, and a car's. A meter has a key for it.
 DEVICE_STALE_SECONDS = 90
 CAR_STALE_SECONDS = 900
+# Under a five-minute step, so that a plan which comes seconds late can still switch.
+_LEAST_MINUTES = 4
 
 
 class Device(Table, frozen=True, kw_only=True):
@@ -36,6 +40,9 @@ class Device(Table, frozen=True, kw_only=True):
     serial: SerialLink | None = None
     modbus: ModbusLink | None = None
     mqtt: MqttLink | None = None
+    # The most by which a reading may be older than its `time` says.
+    delay_seconds: Seconds = 5
+    simulation: DeviceSimulation = DeviceSimulation()
 
 
 class Wired(Device, frozen=True, kw_only=True):
@@ -43,11 +50,24 @@ class Wired(Device, frozen=True, kw_only=True):
 
     phases: Phase = 1
     first_phase: Phase = 1
+    # In place of `first_phase`, for wiring that is not a rotation.
+    phase_order: tuple[Phase, ...] | None = None
     volts: Annotated[float, Meta(ge=90, le=1000)] = 230
     circuit: Name | None = None
+    # The longest that it may take to follow a setpoint.
+    response_seconds: Seconds = 15
+
+    def __post_init__(self) -> None:
+        order = self.phase_order
+        if order is not None and not len(set(order)) == len(order) == self.phases:
+            raise ValueError(f"phase_order must name {self.phases} different phases")
+        if order and self.first_phase != 1:
+            raise ValueError("give first_phase or phase_order, not both")
 
     def supply_phase(self, own_phase: int) -> int:
         """Which of the site's phases, 1 to 3, feeds the device's own phase 0 to 2."""
+        if self.phase_order:
+            return self.phase_order[own_phase]
         return (self.first_phase - 1 + own_phase) % 3 + 1
 
 
@@ -84,20 +104,40 @@ class Charger(Wired, frozen=True, kw_only=True):
     min_amps: Annotated[float, Meta(ge=1, le=1000)] = 6
     max_amps: Annotated[float, Meta(ge=1, le=1000)]
     safe_amps: NonNegative | None = None
-    # Under a five-minute step, so that a plan which comes seconds late can still switch.
-    min_on_minutes: Minutes = 4
-    min_off_minutes: Minutes = 4
+    min_on_minutes: Minutes | None = None
+    min_off_minutes: Minutes | None = None
     never_pause: bool = False
     car_capacity_kwh: Annotated[float, Meta(ge=1, le=2000)] = 60
     car_phases: Phase | None = None
     car_efficiency: Efficiency = 0.9
     routine: tuple[Trip, ...] = ()
+    mode: Mode = "smart"
+    max_starts_per_hour: Annotated[int, Meta(ge=1, le=60)] = 12
+    try_new_cars: bool = True
+    unplug_seconds: Seconds = 15
+    preheat_minutes: Minutes = 0
+    solar_start_seconds: Annotated[float, Meta(ge=0, le=3600)] = 20
+    solar_stop_seconds: Annotated[float, Meta(ge=0, le=3600)] = 60
+    switch_phases: bool = False
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.switch_phases and self.phases != 3:
+            raise ValueError("switch_phases needs phases = 3")
+        if self.switch_phases and self.driver not in (None, "simulated"):
+            raise ValueError(f'the driver "{self.driver}" cannot switch phases')
         if self.min_amps > self.max_amps:
             raise ValueError("min_amps is above max_amps")
         if self.safe_amps and not self.min_amps <= self.safe_amps <= self.max_amps:
             raise ValueError("safe_amps must be 0, or between min_amps and max_amps")
+
+    @property
+    def min_on_seconds(self) -> float:
+        return MINUTE * (_LEAST_MINUTES if self.min_on_minutes is None else self.min_on_minutes)
+
+    @property
+    def min_off_seconds(self) -> float:
+        return MINUTE * (_LEAST_MINUTES if self.min_off_minutes is None else self.min_off_minutes)
 
     @property
     def fallback_amps(self) -> float:
@@ -133,8 +173,11 @@ class Battery(Wired, frozen=True, kw_only=True):
     # Whether, left to itself, it holds the grid meter at zero.
     holds_meter: bool = True
     chemistry: Literal["lithium", "flow"] = "lithium"
+    # Below this, it has surplus sun before any car in mode `solar`.
+    priority_soc: Fraction = 0.0
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.min_soc >= self.max_soc:
             raise ValueError("min_soc must be below max_soc")
         if self.chemistry == "flow" and self.reserve_soc > self.min_soc:
@@ -171,6 +214,7 @@ class Meter(Device, frozen=True, kw_only=True):
     stale_seconds: Annotated[float, Meta(ge=1, le=7200)] = 30
     includes_chargers: bool = False
     curtail: bool = False
+    check_readings: bool = True
 
     def __post_init__(self) -> None:
         if self.curtail and self.role != "solar":

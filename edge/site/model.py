@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Container
 from datetime import date
+from math import inf
 from pathlib import Path
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo, available_timezones
@@ -20,6 +21,7 @@ from edge.site.links.api import EmissionsFeed
 from edge.site.links.mqtt import HomeAssistant
 from edge.site.links.ocpp import OcppServer
 from edge.site.services import InfluxDb, Mqtt
+from edge.site.simulation import Simulation
 from edge.site.tariff import Tariff
 from edge.site.values import Name, NonNegative, Positive, Table
 from edge.site.web import Web
@@ -41,6 +43,8 @@ class General(Table, frozen=True, kw_only=True):
     import_limit_kw: Positive | None = None
     export_limit_kw: NonNegative | None = None
     fuse_amps: Positive | None = None
+    fuse_margin_amps: NonNegative = 0
+    max_imbalance_amps: Positive | None = None
     state_dir: Path | None = None
     history_days: Annotated[float, Meta(gt=0, le=3660)] = 14
     history_mb: Annotated[float, Meta(ge=1, le=1e6)] = 1000
@@ -89,6 +93,7 @@ class Site(Table, frozen=True, kw_only=True):
     home_assistant: HomeAssistant | None = None
     aggregator: AggregatorSettings = AggregatorSettings()
     fleet: FleetSettings = FleetSettings()
+    simulation: Simulation = Simulation()
     web: Web = Web()
     mqtt: Mqtt | None = None
     influxdb: InfluxDb | None = None
@@ -104,6 +109,9 @@ class Site(Table, frozen=True, kw_only=True):
             raise ValueError('only one of [[meters]] may have the role "grid"')
         if self.curtailable and not self.grid_meter:
             raise ValueError('curtail needs a meter with the role "grid", to see what is exported')
+        ratings = [self.general.fuse_amps or inf, *(circuit.max_amps for circuit in self.circuits)]
+        if self.general.fuse_margin_amps >= min(ratings):
+            raise ValueError("fuse_margin_amps leaves nothing of a fuse or circuit")
         circuit_meters = [meter.id for meter in self.meters if meter.role == "circuit"]
         for circuit in self.circuits:
             self.circuits_from(circuit.id)

@@ -83,20 +83,20 @@ class View:
         return head | {name: values.round(4).tolist() for name, values in series.items()}
 
     def _charger(self, bay: Bay, now: Now) -> Json:
-        name, outlet = bay.charger.id, self.core.limiter.outlets[bay.charger.id]
+        name, device = bay.charger.id, self.core.limiter.devices[bay.charger.id]
         watch, waiting = self.core.cars.watches.get(name), bay.record.waiting
         wishes = bay.stay.wishes if bay.stay else waiting
         ready, to_pay = self._prospect(bay, now.utc)
-        waker, is_silent = self.core.cars.wakers.get(name), outlet.is_silent(now.mono)
+        waker, is_silent = self.core.cars.wakers.get(name), device.is_silent(now.mono)
         return {
             "id": name,
             "is_silent": is_silent,
             "is_asleep": bool(waker and waker.has_given_up),
-            "power_kw": None if is_silent else outlet.measured[0],
-            "offered_amps": outlet.level,
+            "power_kw": None if is_silent else device.measured[0],
+            "offered_amps": device.level,
             "soc": bay.stay and bay.stay.soc,
             "phase": watch and watch.phase,
-            "mode": wishes.mode if wishes else "smart",
+            "mode": wishes.mode if wishes else bay.charger.mode,
             "departure": stamp(wishes.departure) if wishes and wishes.departure else None,
             "energy_kwh": wishes and wishes.energy_kwh,
             "target_soc": wishes and wishes.target_soc,
@@ -107,7 +107,7 @@ class View:
     def _prospect(self, bay: Bay, utc: float) -> tuple[float | None, float]:
         """When the car will have what it wants, and what the rest of that will cost."""
         plan, remaining = self.core.plan, bay.remaining_kwh()
-        track = plan.cars.get(bay.charger.id)
+        track = self.core.prospects.get(bay.charger.id)
         if not (remaining and track and bay.stay) or bay.stay.wishes.mode == "off":
             return None, 0.0
         if self._priced is None or self._priced[0] is not plan:
@@ -118,6 +118,8 @@ class View:
         cost = float(np.diff(so_far, prepend=0) @ self._priced[1][:count])
         last = int(np.argmax(so_far >= so_far[-1] - 1e-6))
         ready = plan.steps.start + (last + 1) * plan.steps.seconds + bay.uptake.tail_delay_seconds
+        if track.shortfall_kwh > 0 and so_far[-1]:
+            ready += track.shortfall_kwh / bay.max_kw * HOUR
         return (ready if so_far[-1] else None), cost
 
     def _command(self, topic: Topic) -> Json:
@@ -135,8 +137,8 @@ class View:
         if "load" in learning.signals:
             flows["load"] = learning.load_kw(now)
         if site.chargers:
-            outlets = [self.core.limiter.outlets[name] for name in self.core.bays]
-            flows["cars"] = sum(o.measured[0] for o in outlets if not o.is_silent(now.mono))
+            devices = [self.core.limiter.devices[name] for name in self.core.bays]
+            flows["cars"] = sum(o.measured[0] for o in devices if not o.is_silent(now.mono))
         return {name: None if isnan(power_kw) else power_kw for name, power_kw in flows.items()}
 
     def _devices(self, now: Now) -> list[Json]:

@@ -1,7 +1,6 @@
 import json
 from math import inf
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,11 +12,12 @@ from edge.backtest.scenario import Scenario
 from edge.backtest.world import World
 from edge.controllers.limiting.flow import FlowRules
 from edge.controllers.strategies import STRATEGIES
-from edge.devices.simulated.battery import SimulatedBattery
 from edge.devices.simulated.flow_battery import FlowBattery
+from edge.devices.simulated.site import SimulatedSite
 from edge.files.samples import Samples
 from edge.messages import BatterySetpoint
 from edge.timeline import DAY, HOUR, Now, Steps, stamp
+from edge.topics import Topic
 from tests.support.sites import BATTERY, CHEAP_NIGHTS, CHICAGO, EVENING, make_site
 
 FLOW = BATTERY + 'chemistry = "flow"\n'
@@ -118,14 +118,10 @@ def test_no_strategy_breaks_a_rule(strategy, monkeypatch):
 
 
 def test_the_simulated_device_keeps_its_rate_when_told_otherwise():
-    handlers, clock = {}, SimpleNamespace(now=lambda: at(0))
-    bus = SimpleNamespace(subscribe=lambda topic, handler: handlers.update({topic.kind: handler}))
-    device = SimulatedBattery(CELL, SimpleNamespace(site=SITE, bus=bus, clock=clock))
+    site = SimulatedSite(SITE, EVENING)
     for hours, asked_kw in ((0.5, 2), (1, 4)):
-        setpoint = BatterySetpoint(
-            time=stamp(EVENING), power_kw=asked_kw, expires=stamp(EVENING + DAY), reason="test"
-        )
-        handlers["setpoint/battery"](None, setpoint)
-        clock.now = lambda hours=hours: at(hours)
-        assert device.reading(at(hours).utc).power_kw == 2
-    assert device.flow.refusals == {"constant rate": 1}
+        setpoint = BatterySetpoint(stamp(EVENING), asked_kw, stamp(EVENING + DAY), "test")
+        site.obey(Topic("setpoint/battery", "battery"), setpoint, inf)
+        site.run_until(at(hours).utc)
+        assert site.batteries["battery"].power_kw == 2
+    assert site.batteries["battery"].flow.refusals == {"constant rate": 1}

@@ -29,7 +29,12 @@ def test_an_overload_cuts_a_driver_who_asked_to_charge_now(bench):
     assert bench.decide()["garage"][:2] == (16, "held down by the import limit")
 
 
-def test_a_car_that_takes_seconds_to_follow_is_not_cut_twice(bench):
+def test_a_car_that_takes_seconds_to_follow_is_not_cut_twice():
+    bench = Bench(charger(response_seconds=15, delay_seconds=5), GRID, import_limit_kw=10)
+    bench.car(32)
+    bench.meter(9)
+    bench.decide()
+    bench.wait(25)
     for car_amps, grid_kw in [(32, 12), (32, 12), (32, 10), (24, 10), (24, 10)]:
         bench.car(car_amps)
         bench.meter(grid_kw)

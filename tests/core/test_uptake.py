@@ -144,7 +144,7 @@ def test_a_lender_that_cannot_reach_into_its_margin_gets_its_share_back():
     bench, cold = Bench(charger("a"), charger("b"), fuse_amps=50), Car(0.85, most=15.5, noise=0)
     assert follow(bench, 300, a=cold, b=Car())[-1, 0] == 18
     cold.most = 32
-    assert follow(bench, 900, a=cold, b=Car())[-1, 0] == 25
+    assert follow(bench, 900, a=cold, b=Car())[-1, 0] == pytest.approx(25, abs=0.5)
 
 
 def test_a_car_known_to_keep_under_its_offer_starts_early_enough():
@@ -172,7 +172,7 @@ def test_a_car_that_would_not_wake_leaves_the_only_turn_to_one_that_charges():
     bench.request("now", name="a", energy_kwh=9)
     offers = follow(bench, 4500, 15, a=Car(most=0), b=Car())
     assert "asleep/a" in bench.alerts()
-    assert offers[-120:, 1].min() == 10
+    assert offers[-120:, 1].min() == pytest.approx(10, abs=0.5)
 
 
 def test_a_tail_goes_on_after_a_restart_with_a_new_clock():

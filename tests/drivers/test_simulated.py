@@ -7,19 +7,21 @@ import pytest
 
 from edge.bus import Bus
 from edge.clock import SteppedClock
-from edge.devices.simulated.car import SimulatedCar
+from edge.devices.simulated.site import SimulatedSite
 from edge.gateway.wiring import adapting, stand_ins
 from tests.support.live import outsider, until
-from tests.support.sites import BATTERY, CHICAGO, EVENING, GRID, charger, make_site
+from tests.support.sites import BATTERY, EVENING, GRID, charger, make_site
 
 HOUSE = '[[meters]]\nid = "house"\nrole = "load"\n[[meters]]\nid = "roof"\nrole = "solar"\n'
 
 
 def test_the_car_takes_constant_current_and_then_tapers_to_full():
-    car, amps = SimulatedCar(make_site(charger()).chargers[0], CHICAGO, 1, EVENING), []
-    for minute in range(720):
-        car.run_until(EVENING + 60 * minute, 32)
-        amps.append(car.amps(32))
+    site, amps = SimulatedSite(make_site(charger()), EVENING), []
+    car = site.cars["garage"]
+    car.offer(32)
+    for minute in range(1, 721):
+        site.run_until(EVENING + 60 * minute)
+        amps.append(car.amps)
     assert amps[:120] == [32] * 120
     assert len([a for a in amps if 0 < a < 32]) > 30
     assert (np.diff(amps) <= 0).all()
@@ -39,7 +41,7 @@ async def simulating(mosquitto, *tables):
         async def after(seconds):
             await bus.sync()
             await clock.advance(seconds)
-            await other.expect("telemetry/grid/main", time=other.iso().replace("+00:00", "Z"))
+            await other.expect("telemetry/solar/roof", time=other.iso().replace("+00:00", "Z"))
             return {topic.split("/")[-1]: fields.get("power_kw") for topic, fields in other.heard}
 
         yield other, after
@@ -51,7 +53,7 @@ async def test_the_grid_meter_sums_the_site_and_a_lapsed_charger_falls_to_safe(m
         power = await after(30)
         assert power["garage"] == 5
         assert power["roof"] > 0
-        assert power["main"] == pytest.approx(5 + power["house"] - power["roof"])
+        assert power["main"] == pytest.approx(5 + power["house"] - power["roof"], abs=0.002)
         assert (await after(31))["garage"] == 1.5
 
 

@@ -11,6 +11,7 @@ from edge.bus import Bus
 from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.drivers import create_adapter, entries
+from edge.devices.simulated.house import House
 from edge.errors import InputError, LinkError
 from edge.gateway.check import check
 from edge.gateway.wiring import own_drivers, stand_ins
@@ -178,10 +179,10 @@ async def test_check_listens_for_weather_that_has_no_driver(mosquitto, tmp_path)
 @pytest.mark.parametrize("place", [PLACE, {}])
 async def test_simulated_weather_has_the_clouds_of_the_simulated_solar_meter(place):
     site = make_site('[weather]\n[[meters]]\nid = "roof"\nrole = "solar"\n', **place)
-    feed, meter = adapters(site, stand_ins)
+    (feed, _), house = adapters(site, stand_ins), House(site)
     hours = await feed.fetch(EVENING, EVENING)
     minutes = np.arange(EVENING + 30, EVENING + 3 * DAY, 60).tolist()
-    solar_kw = np.reshape([meter.reading(t).power_kw for t in minutes], (72, 60)).mean(axis=1)
+    solar_kw = np.reshape([house.sun_kw(t)["roof"] for t in minutes], (72, 60)).mean(axis=1)
     assert solar_kw.max() > 2
     assert [6 * hour.ghi_w_m2 / 1000 for hour in hours] == pytest.approx(solar_kw, abs=0.02)
     temps_c = np.reshape([hour.temp_c for hour in hours], (3, 24)).mean(axis=0)

@@ -16,7 +16,7 @@ ROOT = Path(__file__).parents[2]
     [
         (
             site_text(charger(), charger("b", max_amp=3)),
-            'line 12: chargers[2].max_amp: unknown key; did you mean "max_amps"?',
+            'line 20: chargers[2].max_amp: unknown key; did you mean "max_amps"?',
         ),
         (site_text("[tarif]\n"), 'line 4: tarif: unknown key; did you mean "tariff"?'),
         (site_text(charger(volts='"high"')), "line 6: chargers[1].volts: expected a number, got"),
@@ -32,7 +32,7 @@ ROOT = Path(__file__).parents[2]
         (site_text(GRID, GRID.replace("main", "other")), "only one of [[meters]]"),
         (
             site_text(charger(routine='[\n{departure="7:00", energy_kwh=1},\n{departure="7pm"}]')),
-            'line 10: chargers[1].routine[2]: "7pm" is not a time of day',
+            'line 14: chargers[1].routine[2]: "7pm" is not a time of day',
         ),
         (site_text(charger(circuit='"shed"')), 'there is no circuit "shed"'),
         (site_text('[[circuits]]\nid="a"\nmax_amps=1\nparent="a"'), "is fed from itself"),

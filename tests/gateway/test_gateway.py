@@ -158,7 +158,9 @@ async def test_the_gateway_and_the_backtest_decide_alike(mosquitto, tmp_path, st
             await live.other.send(f"{topics.ECHO}/test", step=step)
             await live.other.expect(f"{topics.ECHO}/test", step=step)
             amps = live.other.all(SETPOINT)[-1]["amps"]
-            trace += [Row(step, *power) for power in world.obey(step, {"garage": Command(amps, "")})]
+            trace += [
+                Row(step, *power) for power in world.obey(step, {"garage": Command(amps, "")})
+            ]
             # The gateway's timers do not run between steps, so the devices never seem silent.
             live.clock.skip(scenario.steps.seconds)
     assert len(trace) > 30

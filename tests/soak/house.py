@@ -1,13 +1,17 @@
 """The physical side of the soak: three cars on a sub-circuit, a house, and prices."""
 
+import json
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 
-from edge import generated
+from edge import generated, topics
+from edge.devices.simulated.site import SimulatedSite
+from edge.site.load import parse_site
 from edge.timeline import DAY, HOUR
 from tests.support.sites import CHICAGO, GRID, MARKET, charger, iso, site_text
 
-LIMIT_KW, CIRCUIT_AMPS, SAFE_AMPS = 14, 40, 6
+LIMIT_KW, CIRCUIT_AMPS = 14, 40
 BAYS = ("bay-1", "bay-2", "bay-3")
 # What the cars can count on together, whatever the house does.
 SURE_KW = 9
@@ -15,9 +19,10 @@ SURE_KW = 9
 
 def site_file(*services):
     garage = f'[[circuits]]\nid = "garage"\nmax_amps = {CIRCUIT_AMPS}\n'
-    chargers = charger("bay", count=3, circuit='"garage"')
+    chargers = charger("bay", count=3, circuit='"garage"', car_capacity_kwh=200)
     meter = GRID + "stale_seconds = 150\n"
-    return site_text(MARKET, garage, chargers, meter, *services, import_limit_kw=LIMIT_KW)
+    tables = MARKET, garage, chargers, meter, "[simulation]\nload_kw = 1.3\n"
+    return site_text(*tables, *services, import_limit_kw=LIMIT_KW)
 
 
 @dataclass
@@ -40,30 +45,30 @@ class House:
         self.stays = {name: self._next_stay(start - HOUR) for name in BAYS}
         self.ended = []
         self._setpoints = dict.fromkeys(BAYS, (0, 0))
-        self._amps = dict.fromkeys(BAYS, 0.0)
-        self._counters_kwh = dict.fromkeys(BAYS, 0.0)
+        self.site = SimulatedSite(parse_site(site_file(), Path("soak.toml")), start, commutes=False)
 
     def obey(self, name, setpoint, utc):
         """As a real charger would, it times the command's life on its own clock."""
         time, expires = (datetime.fromisoformat(setpoint[key]) for key in ("time", "expires"))
         self._setpoints[name] = setpoint["amps"], utc + (expires - time).total_seconds()
+        self.site.cars[name].offer(*self._setpoints[name])
 
     def commanded_amps(self, utc):
         return {name: amps for name, (amps, until) in self._setpoints.items() if until > utc}
 
     def load_kw(self, utc):
-        return min(generated.load_kw(utc, CHICAGO, 2, seed=1), LIMIT_KW - SURE_KW - 0.5)
+        return sum(self.site.house.load_kw(utc).values())
 
     def live_a_minute(self, utc):
-        commanded = self.commanded_amps(utc)
+        cars = self.site.cars
+        before_kwh = {name: car.counter_kwh for name, car in cars.items()}
+        self.site.run_until(utc + 60)
         for name, stay in self.stays.items():
-            self._amps[name] = commanded.get(name, SAFE_AMPS) * (stay.arrival <= utc)
-            kwh = self._amps[name] / 4 / 60
-            stay.delivered_kwh += kwh
-            self._counters_kwh[name] += kwh
+            stay.delivered_kwh += cars[name].counter_kwh - before_kwh[name]
             if stay.departure <= utc + 60:
                 self.ended.append(stay)
-                self.stays[name], self._amps[name] = self._next_stay(stay.arrival + DAY - HOUR), 0
+                self.stays[name] = self._next_stay(stay.arrival + DAY - HOUR)
+                cars[name].leave()
 
     def judge_feasibility(self, utc):
         """By earliest departure first, with five minutes for the gateway to recover."""
@@ -82,12 +87,10 @@ class House:
             if stay.arrival <= utc and (utc - stay.arrival) % 600 == 0:
                 wish = {"departure": iso(stay.departure), "energy_kwh": stay.wanted_kwh}
                 yield f"request/{name}", wish | {"time": iso(stay.arrival)}, True
-            amps = self._amps[name]
-            reading = {"plugged": stay.arrival <= utc, "amps": [amps], "power_kw": amps / 4}
-            counter = {"energy_kwh": self._counters_kwh[name]}
-            yield f"telemetry/charger/{name}", time | reading | counter, False
-        grid_kw = self.load_kw(utc) + sum(self._amps.values()) / 4
-        yield "telemetry/grid/main", time | {"power_kw": grid_kw}, False
+            if stay.arrival <= utc and not self.site.cars[name].plugged:
+                self.site.cars[name].arrive(0.2)
+        for topic in self.site.devices:
+            yield str(topic), json.loads(topics.encode(self.site.reading(topic))), False
         if utc % 300 == 0:
             price = {"per_kwh": generated.price_per_kwh(utc, CHICAGO), "minutes": 5}
             yield "telemetry/price/feed", time | price, False

@@ -114,12 +114,12 @@ def after(bench, base_kw, soc=0.3):
     bench.wait(20)
     bench.battery(soc, power_kw)
     bench.meter(base_kw + power_kw)
-    return bench.decide()["battery"]
+    return bench.decide()["battery"][:3]
 
 
 def test_a_cloud_turns_storing_into_covering_with_no_new_plan():
     bench = sunny(SELLING, BATTERY)
-    assert bench.decide()["battery"] == (5, "storing surplus sun", "self_consume")
+    assert bench.decide()["battery"][:3] == (5, "storing surplus sun", "self_consume")
     plan = bench.core.plan
     assert after(bench, 1.5) == (-1.5, "covering the load", "self_consume")
     assert bench.core.plan is plan
@@ -129,14 +129,14 @@ def test_before_dear_hours_it_holds_what_it_has_and_still_stores_sun():
     tariff = '[tariff]\nenergy = [{hours = "13:00-23:00", per_kwh = 0.5}, {per_kwh = 0.2}]\n'
     battery = BATTERY + "may_charge_from_grid = false\n"
     bench = home(tariff, battery, soc=0.3, start=NOON)
-    assert bench.decide()["battery"] == (0, "keeping its energy for later", "hold")
+    assert bench.decide()["battery"][:3] == (0, "keeping its energy for later", "hold")
     assert after(bench, -2) == (2, "storing surplus sun", "hold")
 
 
 def test_it_buys_only_on_purpose_and_says_so():
     tariff = '[tariff]\nenergy = [{hours = "13:00-23:00", per_kwh = 0.5}, {per_kwh = 0.2}]\n'
     bench = home(tariff, BATTERY, soc=0.1, start=NOON)
-    assert bench.decide()["battery"] == (5, "charging from the grid for later", "power")
+    assert bench.decide()["battery"][:3] == (5, "charging from the grid for later", "power")
 
 
 @pytest.mark.parametrize(
@@ -149,7 +149,7 @@ def test_it_buys_only_on_purpose_and_says_so():
     ],
 )
 def test_the_inverter_has_the_job_only_where_it_would_do_the_same(tables, soc, command):
-    assert sunny(SELLING, tables, soc=soc).decide()["battery"] == command
+    assert sunny(SELLING, tables, soc=soc).decide()["battery"][:3] == command
 
 
 @pytest.mark.parametrize(
@@ -157,7 +157,7 @@ def test_the_inverter_has_the_job_only_where_it_would_do_the_same(tables, soc, c
 )
 def test_at_its_floor_it_is_told_to_hold(keys, reason):
     bench = home(FLAT, BATTERY + keys, soc=0.3 if keys else 0.1)
-    assert bench.decide()["battery"] == (0, reason, "hold")
+    assert bench.decide()["battery"][:3] == (0, reason, "hold")
 
 
 def test_a_plan_that_is_not_renewed_leaves_the_battery_to_itself():

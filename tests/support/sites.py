@@ -12,19 +12,23 @@ CHICAGO = ZoneInfo("America/Chicago")
 # A Monday, at 18:00.
 EVENING = int(datetime(2026, 5, 4, 18, tzinfo=CHICAGO).timestamp())
 MARKET = "[tariff.market]\n"
-GRID = '[[meters]]\nid = "main"\nrole = "grid"\n'
+GRID = '[[meters]]\nid = "main"\nrole = "grid"\ndelay_seconds = 0\ncheck_readings = false\n'
 CHEAP_NIGHTS = '[tariff]\nenergy = [{hours = "23:00-06:00", per_kwh = 0.1}, {per_kwh = 0.3}]\n'
 BATTERY = """[[batteries]]
 id = "battery"
 capacity_kwh = 10
 max_charge_kw = 5
 max_discharge_kw = 5
+response_seconds = 0
+delay_seconds = 0
 """
+# Like GRID and BATTERY, a charger here follows and reports at once. tests/untidy has real ones.
+_PROMPT = {"response_seconds": 0, "delay_seconds": 0, "unplug_seconds": 0, "try_new_cars": "false"}
 
 
 def charger(name="garage", **keys):
     """At 250 V on one phase, so that 4 A is 1 kW."""
-    keys = {"id": f'"{name}"', "volts": 250, "max_amps": 32} | keys
+    keys = {"id": f'"{name}"', "volts": 250, "max_amps": 32} | _PROMPT | keys
     return "[[chargers]]\n" + "".join(f"{key} = {value}\n" for key, value in keys.items())
 
 

@@ -15,6 +15,14 @@ DEAD_BAND_KW = 0.1
 # A battery may not be asked for more than it could keep up for this long.
 _HOURS_AHEAD = 1 / 60
 _SAME_KW = 0.02
+# A state of charge this near an end of its range is at it.
+_GAUGE = 0.005
+# Behind an inverter at its export limit, the sun is taken to have this much more to give.
+_PROBE_KW = 0.2
+# A battery that still charges after the site has imported for this long will not give way.
+_YIELD_SECONDS = 30
+_DISOBEYING_SECONDS, _MISS_KW = 30, 0.5
+_NEARLY_FULL, _NEARLY_EMPTY = 0.85, 0.1
 
 
 class _Order(NamedTuple):
@@ -40,17 +48,59 @@ class Batteries:
         limit_kw = site.general.export_limit_kw
         self._export_limit_kw = inf if limit_kw is None else limit_kw
         self._limiter = limiter
+        self._has_meter = any(meter.role in ("grid", "load") for meter in site.meters)
+        self._target_reason = "holding the quarter-hour under its peak"
+        if not site.tariff.demand:
+            self._target_reason = "keeping the import under its ceiling"
         self._followed: Plan | None = None
+        self._modes: dict[str, BatteryMode] = {}
+        self._disobeying: set[str] = set()
+        self._grid_kw = 0.0
+        # Since when each has missed its setpoint, and has charged while the site imports.
+        self._missing_since = dict.fromkeys(self._batteries, inf)
+        self._buying_since = dict.fromkeys(self._batteries, inf)
 
     def observe(self, name: str, reading: BatteryReading, taken: float) -> None:
         self._limiter.hear_battery(self._batteries[name], reading, taken)
         self.soc[name] = reading.soc
+        self._judge(self._batteries[name], taken)
+
+    def observe_grid(self, power_kw: float, taken: float) -> None:
+        self._grid_kw = power_kw
+        for name in self._batteries:
+            is_buying = min(power_kw, self._limiter.devices[name].drawn) > _MISS_KW
+            self._buying_since[name] = min(self._buying_since[name], taken) if is_buying else inf
+
+    def alerts(self) -> dict[str, str]:
+        return {
+            f"disobeys/{name}": f"battery {name} ignores its setpoints; is remote control enabled?"
+            for name in self._disobeying
+        }
+
+    def priority_kw(self, plan: Plan, now: Now) -> float:
+        """What they take of a surplus before any car does."""
+        appetites = self.appetites_kw(plan, now).items()
+        return sum(
+            kw for b, kw in appetites if self.soc[b.id] < b.priority_soc or b.id in self.flow_rules
+        )
+
+    def discharge_kw(self, plan: Plan, now: Now) -> tuple[float, float]:
+        """What they are planned to give, and the most that they could."""
+        planned_kw = most_kw = 0.0
+        for battery, order in self._orders(plan, now).items():
+            planned_kw -= min(order.power_kw, 0)
+            if (
+                self.soc[battery.id] > battery.floor_soc + _GAUGE
+                and battery.id not in self.flow_rules
+            ):
+                most_kw += battery.max_discharge_kw
+        return planned_kw, max(most_kw, planned_kw)
 
     def heard(self, mono: float) -> list[tuple[Battery, float]]:
         return [
             (battery, self.soc[name])
             for name, battery in self._batteries.items()
-            if not self._limiter.outlets[name].is_silent(mono)
+            if not self._limiter.devices[name].is_silent(mono)
         ]
 
     def flow_phases(self, now: Now) -> dict[str, Phase]:
@@ -63,56 +113,88 @@ class Batteries:
         steered gives way to them, and its discharge counts only as far as it is measured."""
         firm, orders = {}, self._orders(plan, now)
         for battery, soc in self.heard(now.mono):
-            power_kw = self._limiter.outlets[battery.id].measured[0]
-            if order := orders.get(battery):
+            power_kw = (device := self._limiter.devices[battery.id]).drawn
+            if (order := orders.get(battery)) and battery.id not in self._disobeying:
                 helps = battery.may_charge_cars and battery.id not in self.flow_rules
                 least_kw = battery.power_range(soc, _HOURS_AHEAD)[0]
-                power_kw = min(max(power_kw, order.power_kw, least_kw), 0) * helps
+                told_kw = power_kw if device.level is None else device.level
+                power_kw = min(max(power_kw, told_kw, order.power_kw, least_kw), 0) * helps
+            elif battery.holds_meter and now.mono - self._buying_since[battery.id] < _YIELD_SECONDS:
+                power_kw = min(power_kw, 0)  # Its own control gives up the sun as a car starts.
             firm[battery.id] = power_kw
         return firm
 
-    def appetite_kw(self, plan: Plan, now: Now) -> float:
-        """The most that they would take of a surplus."""
-        total_kw, orders = 0.0, self._orders(plan, now)
+    def appetites_kw(self, plan: Plan, now: Now) -> dict[Battery, float]:
+        """The most that each would take of a surplus."""
+        appetites_kw, orders = {}, self._orders(plan, now)
         for battery, soc in self.heard(now.mono):
             most_kw = orders[battery].window.high_kw if battery in orders else inf
             if battery.id in self.flow_rules:
-                most_kw = self._limiter.outlets[battery.id].level or 0
-            total_kw += min(max(most_kw, 0), battery.power_range(soc, _HOURS_AHEAD)[1])
-        return total_kw
+                most_kw = self._limiter.devices[battery.id].level or 0
+            appetites_kw[battery] = min(max(most_kw, 0), battery.power_range(soc, _HOURS_AHEAD)[1])
+        return appetites_kw
 
     def command(
-        self, plan: Plan, others_kw: float | None, allowance_kw: float, now: Now
+        self,
+        plan: Plan,
+        others_kw: float | None,
+        is_sun_hidden: bool,
+        allowance_kw: float,
+        now: Now,
     ) -> dict[str, Command]:
         """After the cars. With no order, or no meter to go by, a battery controls itself."""
         commands = {}
         if others_kw is not None and (orders := self._orders(plan, now)):
             unsteered = (b for b, _ in self.heard(now.mono) if b not in orders)
-            others_kw += sum(self._limiter.outlets[b.id].measured[0] for b in unsteered)
+            others_kw += sum(self._limiter.devices[b.id].measured[0] for b in unsteered)
             flows = _Flows(others_kw, others_kw + self._limiter.cars_kw(now.mono))
+            if is_probing := is_sun_hidden and flows.rest_kw < _SAME_KW:
+                flows = _Flows(flows.house_kw - _PROBE_KW, flows.rest_kw - _PROBE_KW)
             total_kw, cause = self._total(orders, flows, allowance_kw)
-            powers_kw = self._split(total_kw, orders, flows)
+            powers_kw = self._split(total_kw, orders, flows, is_forced=cause is not None)
             grid_kw = flows.rest_kw + sum(powers_kw.values())
             for battery, power_kw in powers_kw.items():
                 order = orders[battery]
                 reason = (cause if power_kw else None) or order.reason
-                reason = reason or self._reason(battery, power_kw, grid_kw)
-                wish = Command(power_kw, reason, self._mode(battery, order, power_kw, flows))
+                reason = reason or self._reason(battery, power_kw, flows.rest_kw, grid_kw)
+                wish = Command(
+                    power_kw, reason, self._mode(battery, order, power_kw, flows, is_probing)
+                )
                 # A new plan is followed exactly: on a small site, the dead band is real money.
                 wish = self._steadied(battery, wish) if plan is self._followed else wish
                 commands[battery.id] = self._permitted(battery, wish, now)
-        self._followed = plan
+        self._followed, self._modes = plan, {name: c.mode for name, c in commands.items()}
         for name in self._batteries:
             level = commands[name].level if name in commands else None
-            self._limiter.outlets[name].command(level, now.mono)
+            self._limiter.devices[name].command(level, now.mono)
         return commands
+
+    def _judge(self, battery: Battery, taken: float) -> None:
+        device, soc = self._limiter.devices[battery.id], self.soc[battery.id]
+        miss_kw, level = device.miss(), device.level or 0
+        # Near either end, its own management holds it back.
+        is_tapering = (soc > _NEARLY_FULL and 0 <= device.drawn < level) or (
+            soc < battery.floor_soc + _NEARLY_EMPTY and level < device.drawn <= 0
+        )
+        is_missed = abs(miss_kw) > max(_MISS_KW, 0.25 * abs(level)) and not is_tapering
+        is_own = self._modes.get(battery.id) == "self_consume"
+        if is_own and abs(self._grid_kw) < _MISS_KW:
+            is_missed = (
+                False  # It holds the meter at zero, and knows better than we what that takes.
+            )
+        since = min(self._missing_since[battery.id], taken) if is_missed else inf
+        self._missing_since[battery.id] = since
+        is_disobeying = taken - since >= _DISOBEYING_SECONDS
+        (self._disobeying.add if is_disobeying else self._disobeying.discard)(battery.id)
+        device.goes_own_way = is_disobeying or (is_own and abs(miss_kw) > DEAD_BAND_KW)
 
     def _orders(self, plan: Plan, now: Now) -> dict[Battery, _Order]:
         orders = {}
         for battery, _ in self.heard(now.mono):
             track = plan.batteries.get(battery.id)
             if track and track.window:
-                if plan.is_current(now.utc):
+                follows = track.window.low_kw < 0 <= track.window.high_kw
+                if plan.is_current(now.utc) and (self._has_meter or not follows):
                     orders[battery] = _Order(float(track.power_kw[0]), track.window, track.reason)
             elif wish := plan.wish(track, now.utc):
                 orders[battery] = _Order(wish[0], Window(wish[0], wish[0]), wish[1])
@@ -128,32 +210,37 @@ class Batteries:
             low_kw = max(low_kw, min(-house_kw, 0, high_kw))
         power_kw = min(max(-rest_kw, low_kw), high_kw)
         # Sun that the grid will not take is better stored than lost.
-        power_kw, cause = max(power_kw, -rest_kw - self._export_limit_kw), None
+        cause = None
+        if rest_kw + power_kw < -self._export_limit_kw - _SAME_KW:
+            power_kw, cause = -rest_kw - self._export_limit_kw, "keeping to the export limit"
         if rest_kw + power_kw > allowance_kw + 0.01:
-            power_kw, cause = allowance_kw - rest_kw, "holding the quarter-hour under its peak"
+            power_kw, cause = allowance_kw - rest_kw, self._target_reason
         if rest_kw + power_kw > (supply := self._limiter.supply).capacity:
             power_kw, cause = supply.capacity - rest_kw, f"keeping to {supply.name}"
         return power_kw, cause
 
     def _split(
-        self, total_kw: float, orders: dict[Battery, _Order], flows: _Flows
+        self, total_kw: float, orders: dict[Battery, _Order], flows: _Flows, is_forced: bool
     ) -> dict[Battery, float]:
-        """Each has its planned share first, then its window, then all that it can. All go one
-        way, so none charges from another."""
-        sign, left_kw = copysign(1, total_kw), abs(total_kw)
-        sizes = dict.fromkeys(orders, 0.0)
-        wanted_kw = {
-            battery: (sign * planned_kw, window.high_kw if sign > 0 else -window.low_kw, inf)
-            for battery, (planned_kw, window, _) in orders.items()
-        }
-        for turn in range(3):
+        """Each first does what its window demands. Then each helps to hold the meter at zero, with
+        its planned share and with the rest of its window. Only a limit takes one outside it.
+        All go one way, so none charges from another."""
+        sign, sizes = copysign(1, total_kw), dict.fromkeys(orders, 0.0)
+        to_zero_kw = min(-sign * flows.rest_kw, abs(total_kw))
+        wanted_kw = {}
+        for battery, (planned_kw, window, _) in orders.items():
+            least_kw, most_kw = sorted((sign * window.low_kw, sign * window.high_kw))
+            wanted_kw[battery] = least_kw, min(sign * planned_kw, most_kw), most_kw, inf
+        for turn, goal_kw in enumerate(
+            (abs(total_kw), to_zero_kw, to_zero_kw, abs(total_kw) * is_forced)
+        ):
             for battery, size in sizes.items():
                 own_kw, shared_kw = self._bounds(battery, sign, flows)
-                given_kw = abs(total_kw) - left_kw
-                more_kw = min(wanted_kw[battery][turn], own_kw) - size
-                more_kw = max(min(more_kw, shared_kw - given_kw, left_kw), 0)
-                sizes[battery] += more_kw
-                left_kw -= more_kw
+                if sign < 0:
+                    others_kw = {other.id: kw for other, kw in sizes.items()}
+                    own_kw = min(own_kw, self._limiter.spare_discharge(battery.id, others_kw))
+                left_kw = min(shared_kw, goal_kw) - sum(sizes.values())
+                sizes[battery] += max(min(min(wanted_kw[battery][turn], own_kw) - size, left_kw), 0)
         return {battery: sign * size + 0 for battery, size in sizes.items()}
 
     def _bounds(self, battery: Battery, sign: float, flows: _Flows) -> tuple[float, float]:
@@ -167,21 +254,24 @@ class Batteries:
             return -least_kw, min(served_kw, rest_kw - self._limiter.supply.capacity)
         return -least_kw, served_kw + (self._export_limit_kw if battery.may_export else 0)
 
-    def _mode(self, battery: Battery, order: _Order, power_kw: float, flows: _Flows) -> BatteryMode:
+    def _mode(
+        self, battery: Battery, order: _Order, power_kw: float, flows: _Flows, is_probing: bool
+    ) -> BatteryMode:
         """The inverter's own control is quicker than ours, so it has the job wherever it would
         do the same. Two that both held the meter at zero would fight each other."""
         if not battery.holds_meter or len(self._batteries) > 1 or battery.id in self.flow_rules:
             return "power"
         soc, window = self.soc[battery.id], order.window
         # The inverter may know nothing of the range that the site file gives it.
-        is_full = soc >= battery.max_soc == 1
-        own_kw = min(-flows.rest_kw, 0 if is_full else battery.max_charge_kw)
+        most_kw = battery.power_range(soc, _HOURS_AHEAD)[1]
+        own_kw = min(-flows.rest_kw, most_kw if battery.max_soc == 1 else battery.max_charge_kw)
         own_kw = max(own_kw, -battery.max_discharge_kw)
-        if window.low_kw < 0 and soc > battery.floor_soc and abs(power_kw - own_kw) < _SAME_KW:
+        may_cover = is_probing or (window.low_kw < 0 and soc > battery.floor_soc)
+        if may_cover and abs(power_kw - own_kw) < _SAME_KW:
             return "self_consume"
         return "hold" if abs(power_kw - max(own_kw, 0)) < _SAME_KW else "power"
 
-    def _reason(self, battery: Battery, power_kw: float, grid_kw: float) -> str:
+    def _reason(self, battery: Battery, power_kw: float, rest_kw: float, grid_kw: float) -> str:
         soc = self.soc[battery.id]
         if power_kw > _SAME_KW:
             return (
@@ -189,15 +279,18 @@ class Batteries:
             )
         if power_kw < -_SAME_KW:
             return "selling while the price is high" if grid_kw < -_SAME_KW else "covering the load"
+        if rest_kw < -_SAME_KW and soc >= battery.max_soc - _GAUGE:
+            return "it is full"
         if grid_kw < -_SAME_KW:
-            is_full = soc >= battery.max_soc - 0.005
-            return "it is full" if is_full else "the sun is worth more sold than stored now"
-        if soc <= battery.floor_soc + 0.005:
-            return "it is down to its reserve" if soc > battery.min_soc + 0.005 else "it is empty"
-        return "keeping its energy for later" if grid_kw > _SAME_KW else "there is no load to cover"
+            return "the sun is worth more sold than stored now"
+        if soc <= battery.floor_soc + _GAUGE:
+            return "it is down to its reserve" if soc > battery.min_soc + _GAUGE else "it is empty"
+        if grid_kw > _SAME_KW:
+            return "keeping its energy for later"
+        return "another battery has the job" if abs(rest_kw) > _SAME_KW else "the meter is at zero"
 
     def _steadied(self, battery: Battery, wish: Command) -> Command:
-        before = self._limiter.outlets[battery.id].level or 0
+        before = self._limiter.devices[battery.id].level or 0
         is_slight = 0 < wish.level - before < DEAD_BAND_KW and before * wish.level > 0
         return wish._replace(level=before) if is_slight else wish
 

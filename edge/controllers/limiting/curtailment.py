@@ -5,12 +5,14 @@ from edge.site.model import Site
 
 # A limit is changed only by more than this, which spares the inverter's memory.
 _DEAD_BAND_KW = 0.1
+# An inverter that gives this share of its limit is taken to be held down by it.
+AT_LIMIT = 0.95
 
 
 class Curtailment:
     def __init__(self, site: Site) -> None:
-        self._inverters = [meter.id for meter in site.curtailable]
-        self._highest_kw = dict.fromkeys(self._inverters, _DEAD_BAND_KW)
+        # Each inverter has a share by its size, as far as that has been seen.
+        self._highest_kw = {meter.id: _DEAD_BAND_KW for meter in site.curtailable}
         self.limits_kw: dict[str, float] = {}
 
     def command(self, usable_kw: float | None, solar_kw: dict[str, float]) -> dict[str, Command]:
@@ -18,14 +20,21 @@ class Curtailment:
         if usable_kw is None:
             self.limits_kw.clear()
             return {}
-        for name, power_kw in solar_kw.items():
-            if name in self._highest_kw:
-                self._highest_kw[name] = max(self._highest_kw[name], power_kw)
-            else:
-                usable_kw -= power_kw
+        # One that gives less than its limit leaves the rest of its share to the others.
+        held = [
+            name
+            for name in self._highest_kw
+            if solar_kw[name] >= AT_LIMIT * self.limits_kw.get(name, 0)
+        ]
+        held = held or list(self._highest_kw)
+        usable_kw = max(usable_kw - sum(kw for name, kw in solar_kw.items() if name not in held), 0)
+        for name in self._highest_kw:
+            self._highest_kw[name] = max(self._highest_kw[name], solar_kw[name])
         for name, highest_kw in self._highest_kw.items():
-            # Each has a share by its size, as far as that has been seen.
-            limit_kw = max(usable_kw, 0) * highest_kw / sum(self._highest_kw.values())
+            if name in held:
+                limit_kw = usable_kw * highest_kw / sum(self._highest_kw[each] for each in held)
+            else:
+                limit_kw = solar_kw[name] / AT_LIMIT + 2 * _DEAD_BAND_KW
             if abs(limit_kw - self.limits_kw.setdefault(name, limit_kw)) > _DEAD_BAND_KW:
                 self.limits_kw[name] = limit_kw
         return {

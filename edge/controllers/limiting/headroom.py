@@ -1,142 +1,121 @@
 """How much of each limit the loads that we do not command leave to those that we do."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from math import exp, inf
+from math import inf
 
-from edge.controllers.limits import KW, NO_DRAW, Draw, Limit
+from edge.controllers.limiting.device import ControlledDevice
+from edge.controllers.limiting.estimate import Estimate, OtherLoad
+from edge.controllers.limiting.meter_check import MeterCheck
+from edge.controllers.limits import AXES, KW, Limit
 from edge.messages import MeterReading
-from edge.site.devices import DEVICE_STALE_SECONDS
+from edge.site.devices import Meter
+from edge.site.model import Site
 
-# A car has five seconds to follow a new current, and then the meters have to show it.
-SETTLING_SECONDS = 10
-_SMOOTHING_SECONDS = 120
-_PEAK_MEMORY_SECONDS = 12 * 3600
+# Cars cannot use all of a room that comes and goes: they follow late, and have their own maximum.
+_UNUSABLE = 0.2
 
 
-@dataclass(slots=True)
-class Outlet:
-    """A commanded device as the wiring sees it. A charger's level is amps, a battery's kW."""
+class _Metered:
+    """One meter, and what is made of its readings."""
 
-    per_level: Draw
-    volts: float
-    # The charger's own phases that `per_level` counts, once a reading has told.
-    phases: Sequence[int] | None = None
-    measured: Draw = NO_DRAW
-    heard: float = -inf
-    level: float | None = None
-    changed: float = -inf
-    switched: float = -inf
-    cut: float = -inf
-    before_change: Draw = NO_DRAW
-    # The level that it was last seen to ignore, until it is seen to come down to it.
-    ignored: float | None = None
+    def __init__(
+        self, site: Site, meter: Meter, limits: list[Limit], devices: dict[str, ControlledDevice]
+    ) -> None:
+        members = [device for device in site.wired if device.id in limits[0].members]
+        volts = members[0].volts if members else 230
+        self.estimate = Estimate([devices[m.id] for m in members], volts, meter.delay_seconds)
+        may_rest = bool(site.batteries) or any(other.role == "solar" for other in site.meters)
+        self.check = MeterCheck(meter, self.estimate.kw_per_amp, may_rest)
+        self.meter, self._limits = meter, [limit for limit in limits if not limit.less_axis]
+        self.reading: MeterReading | None = None
+        self.heard = -inf
 
-    def is_silent(self, mono: float) -> bool:
-        return mono - self.heard > DEVICE_STALE_SECONDS
+    def measure(self, reading: MeterReading, most_export_kw: float, taken: float) -> None:
+        was_blind, ours = self.is_blind(taken), self.estimate.ours(taken)
+        values = self.check.metered(reading, ours.proven(), most_export_kw, taken)
+        self.reading, self.heard = reading, taken
+        # Such a reading would turn each rise of ours into a fall of the other loads.
+        if not (self.check.is_unmoved or self.check.fault):
+            capacities = [inf] * len(AXES)
+            for limit in self._limits:
+                capacities[limit.axis] = min(capacities[limit.axis], limit.capacity)
+            self.estimate.update(values, ours, capacities, taken, was_blind)
 
-    @property
-    def is_settling(self) -> bool:
-        return self.level is not None and self.heard < self.changed + SETTLING_SECONDS
-
-    def command(self, level: float | None, mono: float) -> None:
-        if level == self.level:
-            return
-        if bool(level) != bool(self.level):
-            self.switched = mono
-        if not self.is_settling:
-            self.before_change = self.measured
-        self.level, self.changed = level, mono
-
-    def settling_range(self, axis: int) -> tuple[float, float]:
-        """The least and the most of a meter's reading that may be its, just after a command."""
-        asked = (self.level or 0) * self.per_level[axis]
-        least, _, most = sorted((self.measured[axis], self.before_change[axis], asked))
-        return least, most
+    def is_blind(self, mono: float) -> bool:
+        return mono - self.heard > self.meter.stale_seconds or self.check.fault is not None
 
 
 class Headroom:
-    def __init__(self, limits: list[Limit], outlets: dict[str, Outlet]) -> None:
+    def __init__(
+        self, site: Site, limits: list[Limit], devices: dict[str, ControlledDevice]
+    ) -> None:
         self.limits = limits
-        self._members = {limit: [outlets[m] for m in sorted(limit.members)] for limit in limits}
-        self._others: dict[Limit, float] = {}
-        self._heard: dict[Limit, float] = {}
-        self._readings: dict[str, tuple[MeterReading, float]] = {}
-        self._first_heard = inf
-        self._lately: dict[Limit, tuple[float, float]] = {}
+        self._site, self._devices = site, devices
+        self._meters = {
+            meter.id: self._metered(meter) for meter in site.meters if self._limits_of(meter)
+        }
 
-    def measure(self, meter_id: str, reading: MeterReading, taken: float) -> None:
-        self._readings[meter_id] = reading, taken
-        self._first_heard = min(self._first_heard, taken)
-        for limit in self.limits:
-            if limit.meter and limit.meter.id == meter_id and (limit.members or limit.is_power):
-                self._others[limit] = self._estimate(limit, reading, taken)
-                self._remember(limit, taken)
-                self._heard[limit] = taken
+    def measure(
+        self, meter_id: str, reading: MeterReading, most_export_kw: float, taken: float
+    ) -> None:
+        if metered := self._meters.get(meter_id):
+            metered.measure(reading, most_export_kw, taken)
 
-    def measure_again(self) -> None:
-        """A device has broken its silence, so its draw need no longer count as other load."""
-        for meter_id, (reading, taken) in self._readings.items():
-            self.measure(meter_id, reading, taken)
+    def start_afresh(self, name: str, silent_since: float) -> None:
+        """A device is heard again, so what was made of readings that lacked it must go."""
+        for meter_id, old in self._meters.items():
+            has_it = name in self._limits_of(old.meter)[0].members
+            if old.reading and has_it and old.heard > silent_since:
+                self._meters[meter_id] = self._metered(old.meter)
+                self.measure(meter_id, old.reading, inf, old.heard)
 
-    def is_blind(self, limit: Limit, mono: float) -> bool:
-        meter = limit.meter
-        return meter is not None and mono - self._heard.get(limit, -inf) > meter.stale_seconds
+    def why_blind(self, limit: Limit, mono: float) -> str | None:
+        if limit.meter is None or not (metered := self._meters[limit.meter.id]).is_blind(mono):
+            return None
+        is_silent = mono - metered.heard > limit.meter.stale_seconds
+        return f"meter {limit.meter.id} {'is silent' if is_silent else 'cannot be trusted'}"
 
-    def room(self, limit: Limit, mono: float) -> float:
-        return limit.capacity - (0 if self.is_blind(limit, mono) else self._others.get(limit, 0))
+    def others(self, limit: Limit, mono: float) -> tuple[float, float]:
+        """What the other loads take of a limit: most likely, and to be safe."""
+        if limit.meter is None or (metered := self._meters[limit.meter.id]).is_blind(mono):
+            return 0, 0
+        load = metered.estimate.loads[limit.axis]
+        less = metered.estimate.loads[limit.less_axis].held if limit.less_axis else 0
+        return load.now - less, load.held - less
 
-    def others_kw(self, mono: float) -> float | None:
+    def base_load(self, mono: float) -> OtherLoad | None:
         """Load less solar, as the grid meter shows it."""
-        supply = self.limits[0]
-        return None if self.is_blind(supply, mono) else self._others.get(supply)
-
-    def surplus_kw(self, mono: float) -> float:
-        """Slow to rise and quick to fall, so that a gap in the clouds starts no car."""
-        if (others_kw := self.others_kw(mono)) is None:
-            return 0
-        return -max(others_kw, self._lately.get(self.limits[0], (others_kw,))[0])
+        meter = self.limits[0].meter
+        if meter is None or self._meters[meter.id].is_blind(mono):
+            return None
+        return self._meters[meter.id].estimate.loads[KW]
 
     def dependable_room(self, limit: Limit) -> float:
-        """What the other loads left even at their recent peak, and so a plan may count on."""
-        return limit.capacity - max(self._lately.get(limit, (0, 0))[1], 0)
+        """What the other loads typically leave, and so a plan may count on."""
+        if limit.meter is None or not (metered := self._meters[limit.meter.id]).reading:
+            return limit.capacity
+        loads = metered.estimate.loads
+        less = loads[limit.less_axis].typical if limit.less_axis else 0
+        load = loads[limit.axis]
+        return limit.capacity - max(load.typical + _UNUSABLE * load.swing - less, 0)
 
-    def _remember(self, limit: Limit, taken: float) -> None:
-        starting = taken < self._first_heard + DEVICE_STALE_SECONDS
-        if starting and any(outlet.heard == -inf for outlet in self._members[limit]):
-            return  # A car that is charging but not yet heard would pass for the house.
-        others, seconds = self._others[limit], max(taken - self._heard.get(limit, taken), 0)
-        smooth, peak = self._lately.get(limit, (others, others))
-        smooth = others + (smooth - others) * exp(-seconds / _SMOOTHING_SECONDS)
-        peak = smooth + max(peak - smooth, 0) * exp(-seconds / _PEAK_MEMORY_SECONDS)
-        self._lately[limit] = smooth, peak
+    def under_test(self, mono: float) -> list[Limit]:
+        """The limits whose meters want to see a small step."""
+        testing = [m.meter for m in self._meters.values() if m.check.wants_test(mono)]
+        return (
+            [limit for limit in self.limits if limit.meter in testing and limit.capacity < inf]
+            if testing
+            else []
+        )
 
-    def _estimate(self, limit: Limit, reading: MeterReading, taken: float) -> float:
-        """Meters and devices do not report at the same instant. Just after a command, the other
-        loads are taken to have changed as little as the readings allow, so nothing oscillates."""
-        members, axis, scale = self._members[limit], limit.axis, 1.0
-        if axis == KW:
-            total = reading.power_kw
-        elif reading.amps and axis <= len(reading.amps):
-            total = reading.amps[axis - 1]
-        else:
-            # With no current to go by, all the other loads might be on this phase.
-            total, axis, scale = reading.power_kw, KW, 1000 / members[0].volts
-        most, as_reported, least = ((total - ours) * scale for ours in _drawn(members, axis, taken))
-        if axis == limit.axis and total > limit.capacity:
-            least = as_reported  # In an overload, a device has no benefit of the doubt.
-        before = as_reported if self.is_blind(limit, taken) else self._others[limit]
-        others = min(max(before, least), most)
-        return others if axis == limit.axis else max(others, 0)
+    def alerts(self) -> dict[str, str]:
+        return {
+            f"meter/{name}": f"meter {name} {words}"
+            for name, metered in self._meters.items()
+            if (words := metered.check.fault or metered.check.flaw)
+        }
 
+    def _metered(self, meter: Meter) -> _Metered:
+        return _Metered(self._site, meter, self._limits_of(meter), self._devices)
 
-def _drawn(outlets: list[Outlet], axis: int, mono: float) -> tuple[float, float, float]:
-    """By those that are heard: at the least, as reported, and at the most."""
-    least = reported = most = 0.0
-    for outlet in outlets:
-        if not outlet.is_silent(mono):
-            low = high = measured = outlet.measured[axis]
-            if outlet.is_settling:
-                low, high = outlet.settling_range(axis)
-            least, reported, most = least + low, reported + measured, most + high
-    return least, reported, most
+    def _limits_of(self, meter: Meter) -> list[Limit]:
+        return [limit for limit in self.limits if limit.meter is meter]

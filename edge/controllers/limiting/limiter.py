@@ -1,61 +1,89 @@
 """The last word on every command: fuses, minimum currents and dwell times."""
 
 from collections.abc import Sequence
-from math import inf
+from math import floor, inf
 
-from edge.controllers.limiting.headroom import SETTLING_SECONDS, Headroom, Outlet
+from edge.controllers.limiting.device import DRAWING_AMPS, MOST_GAIN, ControlledDevice
+from edge.controllers.limiting.headroom import Headroom
+from edge.controllers.limiting.meter_check import TEST_AMPS
 from edge.controllers.limiting.sharing import Claim, share
+from edge.controllers.limiting.starts import Starts
 from edge.controllers.limiting.wishes import Wish
 from edge.controllers.limits import KW, Draw, Limit, draw, draw_at_power, site_limits
 from edge.controllers.plan import Command
 from edge.messages import LENDING, BatteryReading, ChargerReading
-from edge.site.devices import Battery, Charger
+from edge.site.devices import DEVICE_STALE_SECONDS, Battery, Charger
 from edge.site.model import Site
 from edge.timeline import MINUTE
 
 TURN_SECONDS = 15 * MINUTE
 _DEAD_BAND_AMPS = 0.5
-_TOLERANCE_AMPS = 2
+# After a cut, the current may not rise for this long.
+_CALM_SECONDS = 10
+# A charger may pass any setpoint by this much and still count as obeying.
+_TOLERANCE_AMPS = 1.8
 
 
 class Limiter:
     def __init__(self, site: Site) -> None:
         self._chargers = {charger.id: charger for charger in site.chargers}
-        self.outlets = {b.id: Outlet(draw_at_power(b, 1), b.volts) for b in site.batteries} | {
-            c.id: Outlet(draw_at_power(c, c.kw_per_amp), c.volts) for c in site.chargers
+        self.devices = {
+            b.id: ControlledDevice(False, draw_at_power(b, 1), b.response_seconds, b.delay_seconds)
+            for b in site.batteries
+        } | {
+            c.id: ControlledDevice(
+                True, draw_at_power(c, c.kw_per_amp), c.response_seconds, c.delay_seconds
+            )
+            for c in site.chargers
         }
-        self.headroom = Headroom(site_limits(site), self.outlets)
+        self.starts = {charger.id: Starts(charger) for charger in site.chargers}
+        self.headroom = Headroom(site, site_limits(site), self.devices)
         self.supply = self.headroom.limits[0]
+        # The chargers that draw more than they are told, each with the level that it ignored.
+        self.ignored: dict[str, float] = {}
         self._import_limit_kw = self.supply.capacity
+        self._cut = dict.fromkeys(self._chargers, -inf)
+        self._wiring: dict[str, tuple[Sequence[int], float]] = {}
+        self._has_drawn: set[str] = set()
+        # What is left of each limit: for more draw, and for discharge.
         self._room: dict[Limit, float] = {}
-        self._blind: set[Limit] = set()
-        self._must_measure_again = False
+        self._export_room: dict[Limit, float] = {}
+        self._blind: dict[Limit, str] = {}
         self._limits_of = {
             name: [limit for limit in self.headroom.limits if name in limit.members]
-            for name in self.outlets
+            for name in self.devices
         }
 
     def hear_charger(
-        self, charger: Charger, reading: ChargerReading, phases: Sequence[int], taken: float
+        self,
+        charger: Charger,
+        reading: ChargerReading,
+        phases: Sequence[int],
+        volts: float,
+        taken: float,
     ) -> None:
-        outlet = self.outlets[charger.id]
-        # A reading above what the charger can give would pass for room that is not there.
-        most = 1.1 * charger.max_amps
-        amps = [_within(amps, most) for amps in reading.amps[: charger.phases]]
-        power_kw = _within(reading.power_kw, most * charger.kw_per_amp)
-        self._hear(outlet, draw(charger, power_kw, amps), taken)
-        if outlet.ignored is None and not outlet.is_settling:
-            outlet.ignored = outlet.level
-        if not amps or max(amps) <= (outlet.ignored or 0) + _TOLERANCE_AMPS:
-            outlet.ignored = None
-        if phases != outlet.phases:
+        """`phases` are the charger's own that the car may draw on."""
+        name, device = charger.id, self.devices[charger.id]
+        if self._wiring.get(name) != (phases, volts):
+            self._wiring[name] = phases, volts
             in_use = [float(phase in phases) for phase in range(charger.phases)]
-            outlet.per_level = draw(charger, charger.volts * sum(in_use) / 1000, in_use)
-            outlet.phases = phases
+            device.per_level = draw(charger, volts * sum(in_use) / 1000, in_use)
+        # A reading above what the charger can give would pass for room that is not there.
+        most = MOST_GAIN * charger.max_amps
+        amps = [_within(amps, most) for amps in reading.amps[: charger.phases]]
+        power_kw = _within(reading.power_kw, most * volts * charger.phases / 1000)
+        if not any(amps):
+            amps = [power_kw / device.per_level[KW] * (n in phases) for n in range(charger.phases)]
+        self._hear(name, draw(charger, power_kw, amps), max(amps), taken)
+        if device.drawn > DRAWING_AMPS:
+            self._has_drawn.add(name)
+        elif not reading.plugged:
+            self._has_drawn.discard(name)
+        self._judge(name)
 
     def hear_battery(self, battery: Battery, reading: BatteryReading, taken: float) -> None:
         power_kw = min(max(reading.power_kw, -battery.max_discharge_kw), battery.max_charge_kw)
-        self._hear(self.outlets[battery.id], draw_at_power(battery, power_kw), taken)
+        self._hear(battery.id, draw_at_power(battery, power_kw), power_kw, taken)
 
     def set_operator_limit(self, limit_kw: float) -> None:
         self.supply.capacity = min(limit_kw, self._import_limit_kw)
@@ -66,63 +94,117 @@ class Limiter:
         self, cars: dict[str, Wish], batteries_kw: dict[str, float], mono: float
     ) -> dict[str, Command]:
         """A charger with no wish gets no command, and is left to its own fallback."""
-        if self._must_measure_again:
-            self._must_measure_again = False
-            self.headroom.measure_again()
-        limits = [limit for limit in self.headroom.limits if limit.capacity < inf]
-        self._room = {limit: self.headroom.room(limit, mono) for limit in limits}
-        self._blind = {limit for limit in limits if self.headroom.is_blind(limit, mono)}
+        doubt = self._open_rooms(mono)
         for name, power_kw in batteries_kw.items():
             self.reserve(name, power_kw)
         for name in self._chargers.keys() - cars.keys():
             self.reserve(name, self._chargers[name].fallback_amps)
-        commands = self._share(cars, mono)
+        commands = self._share(cars, doubt, mono)
         for name in self._chargers:
-            self.outlets[name].command(commands[name].level if name in commands else None, mono)
+            self.devices[name].command(commands[name].level if name in commands else None, mono)
         # That discharge is for the cars only; no other battery may charge on it.
         for name, power_kw in batteries_kw.items():
             self.reserve(name, max(-power_kw, 0))
         return commands
 
     def spare_for(self, name: str) -> tuple[float, Limit | None]:
-        """The level that is left for a battery after the cars, and the limit that sets it."""
+        """The power at which a battery may charge after the cars, and the limit that sets it."""
         spare = [
             (0 if limit in self._blind else max(self._room[limit] / use, 0), limit)
             for limit, use in self._per_level(name).items()
         ]
         return min(spare, key=lambda pair: pair[0], default=(inf, None))
 
+    def spare_discharge(self, name: str, taken_kw: dict[str, float]) -> float:
+        """The power at which it may discharge, beside other batteries that discharge `taken_kw`."""
+        spare_kw = inf
+        for limit in self._limits_of[name]:
+            if limit in self._export_room and (use := limit.of(self.devices[name].per_level)) > 0:
+                used = sum(
+                    power_kw * limit.of(self.devices[other].per_level)
+                    for other, power_kw in taken_kw.items()
+                    if other != name and other in limit.members
+                )
+                spare_kw = min(spare_kw, max(self._export_room[limit] - used, 0) / use)
+        return spare_kw
+
     def reserve(self, name: str, level: float) -> None:
         for limit, use in self._per_level(name).items():
             self._room[limit] -= level * use
 
     def cars_kw(self, mono: float) -> float:
-        """What the cars draw, or are about to."""
-        outlets = (self.outlets[name] for name in self._chargers)
-        return sum(
-            (o.level or 0) * o.per_level[KW] if o.is_settling else o.measured[KW]
-            for o in outlets
-            if not o.is_silent(mono)
-        )
+        """What the cars draw. After a cut it is what they are about to, so no battery lags."""
+        total_kw = 0.0
+        for name in self._chargers:
+            if not (device := self.devices[name]).is_silent(mono):
+                least, most = device.drawn_range(mono)
+                amps = min(most, max(least, (device.level or 0) * device.gain))
+                is_starting = device.response_seconds and device.drawn < DRAWING_AMPS
+                if device.is_settled or is_starting:
+                    total_kw += device.measured[KW]
+                else:
+                    total_kw += amps * device.per_level[KW]
+        return total_kw
 
-    def _hear(self, outlet: Outlet, measured: Draw, taken: float) -> None:
-        self._must_measure_again |= outlet.is_silent(taken)
-        outlet.measured, outlet.heard = measured, taken
+    def _hear(self, name: str, measured: Draw, drawn: float, taken: float) -> None:
+        device = self.devices[name]
+        silent_since = device.heard + DEVICE_STALE_SECONDS
+        device.hear(measured, drawn, taken)
+        if drawn and silent_since < taken:
+            self.headroom.start_afresh(name, silent_since)
+
+    def _judge(self, name: str) -> None:
+        device = self.devices[name]
+        level = self.ignored.get(name, device.level if device.is_settled else None)
+        if level is not None and device.drawn > max(MOST_GAIN * level, level + _TOLERANCE_AMPS):
+            self.ignored[name] = level
+        else:
+            self.ignored.pop(name, None)
+        device.goes_own_way = name in self.ignored
+
+    def _open_rooms(self, mono: float) -> dict[Limit, float]:
+        """Returns how much more room each limit may well have."""
+        self._room, self._export_room, self._blind, doubt = {}, {}, {}, {}
+        for limit in self.headroom.limits:
+            if limit.capacity == inf:
+                continue
+            likely, safe = self.headroom.others(limit, mono)
+            self._room[limit], doubt[limit] = limit.capacity - safe, max(safe - likely, 0)
+            if why := self.headroom.why_blind(limit, mono):
+                self._blind[limit] = why
+            if limit.less_axis:
+                self._room[limit] += self._counterweight(limit, mono)
+            if not limit.is_power:
+                self._export_room[limit] = limit.capacity + likely
+        return doubt
+
+    def _counterweight(self, limit: Limit, mono: float) -> float:
+        """What the cars on the lighter phase are sure to draw against an imbalance."""
+        total = 0.0
+        for name in self._chargers:
+            device = self.devices[name]
+            if (use := limit.of(device.per_level)) < 0 and not device.is_silent(mono):
+                total -= use * min(device.drawn_range(mono)[0], device.level or 0)
+        return total
 
     def _per_level(self, name: str) -> dict[Limit, float]:
-        use = self.outlets[name].per_level
-        return {
-            limit: use[limit.axis]
-            for limit in self._limits_of[name]
-            if use[limit.axis] and limit in self._room
-        }
+        device, uses = self.devices[name], {}
+        for limit in self._limits_of[name]:
+            use = limit.of(device.per_level)
+            if limit.less_axis and device.is_charger and name not in self._has_drawn:
+                use = limit.of(draw(self._chargers[name], 0, [1]))  # It may use one phase only.
+            if use > 0 and limit in self._room:
+                uses[limit] = use * device.gain
+        return uses
 
-    def _share(self, cars: dict[str, Wish], mono: float) -> dict[str, Command]:
+    def _share(
+        self, cars: dict[str, Wish], doubt: dict[Limit, float], mono: float
+    ) -> dict[str, Command]:
         commands = {}
         claims: list[Claim] = []
         apart: list[Claim] = []
         for name, wish in cars.items():
-            if wish.amps or self.outlets[name].level:
+            if wish.amps or self.devices[name].level:
                 wish = self._within_safety(name, self._within_dwell(name, wish, mono), mono)
             commands[name] = Command(wish.amps, wish.reason)
             if uncontrolled := self._beyond_control(name, mono):
@@ -134,71 +216,111 @@ class Limiter:
             self.reserve(claim.id, -uncontrolled)
             share([claim], self._room)
             self.reserve(claim.id, max(uncontrolled - claim.granted, 0))
-        share(claims, self._room)
+        share(claims, self._room, doubt)
         for claim in (*apart, *claims):
             commands[claim.id] = self._granted(claim, commands[claim.id].reason, mono)
+        paused = {claim.id for claim in (*apart, *claims) if not claim.granted}
+        self._await_cuts(claims, commands, mono)
+        self._test_meters(claims, commands, mono)
+        for name, command in commands.items():
+            self.starts[name].note(bool(command.level), name in paused, mono)
         return commands
 
     def _within_dwell(self, name: str, wish: Wish, mono: float) -> Wish:
-        charger, outlet = self._chargers[name], self.outlets[name]
-        if wish.amps and outlet.level == 0 and mono - outlet.cut < SETTLING_SECONDS:
-            return wish._replace(amps=0, reason="waiting after an overload")
-        if wish.firm or outlet.level is None or bool(wish.amps) == bool(outlet.level):
+        level = self.devices[name].level
+        if level is None or bool(wish.amps) == bool(level):
             return wish
-        minutes = (mono - outlet.switched) / MINUTE
-        if outlet.level and minutes < charger.min_on_minutes:
-            return wish._replace(amps=charger.min_amps, reason="keeping to the least time on")
-        if not outlet.level and minutes < charger.min_off_minutes:
-            return wish._replace(amps=0, reason="keeping to the least time off")
-        return wish
+        seconds, reason = self.starts[name].wait(wish.firm, mono)
+        if seconds <= 0:
+            return wish
+        return wish._replace(amps=self._chargers[name].min_amps if level else 0, reason=reason)
 
     def _within_safety(self, name: str, wish: Wish, mono: float) -> Wish:
-        safe_amps, ignored = self._chargers[name].fallback_amps, self.outlets[name].ignored
-        if ignored is not None and wish.amps > ignored:
+        safe_amps = self._chargers[name].fallback_amps
+        if wish.amps > (ignored := self.ignored.get(name, inf)):
             wish = wish._replace(amps=ignored, reason="the charger is not following its setpoint")
         if wish.amps <= safe_amps:
             return wish
-        if self.outlets[name].is_silent(mono):
+        if self.devices[name].is_silent(mono):
             return wish._replace(amps=safe_amps, reason="safe current: the charger is silent")
         for limit in self._limits_of[name]:
-            if limit.meter and limit in self._blind:
-                reason = f"safe current: meter {limit.meter.id} is silent"
-                return wish._replace(amps=safe_amps, reason=reason)
+            if limit in self._blind:
+                return wish._replace(amps=safe_amps, reason=f"safe current: {self._blind[limit]}")
         return wish
 
     def _beyond_control(self, name: str, mono: float) -> float:
         """The amps that a charger may draw whatever it is told, if it is silent or disobeys."""
-        outlet = self.outlets[name]
-        if outlet.is_silent(mono):
+        device = self.devices[name]
+        if device.is_silent(mono):
             return self._chargers[name].fallback_amps
-        return 0 if outlet.ignored is None else max(outlet.measured[1:])
+        return device.drawn / device.gain if device.goes_own_way else 0
 
     def _claim(self, name: str, wish: Wish, mono: float) -> Claim:
-        charger, outlet = self._chargers[name], self.outlets[name]
-        since = mono - outlet.switched
+        charger, is_running = self._chargers[name], bool(self.devices[name].level)
+        since = mono - self.starts[name].switched
         # Coarse, so that cars of much the same urgency share alike and take turns.
         rank = -int(min(wish.urgency, 1) * 10)
-        if not outlet.level:
+        if not is_running:
             turn = (1, rank, -since)
-        elif since < charger.min_on_minutes * MINUTE:
+        elif since < charger.min_on_seconds:
             turn = (0, rank, since)
         else:
             turn = (1, rank - (since < TURN_SECONDS), since)
         use = self._per_level(name)
-        return Claim(name, wish.amps, charger.min_amps, use, turn, rank, wish.usable_amps)
+        return Claim(
+            name, wish.amps, charger.min_amps, use, turn, rank, wish.usable_amps, is_running
+        )
 
     def _granted(self, claim: Claim, reason: str, mono: float) -> Command:
-        outlet, amps = self.outlets[claim.id], claim.granted
+        device, amps = self.devices[claim.id], claim.granted
         if claim.held_by is None:
             return Command(amps, reason)
-        if amps >= claim.usable_amps and max(outlet.measured[1:]) < amps - 1:
+        if amps >= claim.usable_amps and device.drawn < amps - 1 and device.is_settled:
             return Command(amps, LENDING)
-        level = outlet.level or 0
+        level = device.level or 0
         if amps < level:
-            outlet.cut = mono
-        elif level and (amps < level + _DEAD_BAND_AMPS or mono - outlet.cut < SETTLING_SECONDS):
+            self._cut[claim.id] = mono
+        elif level and (
+            amps < level + _DEAD_BAND_AMPS or mono - self._cut[claim.id] < _CALM_SECONDS
+        ):
             amps = level
         return Command(amps, f"{'held down' if amps else 'paused'} by {claim.held_by.name}")
+
+    def _await_cuts(self, claims: list[Claim], commands: dict[str, Command], mono: float) -> None:
+        """Room that one car is yet to give up cannot go to another."""
+        rising = [c for c in claims if commands[c.id].level > (self.devices[c.id].level or 0)]
+        if not rising:
+            return
+        spare = dict(self._room)
+        for claim in claims:
+            for limit, use in claim.per_amp.items():
+                spare[limit] += use * (
+                    claim.granted - min(commands[claim.id].level, self.devices[claim.id].level or 0)
+                )
+        for name, command in commands.items():
+            device = self.devices[name]
+            if device.response_seconds and not (device.goes_own_way or device.is_silent(mono)):
+                held = device.drawn_range(mono)[1] / device.gain
+                held -= min(command.level, device.level or 0)
+                for limit, use in self._per_level(name).items():
+                    spare[limit] -= use * max(held, 0) * (command.level <= (device.level or 0))
+        for claim in rising:
+            level, wanted = self.devices[claim.id].level or 0, commands[claim.id].level
+            if wanted - level > claim.tightest(spare)[0] + 0.1:
+                commands[claim.id] = Command(level, "waiting for another car to slow down")
+            else:
+                for limit, use in claim.per_amp.items():
+                    spare[limit] -= use * (wanted - level)
+
+    def _test_meters(self, claims: list[Claim], commands: dict[str, Command], mono: float) -> None:
+        """Only a limit that the cars could come near needs a meter that is alive."""
+        for limit in self.headroom.under_test(mono):
+            on_it = [claim for claim in claims if limit in claim.per_amp]
+            claim = max(on_it, key=lambda claim: claim.granted, default=None)
+            if claim and claim.granted - TEST_AMPS >= claim.min_amps:
+                amps = floor((claim.granted - TEST_AMPS) * 10 + 1e-6) / 10
+                commands[claim.id] = Command(amps, "checking that the meter responds")
+                return
 
 
 def _within(value: float, most: float) -> float:

@@ -19,6 +19,7 @@ class Claim:
     turn: tuple[float, ...] = ()
     rank: float = 0
     usable_amps: float = inf
+    is_running: bool = False
     granted: float = 0
     held_by: Limit | None = None
 
@@ -32,11 +33,18 @@ class Claim:
         return min(spare, key=lambda pair: pair[0], default=(self.amps, None))
 
 
-def share(claims: list[Claim], room: dict[Limit, float]) -> None:
-    """Sets what each claim is granted, and takes it from `room`."""
+def share(
+    claims: list[Claim], room: dict[Limit, float], doubt: dict[Limit, float] | None = None
+) -> None:
+    """Sets what each claim is granted, and takes it from `room`. There may be `doubt` more room
+    than that, which is reason enough not to stop a car that is running."""
     running = []
     for claim in sorted(claims, key=lambda claim: claim.turn):
         spare, limit = claim.tightest(room)
+        if doubt and claim.is_running and spare < claim.min_amps:
+            spare, limit = claim.tightest(
+                {each: room[each] + doubt[each] for each in claim.per_amp}
+            )
         if spare + _EPSILON >= claim.min_amps:
             claim.take(claim.min_amps, room)
             running.append(claim)

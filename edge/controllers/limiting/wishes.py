@@ -1,9 +1,10 @@
 """What each charger should give if nothing limited it: the driver's word, then the plan's."""
 
-from math import ceil, floor, inf
+from math import ceil, inf
 from typing import NamedTuple
 
 from edge.controllers.state.bay import Bay
+from edge.timeline import MINUTE
 
 
 class Wish(NamedTuple):
@@ -15,6 +16,8 @@ class Wish(NamedTuple):
     firm: bool = False
     # What the car will really use; the rest of the wish may go to others.
     usable_amps: float = inf
+    # Whether it stands even where the month's peak would rise.
+    is_exempt: bool = False
 
 
 NO_CAR = Wish(0, "no car is plugged in", firm=True)
@@ -24,12 +27,14 @@ _MOST_QUOTE_URGENCY = 0.95
 
 def plain_wish(bay: Bay, need: float, utc: float) -> Wish | None:
     """The wish where no plan has a say; None where one has. `need` is the car's urgency."""
-    if (stay := bay.stay) is None:
+    if (stay := bay.stay) is None or stay.unplugged is not None:
         return NO_CAR
     wishes, most = stay.wishes, bay.charger.max_amps
     if wishes.mode == "off":
         return Wish(0, "switched off", firm=True)
     if bay.remaining_kwh() == 0:
+        if 0 < (wishes.departure or 0) - utc <= bay.charger.preheat_minutes * MINUTE:
+            return Wish(most, "letting the car warm itself before it leaves", firm=True)
         return Wish(0, "the request is met", firm=True)
     if bay.uptake.is_done:
         return Wish(most, "the car takes no more", -1)
@@ -38,7 +43,7 @@ def plain_wish(bay: Bay, need: float, utc: float) -> Wish | None:
     if wishes.departure is None and wishes.mode == "solar":
         return Wish(bay.charger.min_amps * bay.charger.never_pause, "waiting for the sun")
     if wishes.departure is None and not wishes.product:
-        return Wish(most, "no departure is known, so charging now")
+        return Wish(most, "no departure is known, so charging now", is_exempt=True)
     if wishes.departure is not None and wishes.departure <= utc:
         return Wish(most, "the departure time has passed, so charging now", 1)
     if not bay.planned_kwh():
@@ -69,23 +74,14 @@ def _amps_for(bay: Bay, power_kw: float) -> float:
     return min(max(amps, bay.charger.min_amps), bay.charger.max_amps)
 
 
-def with_surplus(
-    wishes: dict[str, Wish], bays: dict[str, Bay], surplus_kw: float
-) -> dict[str, Wish]:
-    """Cars in mode `solar` take, besides their plan, what would otherwise be exported."""
-    if surplus_kw <= 0:
-        return wishes
-    surplus_kw -= sum(wish.amps * bays[name].kw_per_amp for name, wish in wishes.items())
-    raised = {}
-    for name, wish in wishes.items():
-        bay = bays[name]
-        if bay.stay and bay.stay.wishes.mode == "solar" and bay.remaining_kwh() != 0:
-            # In whole amps, so that the setpoint does not follow every flicker of the meter.
-            amps = min(floor(wish.amps + surplus_kw / bay.kw_per_amp), bay.charger.max_amps)
-            if amps > wish.amps and amps >= bay.charger.min_amps:
-                surplus_kw -= (amps - wish.amps) * bay.kw_per_amp
-                raised[name] = wish._replace(amps=amps, reason="charging from surplus sun")
-    return wishes | raised
+def with_spare_room(wish: Wish, bay: Bay) -> Wish:
+    """Its planned current first, and then whatever no other car is planned to use."""
+    usable_amps = max(wish.amps, bay.charger.min_amps)
+    if wish.amps:
+        return wish._replace(amps=bay.charger.max_amps, usable_amps=usable_amps)
+    return Wish(
+        bay.charger.max_amps, "using spare room, as it may be short", -0.5, False, usable_amps
+    )
 
 
 def urgency(bay: Bay, utc: float) -> float:

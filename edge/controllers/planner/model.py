@@ -27,6 +27,8 @@ _IMPATIENCE = 1e-3
 _RESERVE_EDGES = np.array([0, 0.6, 1.5, 5])
 _END_SLICES = 8
 _MANY_CARS = 60
+# A car that may charge for this share of a step is planned for all of it.
+_MOSTLY = 0.75
 
 
 class SiteModel(SiteEquations):
@@ -96,8 +98,9 @@ class SiteModel(SiteEquations):
 
     def add_car(self, car: Car) -> CarVariables:
         situation = self.situation
-        stay = Steps.covering(situation.now, car.departure, situation.steps.seconds)
-        hours = stay.hours_between(situation.now, car.departure)
+        end = car.departure + car.spare_seconds
+        stay = Steps.covering(situation.now, end, situation.steps.seconds)
+        hours = stay.hours_between(situation.now, end)
         if car.mode == "now":
             per_kwh = self.penalty / 2 * np.arange(stay.count) / stay.count
         else:
@@ -105,7 +108,16 @@ class SiteModel(SiteEquations):
             spare_hours = max(car.last_start - situation.now, 0) / HOUR
             per_kwh = self._delay[: stay.count] * (1 + 2 / (1 + spare_hours))
             per_kwh[0] -= car.is_charging * self._start_cost / situation.steps.hours
+        if car.spare_seconds:
+            # No price tempts a car into its time to spare, but that is better used than a new peak.
+            per_kwh += (
+                2 * self._dearest * stay.hours_between(car.departure, end) / np.maximum(hours, 1e-9)
+            )
         most_kw = np.full(stay.count, car.max_kw)
+        if car.paused_until > situation.now:
+            # The limiter will keep it waiting, so its room is better given to another.
+            is_free = stay.hours_between(car.paused_until, end) >= _MOSTLY * hours
+            most_kw *= is_free
         return self.car(car.id, 0, most_kw, car.remaining_kwh, self.penalty, per_kwh, hours)
 
     def _sun(self) -> dict[str, Indices]:
@@ -146,12 +158,18 @@ class SiteModel(SiteEquations):
         # At a negative price the programme would burn power by filling and draining at once.
         losses = 1 / (battery.charge_efficiency * battery.discharge_efficiency) - 1
         drain_per_kwh = wear + 1e-3 * self._scale - np.minimum(self._earned, 0) * losses
+        # To level a load that swings, it must keep some of its power in hand.
+        drain_kw = max(
+            battery.max_discharge_kw - self.situation.swing_kw / 2, battery.max_discharge_kw / 2
+        )
         variables = self.battery(
             battery,
             soc,
             drain_per_kwh,
             most_fill_kw=np.inf if battery.may_charge_from_grid else self._surplus_kw,
-            most_drain_kw=np.inf if battery.may_charge_cars else self._house_kw,
+            most_drain_kw=np.minimum(
+                drain_kw, np.inf if battery.may_charge_cars else self._house_kw
+            ),
         )
         if self.cars and battery.may_charge_cars:
             # The house comes first: where it is all the same, the battery stays out of the cars.
@@ -222,23 +240,36 @@ class SiteModel(SiteEquations):
         ]
         for limit, room in situation.rooms.items():
             on_it = [
-                (use[limit.axis], kw, power) for n, use, kw, power in users if n in limit.members
+                (limit.of(use), kw, power) for n, use, kw, power in users if n in limit.members
             ]
-            if sum(use * kw for use, kw, _ in on_it) > room:
+            if sum(max(use, 0) * kw for use, kw, _ in on_it) > room:
                 self._leave_minimums(limit, room)
                 if not limit.is_power:
                     rows = self.constraints(limit, self.count, high=max(room, 0))
                     for use, _, power in on_it:
                         self.add(rows[: len(power)], power, use)
+            self._discharge(limit)
+
+    def _discharge(self, limit: Limit) -> None:
+        """A circuit carries no more outwards than inwards."""
+        batteries = [
+            (limit.of(draw_at_power(battery, 1)), battery)
+            for battery, _ in self.situation.batteries
+            if battery.id in limit.members and not limit.is_main
+        ]
+        if sum(use * battery.max_discharge_kw for use, battery in batteries) > limit.capacity:
+            rows = self.constraints((limit, "out"), self.count, high=limit.capacity)
+            for use, battery in batteries:
+                self.add(rows, self.batteries[battery.id].drain, use)
 
     def _leave_minimums(self, limit: Limit, room: float) -> None:
         """The limiter never pauses a car in mode `now` for another, so nor may the plan."""
         cars = [car for car in self.situation.cars if car.id in limit.members]
-        if taken := sum(car.min_kw * car.per_kw[limit.axis] for car in cars if car.mode == "now"):
+        if taken := sum(car.min_kw * limit.of(car.per_kw) for car in cars if car.mode == "now"):
             rows = self.constraints((limit, "now"), self.count, high=max(room - taken, 0))
             for car in cars:
                 power = self.cars[car.id].power
-                self.add(rows[: len(power)], power, car.per_kw[limit.axis] * (car.mode != "now"))
+                self.add(rows[: len(power)], power, limit.of(car.per_kw) * (car.mode != "now"))
 
     def _peak(self, window: DemandWindow, peaks: MonthlyPeaks) -> tuple[Indices, float]:
         widths_kw, chances = peaks.slices(window, self.situation)

@@ -40,7 +40,14 @@ def read_plan(model: SiteModel, solution: Floats, situation: Situation, costs: C
     warnings = {}
     if (over_kw := float((imported - costs.limit_kw).max())) > 0.1:
         warnings["limit"] = f"other loads are expected to pass the import limit by {over_kw:.1f} kW"
-    return Plan(situation.steps, cars, peak_target_kw=target_kw, warnings=warnings)
+    return Plan(
+        situation.steps,
+        cars,
+        peak_target_kw=target_kw,
+        keeps_limits=True,
+        fills_peak=target_kw - grid_kw < NOTHING_KW,
+        warnings=warnings,
+    )
 
 
 def with_batteries(

@@ -100,9 +100,9 @@ def _most_fill_kw(situation: Situation) -> float:
     for battery, _ in situation.batteries:
         use = draw_at_power(battery, 1)
         rooms_kw = (
-            max(room, 0) / use[limit.axis]
+            max(room, 0) / limit.of(use)
             for limit, room in situation.rooms.items()
-            if battery.id in limit.members and use[limit.axis] and not limit.is_power
+            if battery.id in limit.members and limit.of(use) > 0 and not limit.is_power
         )
         most_kw += min([battery.max_charge_kw, *rooms_kw])
     return most_kw

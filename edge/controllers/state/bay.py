@@ -2,13 +2,15 @@
 
 from datetime import tzinfo
 
+from edge.controllers.limiting.device import DRAWING_AMPS
 from edge.controllers.state.stays import MET_KWH, BayRecord, Stay, Uptake, Wishes
 from edge.errors import Refusal
 from edge.messages import FARTHEST_DEPARTURE_SECONDS, CarReading, ChargerReading, Request
 from edge.site.devices import CAR_STALE_SECONDS, DEVICE_STALE_SECONDS, Charger
 from edge.timeline import HOUR, MINUTE, Now
 
-DRAWING_AMPS = 1.0
+# A measured voltage within this share of the last one is the same.
+_VOLTS_BAND = 0.01
 # Low, so that the car is ready in most cases, but not the 0 % that no car arrives with.
 ASSUMED_SOC = 0.25
 
@@ -23,6 +25,9 @@ class Bay:
         self.finished: list[Stay] = []
         # Rises when a plan made before would no longer fit.
         self.revision = 0
+        # As last measured while a car drew.
+        self.volts = charger.volts
+        self.is_switched_to_one_phase = False
         self._zone = zone
         self._car: tuple[CarReading, float] | None = None
         self._heard: float | None = None
@@ -39,7 +44,7 @@ class Bay:
             phases = len(stay.phases)
         else:
             phases = charger.car_phases or (min(earlier) if earlier else 1)
-        return charger.volts * (phases if phases < charger.phases else charger.phases) / 1000
+        return self.volts * (phases if phases < charger.phases else charger.phases) / 1000
 
     @property
     def max_kw(self) -> float:
@@ -89,29 +94,41 @@ class Bay:
         self.record.last_request = request
         # A sender whose clock is fast must not shut out the next; and some give whole seconds.
         self.record.last_request_taken = min(request.time.timestamp(), now.utc) // 1
-        if self.stay and self._left_unseen(self.stay, now):
+        # With the plug out, a request is for the next car.
+        if self.stay and (self.stay.unplugged is not None or self._left_unseen(self.stay, now)):
             self._end(self.stay)
         if self.stay:
             self.stay.amend(request)
         else:
-            self.record.waiting = self._waiting(now) or Wishes()
+            self.record.waiting = self._waiting(now) or Wishes(self.charger.mode)
             self.record.waiting.merge(request)
         self.revision += 1
 
     def observe(self, reading: ChargerReading, now: Now, knows_date: bool) -> None:
         if self.stay and self._left_unseen(self.stay, now):
             self._end(self.stay)
+        if (stay := self.stay) and stay.unplugged is not None and reading.plugged:
+            self._replug(stay, reading, now)
         if self.stay:
             self._count(self.stay, reading, now)
-            if not reading.plugged:
-                self._end(self.stay)
+            if not reading.plugged and self.stay.unplugged is None:
+                self.stay.unplugged, self.stay.power_kw = now.utc, 0.0
+                self.revision += 1
+            self.end_if_gone(now)
         elif reading.plugged:
             self._begin(reading, now)
-        if self.stay:
+        if self.stay and reading.plugged:
             self._note(self.stay, reading, now)
             if self.stay.awaits_routine and knows_date:
                 self._apply_routine(self.stay, now)
         self._heard = now.mono
+
+    def end_if_gone(self, now: Now) -> None:
+        stay = self.stay
+        if stay is None or stay.unplugged is None:
+            return
+        if not 0 <= now.utc - stay.unplugged < self.charger.unplug_seconds:
+            self._end(stay)
 
     def observe_car(self, reading: CarReading, now: Now) -> bool:
         """True if it changes what is known. A value that is only repeated may be a stale one."""
@@ -121,6 +138,13 @@ class Bay:
         stay.soc, stay.delivered_at_soc_kwh = reading.soc, stay.delivered_kwh
         stay.vehicle = reading.vehicle or stay.vehicle
         return True
+
+    def _replug(self, stay: Stay, reading: ChargerReading, now: Now) -> None:
+        self.end_if_gone(now)
+        if self.stay and reading.vehicle and stay.vehicle and reading.vehicle != stay.vehicle:
+            self._end(stay)
+        stay.unplugged = None
+        self.revision += 1
 
     def _is_back_from_silence(self, now: Now) -> bool:
         return self._heard is None or now.mono - self._heard > DEVICE_STALE_SECONDS
@@ -139,7 +163,7 @@ class Bay:
         return None if waiting and (waiting.departure or now.utc + 1) <= now.utc else waiting
 
     def _begin(self, reading: ChargerReading, now: Now) -> None:
-        wishes = self._waiting(now) or Wishes()
+        wishes = self._waiting(now) or Wishes(self.charger.mode)
         phases = tuple(range(self.charger.phases))
         self.record.stay = Stay(self.charger.id, now.utc, now.utc, wishes, phases)
         self.record.stay.counter_kwh = reading.energy_kwh
@@ -185,12 +209,21 @@ class Bay:
     def _note(self, stay: Stay, reading: ChargerReading, now: Now) -> None:
         stay.last_seen, stay.vehicle = now.utc, reading.vehicle or stay.vehicle
         stay.power_kw = min(max(reading.power_kw, 0), 1.2 * self.charger.max_kw)
-        # Sources that have lost the car report 0.
-        if reading.soc:
+        # Sources that have lost the car report 0, or repeat its last value.
+        if reading.soc and reading.soc != stay.soc:
             stay.soc, stay.delivered_at_soc_kwh = reading.soc, stay.delivered_kwh
         if (most := max(reading.amps, default=0)) >= 0.8 * self.charger.min_amps:
             phases = tuple(n for n, amps in enumerate(reading.amps) if amps > DRAWING_AMPS)
             by_power = round(reading.power_kw * 1000 / self.charger.volts / most)
             if by_power <= len(phases) <= self.charger.phases:
+                self._note_volts(reading.power_kw * 1000 / sum(reading.amps))
+            if self.is_switched_to_one_phase:
+                return  # That says nothing of the car.
+            if by_power <= len(phases) <= self.charger.phases:
                 stay.phases = phases
             stay.has_drawn = True
+
+    def _note_volts(self, volts: float) -> None:
+        is_mains = 0.85 < volts / self.charger.volts < 1.15
+        if is_mains and not -_VOLTS_BAND < volts / self.volts - 1 < _VOLTS_BAND / 5:
+            self.volts = volts

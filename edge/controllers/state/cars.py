@@ -14,6 +14,8 @@ from edge.timeline import HOUR, MINUTE, Now
 
 _RETHINK_SECONDS = MINUTE
 _WHOLE_SHARE = 0.99
+# A trial ends when the current has been steady for a minute, or else after this long.
+_TRIAL_SECONDS = 4 * MINUTE
 
 
 class Cars:
@@ -37,9 +39,16 @@ class Cars:
         if bay.stay is None:
             return False
         name, before = bay.charger.id, bay.uptake
-        watch = self.watches.get(name) or self.watches.setdefault(name, TailWatch())
+        if (watch := self.watches.get(name)) is None:
+            watch = self.watches[name] = TailWatch()
+            bay.stay.is_on_trial = bay.charger.try_new_cars and not self._is_known(bay, bay.stay)
         amps = max(reading.amps, default=0) or reading.power_kw / bay.kw_per_amp
         watch.learn_one(now.mono, amps, amps if offered is None else offered)
+        if bay.stay.is_on_trial and (
+            watch.full_amps or now.utc - bay.stay.arrival > _TRIAL_SECONDS
+        ):
+            bay.stay.is_on_trial = False
+            bay.revision += 1
         facts = watch.phase, watch.ceiling_amps and round(watch.ceiling_amps), bay.revision
         when, known = self._thought.get(name, (0, None))
         if self._is_used and (facts != known or now.mono - when >= _RETHINK_SECONDS):
@@ -71,6 +80,15 @@ class Cars:
             if remaining is None or kwh <= remaining:
                 return kwh, seconds
         return None if remaining is None else (remaining, bay.seconds_needed())
+
+    def _is_known(self, bay: Bay, stay: Stay) -> bool:
+        has_name = stay.vehicle is not None or self._is_private
+        has_phases = (
+            bay.charger.phases == 1 or bay.charger.car_phases or bay.record.phases_of_last_cars
+        )
+        return bool(
+            has_name and has_phases and (stay.vehicle or stay.charger) in self.library.vehicles
+        )
 
     def _expected(self, stay: Stay) -> Template | None:
         is_known = stay.vehicle is not None or self._is_private

@@ -25,6 +25,10 @@ class DemandMeter:
         self._move_to(now.utc)
         self._last = now, power_kw
 
+    def has_begun(self, now: Now) -> bool:
+        """Whether any of the present quarter-hour has been metered."""
+        return self._seconds > 0 and 0 <= now.utc - self._start < DEMAND_SECONDS
+
     def allowance_kw(self, target_kw: float, now: Now) -> float:
         """The import that, kept up, ends this quarter-hour on its target."""
         left = self._start + DEMAND_SECONDS - now.utc

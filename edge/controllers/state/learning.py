@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from edge import topics
+from edge.controllers.limiting.curtailment import AT_LIMIT
 from edge.learners.forecaster import Surroundings
 from edge.learners.power import power_forecaster
 from edge.learners.scorecard import Scorecard
@@ -19,8 +20,6 @@ from edge.timeline import MINUTE, Floats, Now, Steps
 from edge.topics import Topic
 
 _SAMPLE_SECONDS = 5
-# An inverter that gives this share of its limit is taken to be held down by it.
-_AT_LIMIT = 0.95
 
 
 class Learning:
@@ -62,7 +61,7 @@ class Learning:
                 (self._plugged.add if message.plugged else self._plugged.discard)(topic.id)
                 self._sample_charging(now)
             case MeterReading() if topic.kind == topics.SOLAR:
-                is_held = message.power_kw >= _AT_LIMIT * self.solar_limits_kw.get(topic.id, inf)
+                is_held = message.power_kw >= AT_LIMIT * self.solar_limits_kw.get(topic.id, inf)
                 is_held |= message.curtailed
                 (self._curtailed.add if is_held else self._curtailed.discard)(topic.id)
                 if not self.is_curtailed(now):

@@ -1,11 +1,12 @@
 """All that is known of a site, kept up to date by its messages."""
 
-from math import inf
+from math import inf, isnan
 
 from edge import topics
 from edge.controllers.aggregator.ledger import Ledger
 from edge.controllers.limiting.batteries import Batteries
 from edge.controllers.limiting.curtailment import Curtailment
+from edge.controllers.limiting.device import DRAWING_AMPS
 from edge.controllers.limiting.limiter import Limiter
 from edge.controllers.plan import PastStay
 from edge.controllers.state.bay import Bay
@@ -73,14 +74,16 @@ class SiteState:
             case ChargerReading():
                 return self._observe_charger(self.bays[topic.id], message, now, taken)
             case MeterReading() if topic.kind in (topics.GRID, topics.CIRCUIT):
-                self.limiter.headroom.measure(topic.id, message, taken)
+                self.limiter.headroom.measure(topic.id, message, self._most_solar_kw(now), taken)
+                if topic.kind == topics.GRID:
+                    self.batteries.observe_grid(message.power_kw, taken)
                 if topic.kind == topics.GRID and self.site.tariff.demand and self.knows_date(now):
                     self.demand.measure(message.power_kw, now)
                 return True
             case CarReading():
                 self.has_news |= self.bays[topic.id].observe_car(message, now)
             case BatteryReading():
-                self.has_news |= self.limiter.outlets[topic.id].is_silent(now.mono)
+                self.has_news |= self.limiter.devices[topic.id].is_silent(now.mono)
                 self.batteries.observe(topic.id, message, taken)
             case Price():
                 if not self.market.observe(message, now.utc):
@@ -95,6 +98,7 @@ class SiteState:
                 self.bays[topic.id].request(message, now)
                 self._collect_ended(self.bays[topic.id])
                 self.prompted.add(topic.id)
+                self.limiter.starts[topic.id].forgive()
                 self.has_news = self.has_command = True
                 return True
             case Event():
@@ -113,26 +117,47 @@ class SiteState:
         amps = charger.max_amps
         if watch:
             amps = min(watch.own_limit_amps or amps * (watch.pilot_share or 1), amps)
-        max_kw = amps * charger.volts * len(stay.phases) / 1000
+        max_kw = amps * self.bays[stay.charger].volts * len(stay.phases) / 1000
         return PastStay(stay.arrival, stay.last_seen, stay.delivered_kwh, max_kw, charger.id)
 
     def forget_stays_before(self, utc: float) -> list[PastStay]:
         self.past_stays = [stay for stay in self.past_stays if stay.departure >= utc]
         return self.past_stays
 
+    def end_stays(self, now: Now) -> None:
+        """Those whose plug has stayed out, though their chargers may not report for a while."""
+        for name, bay in self.bays.items():
+            if bay.stay and bay.stay.unplugged is not None:
+                bay.end_if_gone(now)
+                if bay.finished:
+                    self._collect_ended(bay)
+                    self.market.follow(name, False, now.utc)
+
+    def _most_solar_kw(self, now: Now) -> float:
+        """With no meter on it, there is no telling what a roof may give."""
+        solar_kw = self.learning.total_kw(topics.SOLAR, now)
+        return inf if isnan(solar_kw) or "solar" not in self.learning.signals else solar_kw
+
     def _observe_charger(self, bay: Bay, reading: ChargerReading, now: Now, taken: float) -> bool:
-        name, revision = bay.charger.id, bay.revision
-        was_silent = self.limiter.outlets[name].is_silent(now.mono)
+        name, revision, before = bay.charger.id, bay.revision, bay.stay
+        max_kw = bay.max_kw
+        was_silent = self.limiter.devices[name].is_silent(now.mono)
         bay.observe(reading, now, self.knows_date(now))
         stay = bay.stay
         phases = stay.phases if stay else range(bay.charger.phases)
-        self.limiter.hear_charger(bay.charger, reading, phases, taken)
+        if bay.is_switched_to_one_phase and max(reading.amps[1:], default=0) < DRAWING_AMPS:
+            phases = (0,)
+        self.limiter.hear_charger(bay.charger, reading, phases, bay.volts, taken)
         if bay.finished:
             self._collect_ended(bay)
-        has_changed = self.cars.observe(bay, reading, self.limiter.outlets[name].level, now)
+        has_changed = self.cars.observe(bay, reading, self.limiter.devices[name].level, now)
         if bay.revision == revision:
+            # A car has shown that it is quicker or slower than the plan took it to be.
+            self.has_news |= not 0.8 < bay.max_kw / max_kw < 1.25
             return was_silent or has_changed
-        self.market.follow(name, stay is not None, now.utc)
+        if stay is not before:
+            self.market.follow(name, stay is not None, now.utc)
+            self.limiter.starts[name].forgive()
         self.prompted.add(name)
         self.has_news = True
         return True

@@ -46,6 +46,10 @@ class Stay(Struct):
     quote: Quote | None = None
     # How much of what was delivered is in the ledger.
     booked_kwh: float = 0.0
+    # When the plug came out, until it is clear that the car has left.
+    unplugged: float | None = None
+    # Whether the car has yet to show what it takes.
+    is_on_trial: bool = False
 
     def amend(self, request: Request) -> None:
         """A quote stands unless the product or amount changes, or the driver must go sooner."""

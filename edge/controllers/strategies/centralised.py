@@ -105,7 +105,7 @@ class Centralised:
             if not limit.is_power:
                 amps = model.constraints(limit, steps.count, high=max(room, 0))
                 for car in (car for car in situation.cars if car.id in limit.members):
-                    model.add(amps[cars[car.id].steps], cars[car.id].power, car.per_kw[limit.axis])
+                    model.add(amps[cars[car.id].steps], cars[car.id].power, limit.of(car.per_kw))
 
         solution = self._solver.solve(model)
         for window, paid_kw, peak in peaks:

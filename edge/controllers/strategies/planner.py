@@ -110,6 +110,8 @@ class Planner:
         if any(event.import_limit_kw is not None for event in situation.events):
             return False
         chargers = self.site.chargers
+        if self.site.general.max_imbalance_amps:
+            return False
         return all(
             room
             >= sum(

@@ -66,10 +66,9 @@ class Thresholds:
             )
             decision = controller(battery, soc, own)
             power_kw = min(max(decision.power_kw, -battery.max_discharge_kw), battery.max_charge_kw)
+            window = Window(0, power_kw) if decision.is_from_surplus else None
             # The second step bridges the wait for the next plan.
-            tracks[battery.id] = Track(np.full(2, power_kw), decision.reason)
-            if decision.is_from_surplus:
-                tracks[battery.id] = Track(np.full(2, power_kw), "", window=Window(0, power_kw))
+            tracks[battery.id] = Track(np.full(2, power_kw), decision.reason, window=window)
             target_kw += decision.target_kw
         return Plan(situation.steps, cars, tracks, peak_target_kw=target_kw)
 

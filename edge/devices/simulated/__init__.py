@@ -1,1 +1,1 @@
-"""Simulated devices. Like real ones, they know only what reaches them through the broker."""
+"""A simulated site, as untidy as the site file says, and the adapters that put it on the broker."""

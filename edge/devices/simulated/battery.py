@@ -1,57 +1,45 @@
-"""A simulated home battery. Left alone, it keeps the grid meter at zero."""
+"""A home battery, which may lag or ignore its setpoints. Left alone, it holds the meter at zero."""
 
-from edge import topics
-from edge.devices.adapter import Context
-from edge.devices.simulated.base import Simulated
-from edge.devices.simulated.flow_battery import FlowBattery, has_limits
-from edge.messages import BatteryReading, BatterySetpoint, Event, MeterReading
+from collections import deque
+from math import inf
+
+from edge.devices.simulated.flow_battery import FlowBattery
+from edge.messages import BatteryReading, BatterySetpoint
 from edge.site.devices import Battery
 from edge.timeline import HOUR, stamp
-from edge.topics import Topic
+
+_SECOND = 1 / HOUR
 
 
-class SimulatedBattery(Simulated):
-    def __init__(self, battery: Battery, context: Context) -> None:
-        super().__init__(Topic(topics.BATTERY, battery.id), context)
-        self._battery = battery
-        self._soc = battery.initial_soc
-        self._asked_kw = self._reported_kw = self._expires = 0.0
-        self._mono = context.clock.now().mono
-        context.bus.subscribe(Topic(topics.BATTERY_SETPOINT, battery.id), self._obey)
-        context.bus.subscribe(Topic(topics.GRID, "+"), self._hear_grid)
-        self.flow: FlowBattery | None = None
-        if battery.chemistry == "flow":
-            self.flow = FlowBattery(battery, has_limits(context.site))
-            context.bus.subscribe(Topic(topics.EVENT, "+"), self._hear_event)
+class SimulatedBattery:
+    def __init__(self, battery: Battery, has_limits: bool) -> None:
+        self.battery = battery
+        self.soc, self.power_kw = battery.initial_soc, 0.0
+        self.flow = FlowBattery(battery, has_limits) if battery.chemistry == "flow" else None
+        self._setpoint: BatterySetpoint | None = None
+        self._expires = -inf
+        self._orders_kw: deque[float] = deque([0.0], maxlen=battery.simulation.follow_seconds + 1)
+
+    def obey(self, setpoint: BatterySetpoint, expires: float) -> None:
+        if self.battery.simulation.obeys:
+            self._setpoint, self._expires = setpoint, expires
+
+    def tick(self, utc: float, rest_kw: float) -> None:
+        """Live the second up to `utc`. `rest_kw` is what the grid would supply with it idle."""
+        battery, setpoint = self.battery, self._setpoint if utc <= self._expires else None
+        if setpoint is None or setpoint.mode == "self_consume":
+            self._orders_kw.append(-rest_kw * battery.holds_meter)
+        else:
+            self._orders_kw.append(
+                max(-rest_kw, 0) if setpoint.mode == "hold" else setpoint.power_kw
+            )
+        if self.flow:
+            self.power_kw = self.flow.run(self._orders_kw[0], _SECOND, setpoint is not None)
+            self.soc = self.flow.soc
+        else:
+            least_kw, most_kw = battery.power_range(self.soc, _SECOND)
+            self.power_kw = min(max(self._orders_kw[0], least_kw), most_kw)
+            self.soc = battery.soc_after(self.soc, self.power_kw, _SECOND)
 
     def reading(self, utc: float) -> BatteryReading:
-        self._reported_kw = self._run()
-        if 0 < self._expires <= utc:
-            self._asked_kw = self._expires = 0.0
-        return BatteryReading(stamp(utc), round(self._reported_kw, 3), round(self._soc, 4))
-
-    def _obey(self, _: Topic, setpoint: BatterySetpoint) -> None:
-        self._run()
-        self._asked_kw, self._expires = setpoint.power_kw, setpoint.expires.timestamp()
-
-    def _hear_grid(self, _: Topic, grid: MeterReading) -> None:
-        if self._expires <= self.context.clock.now().utc:
-            self._run()
-            self._asked_kw = self._reported_kw - grid.power_kw
-
-    def _hear_event(self, _: Topic, event: Event) -> None:
-        if self.flow and event.import_limit_kw is not None:
-            self.flow.obeys_cuts = True
-
-    def _run(self) -> float:
-        """Catch up with the clock, and return the mean power since the last time."""
-        mono = self.context.clock.now().mono
-        hours, self._mono = (mono - self._mono) / HOUR, mono
-        if self.flow:
-            power_kw = self.flow.run(self._asked_kw, hours, is_commanded=self._expires > 0)
-            self._soc = self.flow.soc
-            return power_kw
-        least, most = self._battery.power_range(self._soc, max(hours, 1e-6))
-        power_kw = min(max(self._asked_kw, least), most)
-        self._soc = self._battery.soc_after(self._soc, power_kw, hours)
-        return power_kw
+        return BatteryReading(stamp(utc), round(self.power_kw, 3), round(self.soc, 4))

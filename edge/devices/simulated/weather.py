@@ -6,7 +6,7 @@ from statistics import fmean
 from edge import generated
 from edge.devices.adapter import Context
 from edge.devices.feeds.feed import WEATHER_AHEAD, HourlyWeather
-from edge.devices.simulated.base import position_of, seed_of
+from edge.devices.simulated.house import position_of, seed_of
 from edge.messages import Weather
 from edge.site.model import WeatherFeed
 from edge.timeline import HOUR, MINUTE, stamp

@@ -1,0 +1,96 @@
+"""Slows the cars between plans, so that a quarter-hour ends under the planned peak."""
+
+from math import inf
+
+from edge.controllers.limiting.device import ControlledDevice
+from edge.controllers.limiting.estimate import OtherLoad
+from edge.controllers.limiting.sharing import Claim, share
+from edge.controllers.limiting.wishes import Wish
+from edge.controllers.limits import KW, Limit
+from edge.controllers.plan import Plan
+from edge.controllers.state.demand import DemandMeter
+from edge.site.model import Site
+from edge.tariffs.bill import DEMAND_SECONDS
+from edge.timeline import MINUTE, Now
+
+# A load that comes on in the last tenth of a quarter-hour cannot be made up for.
+_LATE_SHARE = 0.1
+# Until the last minutes, a load that has just come on is expected to go off again.
+_LAST_SECONDS = 3 * MINUTE
+_RETHINK_SECONDS = 15
+_DEAD_BAND_AMPS = 1
+# A car that needs this share of its remaining time does not give way.
+_URGENT = 0.95
+_PEAK = Limit("the month's peak", KW, inf, frozenset(), None)
+
+
+def swing_kw(base_load: OtherLoad | None) -> float:
+    """By how much the other loads rise and fall within a quarter-hour."""
+    least_kw, most_kw = base_load.recent.extremes(DEMAND_SECONDS) if base_load else (0, 0)
+    return most_kw - least_kw
+
+
+def margin_kw(base_load: OtherLoad | None) -> float:
+    """How far under the peak to aim. Without it, each small overshoot would be the next aim."""
+    return _LATE_SHARE * swing_kw(base_load)
+
+
+class PeakGuard:
+    def __init__(
+        self, site: Site, demand: DemandMeter, devices: dict[str, ControlledDevice]
+    ) -> None:
+        self._chargers = {charger.id: charger for charger in site.chargers}
+        self._demand, self._devices = demand, devices
+        # When it last looked, at which target, and the room that it found: to aim at, and at most.
+        self._rooms = (-inf, inf, inf, inf)
+
+    def adjust(
+        self,
+        wishes: dict[str, Wish],
+        plan: Plan,
+        base_load: OtherLoad,
+        discharge_kw: tuple[float, float],
+        now: Now,
+    ) -> dict[str, Wish]:
+        """Where the plan fills the peak, the cars also take up what a quiet spell leaves of it."""
+        if not plan.keeps_limits or plan.peak_target_kw == inf or not self._demand.has_begun(now):
+            return wishes
+        room_kw, most_kw = self._room_kw(plan.peak_target_kw, base_load, discharge_kw, now)
+        claims = []
+        for name, wish in wishes.items():
+            charger, device = self._chargers[name], self._devices[name]
+            if wish.amps and wish.urgency < _URGENT and not wish.is_exempt:
+                amps = charger.max_amps if plan.fills_peak else wish.amps
+                rank, use = -round(wish.urgency, 1), {_PEAK: device.per_level[KW] * device.gain}
+                first_amps = min(wish.amps, wish.usable_amps)
+                is_running = bool(device.level)
+                claims.append(
+                    Claim(name, amps, charger.min_amps, use, (rank,), rank, first_amps, is_running)
+                )
+            elif wish.amps:
+                room_kw, most_kw = room_kw - device.measured[KW], most_kw - device.measured[KW]
+        share(claims, {_PEAK: room_kw}, {_PEAK: most_kw - room_kw})
+        return wishes | {claim.id: self._granted(wishes[claim.id], claim) for claim in claims}
+
+    def _granted(self, wish: Wish, claim: Claim) -> Wish:
+        level = self._devices[claim.id].level or 0
+        amps = level if level and abs(claim.granted - level) < _DEAD_BAND_AMPS else claim.granted
+        if claim.granted >= wish.amps - _DEAD_BAND_AMPS:
+            return wish._replace(amps=max(amps, wish.amps) if claim.amps > wish.amps else wish.amps)
+        return wish._replace(
+            amps=amps, reason="holding the quarter-hour under its peak", firm=False
+        )
+
+    def _room_kw(
+        self, target_kw: float, base_load: OtherLoad, discharge_kw: tuple[float, float], now: Now
+    ) -> tuple[float, float]:
+        if now.mono - self._rooms[0] >= _RETHINK_SECONDS or target_kw != self._rooms[1]:
+            planned_kw, most_kw = discharge_kw
+            others_kw = base_load.recent.mean(DEMAND_SECONDS) - planned_kw
+            if DEMAND_SECONDS - now.utc % DEMAND_SECONDS <= _LAST_SECONDS:
+                # The batteries take up a load that has come on before any car need.
+                others_kw = min(max(others_kw, base_load.now - most_kw), base_load.now - planned_kw)
+            aims_kw = target_kw - margin_kw(base_load), target_kw
+            aim_kw, limit_kw = (self._demand.allowance_kw(kw, now) - others_kw for kw in aims_kw)
+            self._rooms = now.mono, target_kw, aim_kw, limit_kw
+        return self._rooms[2:]

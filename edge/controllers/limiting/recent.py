@@ -1,0 +1,48 @@
+"""The last minutes of a signal whose samples come at any spacing."""
+
+from collections import deque
+from collections.abc import Iterator
+from math import inf
+
+_SPAN_SECONDS = 900
+_FINEST_SECONDS = 2
+
+
+class Recent:
+    """Each sample stands for the time since the one before it."""
+
+    def __init__(self) -> None:
+        # When each part began and ended, and its mean.
+        self._parts: deque[tuple[float, float, float]] = deque()
+        self._latest = 0.0
+        self.first_heard = inf
+
+    def add(self, mono: float, value: float) -> None:
+        parts, self._latest = self._parts, value
+        self.first_heard = min(self.first_heard, mono)
+        start, end, mean = parts[-1] if parts else (mono, mono, value)
+        if parts and end - start < _FINEST_SECONDS and mono - end < _FINEST_SECONDS:
+            share = (mono - end) / (mono - start) if mono > end else float(end == start)
+            parts[-1] = start, max(mono, end), mean + share * (value - mean)
+        elif mono > end or not parts:
+            parts.append((end, mono, value))
+        else:
+            parts[-1] = start, end, value
+        while parts[0][1] < mono - _SPAN_SECONDS:
+            parts.popleft()
+
+    def mean(self, seconds: float) -> float:
+        parts = list(self._within(seconds))
+        total = sum(length for length, _ in parts)
+        return sum(length * mean for length, mean in parts) / total if total else self._latest
+
+    def extremes(self, seconds: float) -> tuple[float, float]:
+        values = [self._latest, *(mean for _, mean in self._within(seconds))]
+        return min(values), max(values)
+
+    def _within(self, seconds: float) -> Iterator[tuple[float, float]]:
+        since = self._parts[-1][1] - seconds if self._parts else 0
+        for start, end, mean in reversed(self._parts):
+            if end <= since:
+                return
+            yield end - max(start, since), mean

@@ -1,0 +1,146 @@
+"""Charges cars in mode `solar` from what would otherwise be exported."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from math import floor, inf
+from typing import NamedTuple
+
+from edge.controllers.limiting.device import ControlledDevice
+from edge.controllers.limiting.phases import PhaseSwitch
+from edge.controllers.limiting.wishes import Wish
+from edge.controllers.state.bay import Bay
+from edge.site.devices import Charger
+from edge.timeline import MINUTE
+
+STEADY_SECONDS = 10
+# A driver who has just plugged in, or chosen the mode, does not wait for the start delay.
+_EAGER_SECONDS = MINUTE
+# Behind a curtailed inverter, the current is raised by an amp this often while the sun holds.
+_PROBE_SECONDS = 10
+# Where that finds the end of the sun, it rests for this long; or this, if the car had to stop.
+_PROBE_REST_SECONDS, _RETRY_SECONDS = 3 * MINUTE, 15 * MINUTE
+# The setpoint is in whole amps, and stays while the surplus is this near to it.
+_HYSTERESIS_AMPS = 0.2
+
+
+class Surplus(NamedTuple):
+    """What would be exported with the cars and batteries idle."""
+
+    now_kw: float
+    # The least of the last seconds, so that a gap in the clouds raises no current.
+    steady_kw: float
+    # Whether an inverter is held down, so that there may be more.
+    is_hidden: bool
+
+    def less(self, taken_kw: float) -> "Surplus":
+        return Surplus(self.now_kw - taken_kw, self.steady_kw - taken_kw, self.is_hidden)
+
+
+@dataclass
+class _Car:
+    began: float
+    seen: float
+    amps: float = 0
+    changed: float = -inf
+    enough_since: float = inf
+    # For how long there has been too little to go on, less the time since that there has not.
+    short_seconds: float = 0
+    no_probe_until: float = -inf
+
+
+class SolarCharging:
+    def __init__(
+        self, devices: dict[str, ControlledDevice], switches: dict[str, PhaseSwitch]
+    ) -> None:
+        self._devices, self._switches = devices, switches
+        self._cars: dict[str, _Car] = {}
+
+    def adjust(
+        self,
+        wishes: dict[str, Wish],
+        bays: dict[str, Bay],
+        find_surplus: Callable[[], Surplus | None],
+        mono: float,
+    ) -> dict[str, Wish]:
+        """Besides what their plan has for them. With no meter, there is no surplus."""
+        self._cars = {
+            name: self._cars.get(name) or _Car(mono, mono)
+            for name in wishes
+            if (stay := bays[name].stay)
+            and stay.wishes.mode == "solar"
+            and stay.unplugged is None
+            and bays[name].remaining_kwh() != 0
+        }
+        if not self._cars or (surplus := find_surplus()) is None:
+            return wishes
+        surplus = surplus.less(sum(self._taken_kw(bays[n], w.amps) for n, w in wishes.items()))
+        raised = {}
+        for name in sorted(self._cars, key=lambda name: not self._devices[name].level):
+            bay, wish = bays[name], wishes[name]
+            surplus = surplus.less(-self._taken_kw(bay, wish.amps))
+            if switch := self._switches.get(name):
+                switch.see_surplus(surplus.now_kw, mono)
+            was_running = bool(self._cars[name].amps)
+            amps, reason = self._follow(self._cars[name], bay, surplus, mono)
+            # The delays stand in for the least times on and off, unless the site file sets those.
+            if amps > wish.amps:
+                is_firm = wish.firm or bay.charger.min_off_minutes is None
+                raised[name] = wish._replace(amps=amps, reason=reason, firm=is_firm, is_exempt=True)
+            elif was_running and not wish.amps and bay.charger.min_on_minutes is None:
+                raised[name] = wish._replace(firm=True)
+            surplus = surplus.less(self._taken_kw(bay, max(amps, wish.amps)))
+            surplus = surplus._replace(is_hidden=surplus.is_hidden and not amps)
+        return wishes | raised
+
+    def _kw_per_amp(self, bay: Bay) -> float:
+        device, switch = self._devices[bay.charger.id], self._switches.get(bay.charger.id)
+        if switch and switch.phases == 1:
+            return bay.volts / 1000 * device.gain
+        return bay.kw_per_amp * device.gain
+
+    def _taken_kw(self, bay: Bay, amps: float) -> float:
+        """A car that is known to take less than its offer leaves the rest to others."""
+        most_amps = bay.uptake.ceiling_amps
+        return min(amps, inf if most_amps is None else most_amps) * self._kw_per_amp(bay)
+
+    def _follow(self, car: _Car, bay: Bay, surplus: Surplus, mono: float) -> tuple[float, str]:
+        charger, device = bay.charger, self._devices[bay.charger.id]
+        now_amps, amps = (kw / self._kw_per_amp(bay) for kw in surplus[:2])
+        seconds, car.seen = mono - car.seen, mono
+        may_probe = surplus.is_hidden and mono > car.no_probe_until
+        is_short = now_amps < charger.min_amps - 0.5
+        is_enough = amps >= charger.min_amps or may_probe
+        car.enough_since = min(car.enough_since, mono) if is_enough else inf
+        if not (car.amps and device.level):
+            delay = 0 if mono - car.began < _EAGER_SECONDS else charger.solar_start_seconds
+            car.amps = car.short_seconds = 0
+            if mono - car.enough_since < delay:
+                return 0, ""
+        elif device.is_settled or not surplus.is_hidden:
+            car.short_seconds = max(car.short_seconds + (seconds if is_short else -seconds), 0)
+            if is_short and car.short_seconds >= charger.solar_stop_seconds:
+                car.amps, car.enough_since, car.no_probe_until = 0, inf, mono + _RETRY_SECONDS
+                return 0, ""
+        amps = max(amps, min(now_amps, car.amps))  # Only a rise must wait for a steady sun.
+        if surplus.is_hidden and car.amps:
+            # The meter shows only what the car takes, so that is no reason to lower it.
+            is_due = device.is_settled and mono - car.changed > _PROBE_SECONDS
+            is_taken = now_amps > car.amps - 2
+            amps = max(
+                amps, car.amps + (1 + 2 * _HYSTERESIS_AMPS) * (may_probe and is_due and is_taken)
+            )
+        if not (charger.car_phases or (bay.stay and bay.stay.has_drawn) or device.drawn):
+            amps = min(amps, charger.min_amps)  # It may use three times the phases that we think.
+        self._set(car, charger, amps, mono)
+        if is_short and device.level and not surplus.is_hidden:
+            return car.amps, "waiting to see if the sun comes back"
+        return car.amps, "charging from surplus sun"
+
+    def _set(self, car: _Car, charger: Charger, amps: float, mono: float) -> None:
+        if car.amps and car.amps - _HYSTERESIS_AMPS < amps < car.amps + 1 + _HYSTERESIS_AMPS:
+            return
+        whole_amps = min(max(floor(amps + 1e-6), charger.min_amps), charger.max_amps)
+        if whole_amps < car.amps:
+            car.no_probe_until = max(car.no_probe_until, mono + _PROBE_REST_SECONDS)
+        if whole_amps != car.amps:
+            car.amps, car.changed = whole_amps, mono
