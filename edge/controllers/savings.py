@@ -97,7 +97,9 @@ class Savings:
     def state(self) -> dict[str, Any]:
         state: dict[str, Any] = {"stays": self._stays, "first_socs": self._first_socs}
         for name, series in self._totals.items():
-            steps = Steps.covering(series.end - _KEPT, series.end, self._seconds)
+            steps = Steps.covering(
+                self._month(max(series.end - 1, 0))[0], series.end, self._seconds
+            )
             known = ~np.isnan(values := series.over(steps))
             state[name] = np.column_stack([steps.starts[known], values[known].round(4)]).tolist()
         return state

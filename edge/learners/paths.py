@@ -57,12 +57,14 @@ class ErrorPaths:
 class PricePaths(ErrorPaths):
     """Works on the inverse hyperbolic sine, as the price model does, which keeps prices' skew."""
 
-    def __init__(self, past: Steps, prices: Floats) -> None:
-        known = prices[~np.isnan(prices)]
+    def __init__(self, past: Steps, prices: Series) -> None:
+        # On the first day, today's prices are all that can say what is usual.
+        known = prices.over(Steps.covering(past.start, past.end + DAY, past.seconds))
+        known = known[~np.isnan(known)]
         low, centre, high = np.percentile(known, (25, 50, 75)) if len(known) else np.zeros(3)
         self._centre, self._scale = float(centre), float(high - low or abs(centre) or 1)
         self._knows_the_usual = len(known) > 0
-        super().__init__(past, self._scores(prices))
+        super().__init__(past, self._scores(prices.over(past)))
 
     def around(self, outlook: Outlook, steps: Steps) -> Floats:
         """A price that is known is the same on every path."""

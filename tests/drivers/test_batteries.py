@@ -50,3 +50,11 @@ async def test_it_reconnects_by_itself(battery):
     await battery.device.show(1, 0.75)
     await battery.reports(READINGS, soc=0.75)
     await set_to(battery, -1)
+
+
+async def test_in_self_consume_it_is_left_to_its_own_control_and_in_hold_it_is_not(battery):
+    await set_to(battery, 2)
+    await battery.command(SETPOINT, power_kw=-1, mode="self_consume")
+    await until(lambda: battery.device.level is None)
+    await battery.command(SETPOINT, power_kw=0, mode="hold")
+    await until(lambda: battery.device.level == 0)

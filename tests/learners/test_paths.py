@@ -3,6 +3,7 @@ import pytest
 
 from edge.learners.forecaster import Outlook
 from edge.learners.paths import ErrorPaths, PricePaths
+from edge.series import Series
 from edge.timeline import DAY, HOUR, Steps
 
 PAST, AHEAD = Steps(0, HOUR, 35 * 24), Steps(35 * DAY + 5 * HOUR, HOUR, 24)
@@ -36,5 +37,8 @@ def test_errors_last_as_long_as_they_did_and_signals_go_wrong_together():
 
 def test_a_price_that_is_known_is_the_same_on_every_path():
     known = Outlook(*np.tile([0.1, -3, 90], (3, 8)))
-    paths = PricePaths(PAST, RANDOM.normal(0.1, 0.02, PAST.count)).around(known, AHEAD)
+    prices = Series(HOUR, 40 * DAY)
+    for start in PAST.starts:
+        prices.put(start, HOUR, RANDOM.normal(0.1, 0.02))
+    paths = PricePaths(PAST, prices).around(known, AHEAD)
     assert paths == pytest.approx(np.tile(known.mean, (len(paths), 1)))

@@ -228,3 +228,41 @@ def test_a_flow_battery_skips_a_cycle_that_does_not_pay(tariff, seed):
     )
     assert outcome.bill <= outcome.bill_on_arrival
     assert bool(trace) == ("0.09" not in tariff)
+
+
+def test_no_battery_spends_anothers_window():
+    """The first may not buy, and the second loses too much for buying to pay."""
+    tariff = '[tariff]\nenergy = [{hours = "13:00-23:00", per_kwh = 0.3}, {per_kwh = 0.2}]\n'
+    lossy = BATTERY.replace('"battery"', '"lossy"') + "charge_efficiency = 0.5\n"
+    bench = home(tariff, BATTERY + "may_charge_from_grid = false\n", lossy, soc=0.1, start=NOON)
+    bench.battery(0.1, name="lossy")
+    assert [command.level for command in bench.decide().values()] == [0, 0]
+
+
+def test_with_no_meter_the_battery_is_left_to_follow_its_own():
+    bench = Bench(FLAT, BATTERY)
+    bench.battery(0.5)
+    assert not bench.decide()
+
+
+def test_an_inverter_in_shade_leaves_its_share_of_the_limit_to_the_other():
+    roofs = (SOLAR.replace("roof", name) + "curtail = true\n" for name in ("east", "west"))
+    bench, limits_kw = Bench(SPOT, GRID, *roofs, start=NOON), {"east": 9, "west": 9}
+    bench.price(-0.05, minutes=1440)
+    for west_kw in (5, 0.3, 0.3, 0.3):
+        given_kw = {"east": min(5, limits_kw["east"]), "west": min(west_kw, limits_kw["west"])}
+        for name, power_kw in given_kw.items():
+            bench.meter(power_kw, kind=topics.SOLAR, name=name)
+        bench.meter(4 - sum(given_kw.values()))
+        limits_kw = {name: bench.decide()[f"solar/{name}"].level for name in given_kw}
+        bench.wait(2)
+    assert sum(given_kw.values()) == pytest.approx(4)
+
+
+def test_the_first_day_is_planned_alike_in_any_currency():
+    def bill(scale):
+        tariff = SPOT.replace("0.1", str(0.1 * scale))
+        series = weather(1) | {"prices": lambda t: scale * (0.15 + 0.05 * np.sin(t / 9000))}
+        return run_backtest(scenario(tariff, BATTERY, days=1, **series), "planner")[0].bill / scale
+
+    assert bill(100) == pytest.approx(bill(1), rel=0.02)

@@ -63,4 +63,4 @@ class FutureMaker:
         self._prices = None
         if self._site.tariff.market:
             steps = Steps.covering(past.steps.start, past.steps.end, situation.steps.seconds)
-            self._prices = PricePaths(steps, situation.prices.over(steps))
+            self._prices = PricePaths(steps, situation.prices)
