@@ -161,9 +161,12 @@ def _compare(
     situation, plan = situations[-1], plans[-1]
     ours = _cost(site, situation, plan.cars["garage"].power_kw, plan.batteries["battery"].power_kw)
     theirs = _cost(site, situation, *np.divide([answer["car_w"], answer["battery_w"]], 1000))
-    print(f"energy and wear cost {ours:.3f} by our plan and {theirs:.3f} by theirs")
-    if abs(ours - theirs) > 0.02 * abs(theirs):
-        raise SystemExit("the costs differ by over 2%, so the times are not of the same problem")
+    print(
+        f"on the forecast, energy and wear cost {ours:.3f} by our plan and {theirs:.3f} by theirs"
+    )
+    # Ours is a mean over many paths, so it is not the cheapest on the forecast alone.
+    if abs(ours - theirs) > 0.1 * abs(theirs):
+        raise SystemExit("the costs differ by over 10%, so the times are not of the same problem")
 
 
 def _emhass_settings(site: Site) -> dict[str, object]:

@@ -60,7 +60,9 @@ class Core(SiteState):
         self._serves_departure = False
         devices = self.limiter.devices
         self._switches = {
-            c.id: PhaseSwitch(c, devices[c.id]) for c in site.chargers if c.switch_phases
+            c.id: PhaseSwitch(self.bays[c.id], devices[c.id])
+            for c in site.chargers
+            if c.switch_phases
         }
         self._solar = SolarCharging(devices, self._switches)
         self._peak = PeakGuard(site, self.demand, devices)
@@ -144,7 +146,7 @@ class Core(SiteState):
             self.plan, self._others_kw(now), is_hidden, allowance_kw, now
         )
         if self.site.curtailable:
-            commands |= self.curtailment.command(self._usable_kw(now), self.learning.solar_kw())
+            commands |= self._curtail(now)
         return commands
 
     def _adjusted(self, planned: dict[str, Wish], now: Now) -> dict[str, Wish]:
@@ -165,9 +167,7 @@ class Core(SiteState):
             bay, switch = self.bays[name], self._switches[name]
             is_kept_awake = bay.charger.never_pause and planned[name].amps <= bay.charger.min_amps
             needs_all = bool(planned[name].amps) and not is_kept_awake
-            car_phases = len(bay.stay.phases) if bay.stay and bay.stay.has_drawn else None
-            wishes[name] = switch.adjust(wishes[name], needs_all, car_phases, now.mono)
-            bay.is_switched_to_one_phase = switch.phases == 1
+            wishes[name] = switch.adjust(wishes[name], needs_all, now.mono)
         return wishes
 
     def _surplus(self, now: Now) -> Surplus | None:
@@ -177,15 +177,17 @@ class Core(SiteState):
         surplus = Surplus(-base_load.now, -highest_kw, self.learning.is_curtailed(now))
         return surplus.less(self.batteries.priority_kw(self.plan, now))
 
-    def _usable_kw(self, now: Now) -> float | None:
-        """What the site could take of the sun, if it is to export none and the meters tell."""
+    def _curtail(self, now: Now) -> dict[str, Command]:
         others_kw, solar_kw = self._others_kw(now), self.learning.total_kw(topics.SOLAR, now)
-        if not (self.plan.curtails and self.plan.is_current(now.utc)):
-            return None
-        if others_kw is None or isnan(solar_kw):
-            return None
-        batteries_kw = sum(self.batteries.appetites_kw(self.plan, now).values())
-        return others_kw + solar_kw + self.limiter.cars_kw(now.mono) + batteries_kw
+        is_wanted = self.plan.curtails and self.plan.is_current(now.utc)
+        if not is_wanted or others_kw is None or isnan(solar_kw):
+            self.curtailment.release()
+            return {}
+        ours_kw = sum(self.batteries.appetites_kw(self.plan, now).values())
+        ours_kw += self.limiter.cars_kw(now.mono)
+        return self.curtailment.command(
+            others_kw + solar_kw, ours_kw, self.learning.solar_kw(), now.mono
+        )
 
     def _others_kw(self, now: Now) -> float | None:
         """Load less solar; None if the meters that would tell are silent."""
@@ -202,7 +204,11 @@ class Core(SiteState):
             wish = Wish(bay.charger.max_amps, "the clock is not set, so charging now")
         if wish is None and bay.stay and bay.stay.is_on_trial:
             wish = Wish(
-                bay.charger.max_amps, "trying the car, to learn how fast it charges", need, True
+                bay.charger.max_amps,
+                "trying the car, to learn how fast it charges",
+                need,
+                firm=True,
+                is_exempt=True,
             )
         fits = self._planned_revisions.get(name) == bay.revision
         is_answered = wish or (fits and self._answered_step == now.utc // self._step)

@@ -7,7 +7,7 @@ from math import inf
 import numpy as np
 
 from edge import topics
-from edge.controllers import reports
+from edge.controllers import memory, reports
 from edge.controllers.core import Core
 from edge.controllers.strategies import create_strategy
 from edge.devices.simulated.site import SimulatedSite
@@ -66,6 +66,10 @@ class Loop:
             departure = stamp(self.now.utc + hours * HOUR) if hours else None
             self.send(topics.REQUEST, name, Request(stamp(self.now.utc), mode, departure, **wishes))
         return self.cars[name]
+
+    def restart(self):
+        saved, self.core = memory.save(self.core), Core(self.site, self.now)
+        memory.restore(self.core, saved)
 
     def set_sun(self, power_kw):
         self.world.house.sun_kw = lambda _: {"solar": power_kw}

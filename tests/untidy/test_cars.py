@@ -104,6 +104,22 @@ def test_a_few_seconds_unplugged_do_not_end_a_stay_and_a_new_one_has_the_default
     assert (len(loop.core.finished), car.starts) == (mode == "solar", 0)
 
 
+def test_a_blip_that_a_slow_charger_happens_to_report_does_not_end_the_stay():
+    bench = Bench(sites.charger(unplug_seconds=15))
+    bench.request("off")
+    for plugged in (True, True, False, True):
+        bench.car(plugged=plugged)
+        bench.wait(30)
+        assert bench.amps() == 0
+    assert not bench.core.finished
+
+
+def test_a_new_car_is_tried_at_full_current_under_a_demand_charge_too():
+    loop = Loop(DEMAND, charger(), meter())
+    car = loop.run(100).plug(hours=9, energy_kwh=9)
+    assert loop.run(90) and car.amps == 16
+
+
 def test_a_stay_ends_though_the_charger_says_no_more_after_the_unplugging():
     bench = Bench(sites.charger(unplug_seconds=15))
     bench.car()

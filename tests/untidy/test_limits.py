@@ -164,6 +164,60 @@ def test_a_meter_that_misleads_is_named_and_the_fuse_holds(garble, words, spoile
     assert words in loop.alerts["meter/grid"]
 
 
+@pytest.mark.parametrize("period_seconds", [47, 60, 200])
+def test_a_reversed_meter_is_found_though_a_hob_pulses_all_the_while(period_seconds):
+    hob = simulation(load_kw=1, pulse_kw=1.5, pulse_period_seconds=period_seconds)
+    loop = Loop(charger(max_amps=32, phases=1), meter(), hob, fuse_amps=25)
+    loop.garble = scaled(-1, -1)
+    loop.run(30).plug(mode="now")
+    assert "reversed" in loop.run(600).alerts["meter/grid"]
+    assert loop.longest_overload(25) < 150 and max(map(max, loop.amps[-300:])) < 25
+
+
+@pytest.mark.parametrize("tables", [(), (meter("solar"),), (battery(initial_soc=0.1),)])
+def test_a_meter_that_dies_at_zero_is_not_taken_for_a_balanced_site(tables):
+    loop = Loop(charger(max_amps=32), meter(), *tables, fuse_amps=25, start=EVENING + 6 * HOUR)
+    loop.set_load(3)
+    loop.plug(mode="now")
+    loop.run(60).garble = scaled(0, 0)
+    assert "meter/grid" in loop.run(300).alerts
+    assert loop.longest_overload(25) < 40
+
+
+def test_a_loose_clamp_on_a_single_phase_is_not_taken_for_room():
+    loop = Loop(charger(max_amps=32, phases=1), meter(), simulation(load_kw=1), fuse_amps=25)
+    loop.garble = lambda reading: replace(reading, amps=(0.02,))
+    loop.plug(mode="now")
+    assert loop.run(90).longest_overload(25) == 0 and "too small" in loop.alerts["meter/grid"]
+
+
+def test_a_frozen_meter_is_found_though_the_car_takes_less_than_its_offer():
+    loop = Loop(charger(max_amps=32, simulation={"car_amps": 16}), meter(), fuse_amps=25)
+    loop.plug(mode="now")
+    loop.run(60).garble = frozen()
+    assert "frozen" in loop.run(150).alerts["meter/grid"]
+
+
+@pytest.mark.parametrize("solar", [(), (meter("solar"),)])
+def test_a_load_that_goes_off_in_sunshine_is_not_taken_for_a_reversed_meter(solar):
+    loop = Loop(charger(car_phases=3), meter(), *solar, fuse_amps=35)
+    unmetered_kw = 0 if solar else 6
+    loop.set_sun(6 - unmetered_kw)
+    loop.set_load(11 - unmetered_kw)
+    car = loop.plug(mode="solar")
+    loop.run(90).set_load(1 - unmetered_kw)
+    assert loop.run(90) and car.amps == 7
+    assert not loop.alerts
+
+
+def test_a_request_that_is_sent_again_and_again_does_not_lift_the_cap_on_starts():
+    loop = Loop(charger(), meter(), simulation(pulse_kw=3.9), fuse_amps=20)
+    for _ in range(30):
+        car = loop.plug(mode="now")
+        loop.run(60)
+    assert car.starts <= 7
+
+
 def test_a_meter_that_is_mended_is_trusted_again():
     loop = Loop(charger(), meter(), fuse_amps=25)
     loop.garble, car = scaled(-1, (-1, -1, -1)), loop.plug(mode="now")

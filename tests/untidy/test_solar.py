@@ -59,14 +59,18 @@ def test_the_sun_is_found_behind_an_inverter_that_may_not_export():
     assert loop.bought_kwh() < 0.02
 
 
-def test_the_sun_is_found_behind_our_own_curtailment():
+@pytest.mark.parametrize("late_seconds", [0, 4])
+def test_the_sun_is_found_behind_our_own_curtailment(late_seconds):
     spot = "[tariff]\nexport_market_share = 1\n[tariff.market]\n"
-    loop, car = sunny(spot, charger(), solar={"curtail": True})
+    loop, car = sunny(
+        spot, charger(), solar={"curtail": True, "simulation": {"late_seconds": late_seconds}}
+    )
     car.leave()
     loop.send(topics.PRICE, "feed", Price(stamp(NOON), -0.05, 60))
     assert loop.run(60).grid_kw[-1] == pytest.approx(0, abs=0.1)
     loop.plug(mode="solar")
-    assert loop.run(600) and car.amps == 11
+    assert loop.run(900) and car.amps == 11
+    assert loop.bought_kwh() < 0.03 and not loop.alerts
 
 
 @pytest.mark.parametrize("keys", [{}, {"holds_meter": False}])
@@ -92,6 +96,16 @@ def test_a_driver_in_a_hurry_gets_three_phases_at_once():
     loop, car = sunny(charger(switch_phases=True, car_phases=3), sun_kw=3.5, fuse_amps=16)
     loop.run(300).plug(mode="now")
     assert loop.run(90) and (car.phases, car.amps, car.live_switches) == (3, 16, 0)
+
+
+@pytest.mark.parametrize(("car_phases", "sun_kw", "phases"), [(3, 3.5, 1), (1, 9, 3)])
+def test_a_restart_of_the_gateway_switches_nothing_under_load(car_phases, sun_kw, phases):
+    keys = {"car_phases": car_phases, "simulation": {"car_phases": car_phases}}
+    loop, car = sunny(charger(switch_phases=True, **keys), sun_kw=sun_kw)
+    loop.run(300).restart()
+    assert loop.run(60).commands["a"].phases == phases
+    loop.plug(mode="now")
+    assert loop.run(90) and (car.phases, car.amps, car.live_switches) == (car_phases, 16, 0)
 
 
 def test_phases_are_switched_only_a_few_times_a_day():

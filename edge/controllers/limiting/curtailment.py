@@ -1,5 +1,6 @@
 """Holds solar output to what the site can use, while exporting costs money."""
 
+from edge.controllers.limiting.recent import Recent
 from edge.controllers.plan import Command
 from edge.site.model import Site
 
@@ -7,6 +8,8 @@ from edge.site.model import Site
 _DEAD_BAND_KW = 0.1
 # An inverter that gives this share of its limit is taken to be held down by it.
 AT_LIMIT = 0.95
+# The load is the grid's reading plus the inverters', which show a new limit at different times.
+_SMOOTHING_SECONDS = 15
 
 
 class Curtailment:
@@ -14,12 +17,18 @@ class Curtailment:
         # Each inverter has a share by its size, as far as that has been seen.
         self._highest_kw = {meter.id: _DEAD_BAND_KW for meter in site.curtailable}
         self.limits_kw: dict[str, float] = {}
+        self._load = Recent()
 
-    def command(self, usable_kw: float | None, solar_kw: dict[str, float]) -> dict[str, Command]:
-        """`usable_kw` is what the site could take of the sun; None lets the inverters go."""
-        if usable_kw is None:
-            self.limits_kw.clear()
-            return {}
+    def release(self) -> None:
+        self.limits_kw.clear()
+        self._load = Recent()
+
+    def command(
+        self, load_kw: float, ours_kw: float, solar_kw: dict[str, float], mono: float
+    ) -> dict[str, Command]:
+        """`ours_kw` is what the cars take and the batteries would."""
+        self._load.add(mono, load_kw)
+        usable_kw = self._load.mean(_SMOOTHING_SECONDS) + ours_kw
         # One that gives less than its limit leaves the rest of its share to the others.
         held = [
             name

@@ -4,7 +4,7 @@ from math import inf
 
 from edge.controllers.limiting.device import ControlledDevice
 from edge.controllers.limiting.estimate import Estimate, OtherLoad
-from edge.controllers.limiting.meter_check import MeterCheck
+from edge.controllers.limiting.meter_check import MeterCheck, Sources
 from edge.controllers.limits import AXES, KW, Limit
 from edge.messages import MeterReading
 from edge.site.devices import Meter
@@ -23,18 +23,16 @@ class _Metered:
         members = [device for device in site.wired if device.id in limits[0].members]
         volts = members[0].volts if members else 230
         self.estimate = Estimate([devices[m.id] for m in members], volts, meter.delay_seconds)
-        may_rest = bool(site.batteries) or any(other.role == "solar" for other in site.meters)
-        self.check = MeterCheck(meter, self.estimate.kw_per_amp, may_rest)
+        self.check = MeterCheck(meter, self.estimate.kw_per_amp)
         self.meter, self._limits = meter, [limit for limit in limits if not limit.less_axis]
         self.reading: MeterReading | None = None
         self.heard = -inf
 
-    def measure(self, reading: MeterReading, most_export_kw: float, taken: float) -> None:
+    def measure(self, reading: MeterReading, sources: Sources, taken: float) -> None:
         was_blind, ours = self.is_blind(taken), self.estimate.ours(taken)
-        values = self.check.metered(reading, ours.proven(), most_export_kw, taken)
+        values = self.check.metered(reading, ours.proven(), sources, taken)
         self.reading, self.heard = reading, taken
-        # Such a reading would turn each rise of ours into a fall of the other loads.
-        if not (self.check.is_unmoved or self.check.fault):
+        if not self.check.is_in_doubt(taken):
             capacities = [inf] * len(AXES)
             for limit in self._limits:
                 capacities[limit.axis] = min(capacities[limit.axis], limit.capacity)
@@ -54,11 +52,9 @@ class Headroom:
             meter.id: self._metered(meter) for meter in site.meters if self._limits_of(meter)
         }
 
-    def measure(
-        self, meter_id: str, reading: MeterReading, most_export_kw: float, taken: float
-    ) -> None:
+    def measure(self, meter_id: str, reading: MeterReading, sources: Sources, taken: float) -> None:
         if metered := self._meters.get(meter_id):
-            metered.measure(reading, most_export_kw, taken)
+            metered.measure(reading, sources, taken)
 
     def start_afresh(self, name: str, silent_since: float) -> None:
         """A device is heard again, so what was made of readings that lacked it must go."""
@@ -66,7 +62,7 @@ class Headroom:
             has_it = name in self._limits_of(old.meter)[0].members
             if old.reading and has_it and old.heard > silent_since:
                 self._meters[meter_id] = self._metered(old.meter)
-                self.measure(meter_id, old.reading, inf, old.heard)
+                self.measure(meter_id, old.reading, Sources(inf, True), old.heard)
 
     def why_blind(self, limit: Limit, mono: float) -> str | None:
         if limit.meter is None or not (metered := self._meters[limit.meter.id]).is_blind(mono):
@@ -98,14 +94,15 @@ class Headroom:
         load = loads[limit.axis]
         return limit.capacity - max(load.typical + _UNUSABLE * load.swing - less, 0)
 
-    def under_test(self, mono: float) -> list[Limit]:
-        """The limits whose meters want to see a small step."""
-        testing = [m.meter for m in self._meters.values() if m.check.wants_test(mono)]
-        return (
-            [limit for limit in self.limits if limit.meter in testing and limit.capacity < inf]
-            if testing
-            else []
-        )
+    def wanted_tests(self, mono: float) -> dict[Limit, float]:
+        """The limits whose meters want to see a step down, and its size in amps."""
+        return {
+            limit: amps
+            for metered in self._meters.values()
+            if (amps := metered.check.test_amps(mono))
+            for limit in self._limits_of(metered.meter)
+            if limit.capacity < inf
+        }
 
     def alerts(self) -> dict[str, str]:
         return {

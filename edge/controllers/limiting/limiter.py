@@ -5,7 +5,6 @@ from math import floor, inf
 
 from edge.controllers.limiting.device import DRAWING_AMPS, MOST_GAIN, ControlledDevice
 from edge.controllers.limiting.headroom import Headroom
-from edge.controllers.limiting.meter_check import TEST_AMPS
 from edge.controllers.limiting.sharing import Claim, share
 from edge.controllers.limiting.starts import Starts
 from edge.controllers.limiting.wishes import Wish
@@ -44,7 +43,10 @@ class Limiter:
         self._import_limit_kw = self.supply.capacity
         self._cut = dict.fromkeys(self._chargers, -inf)
         self._wiring: dict[str, tuple[Sequence[int], float]] = {}
+        # The chargers whose cars have shown their phases.
         self._has_drawn: set[str] = set()
+        # The amps and the charger of a step that a meter is being shown.
+        self._tested: tuple[float, str] | None = None
         # What is left of each limit: for more draw, and for discharge.
         self._room: dict[Limit, float] = {}
         self._export_room: dict[Limit, float] = {}
@@ -191,8 +193,9 @@ class Limiter:
         device, uses = self.devices[name], {}
         for limit in self._limits_of[name]:
             use = limit.of(device.per_level)
-            if limit.less_axis and device.is_charger and name not in self._has_drawn:
-                use = limit.of(draw(self._chargers[name], 0, [1]))  # It may use one phase only.
+            charger = self._chargers.get(name) if limit.less_axis else None
+            if charger and name not in self._has_drawn:
+                use = limit.of(draw(charger, 0, [1] * min(charger.car_phases or 1, charger.phases)))
             if use > 0 and limit in self._room:
                 uses[limit] = use * device.gain
         return uses
@@ -313,14 +316,25 @@ class Limiter:
                     spare[limit] -= use * (wanted - level)
 
     def _test_meters(self, claims: list[Claim], commands: dict[str, Command], mono: float) -> None:
-        """Only a limit that the cars could come near needs a meter that is alive."""
-        for limit in self.headroom.under_test(mono):
-            on_it = [claim for claim in claims if limit in claim.per_amp]
-            claim = max(on_it, key=lambda claim: claim.granted, default=None)
-            if claim and claim.granted - TEST_AMPS >= claim.min_amps:
-                amps = floor((claim.granted - TEST_AMPS) * 10 + 1e-6) / 10
-                commands[claim.id] = Command(amps, "checking that the meter responds")
-                return
+        """The car that draws the most is lowered a little from what it was drawing."""
+        steps = self.headroom.wanted_tests(mono)
+        if not steps:
+            self._tested = None
+        elif self._tested is None:
+            lowered = [
+                (self.devices[claim.id].drawn / self.devices[claim.id].gain - step, claim)
+                for limit, step in steps.items()
+                for claim in claims
+                if limit in claim.per_amp
+            ]
+            fitting = [
+                (floor(amps * 10 + 1e-6) / 10, c.id) for amps, c in lowered if amps >= c.min_amps
+            ]
+            self._tested = max(fitting, default=None)
+        if self._tested and (command := commands.get(self._tested[1])):
+            amps, name = self._tested
+            if amps < command.level:
+                commands[name] = Command(amps, "checking that the meter responds")
 
 
 def _within(value: float, most: float) -> float:

@@ -20,7 +20,9 @@ _LASTING_SECONDS = 20
 # A meter may renew its value only this often, though it is read more often.
 _SLOWEST_SECONDS = 10
 # In amps: a step in our own draw that a meter must show; and one that shows its direction.
-TEST_AMPS, _STEP_AMPS = 1.5, 3.0
+_LIFE_AMPS, _STEP_AMPS = 1.5, 3.0
+_DIRECTION_AMPS = _STEP_AMPS + 1
+_ZERO_KW = 0.1
 # A reading that has not changed for this long is tested; less often once it has passed.
 _FIRST_TEST_SECONDS, _LATER_TEST_SECONDS = 1.5 * MINUTE, 4 * MINUTE
 _TEST_SECONDS = MINUTE
@@ -29,6 +31,8 @@ _SUSPECT_SECONDS = 15 * MINUTE
 _PROVEN = 2
 # A step is judged within this share of its size, if other loads kept this still for this long.
 _LOOSENESS, _QUIET_AMPS, _QUIET_SECONDS = 0.25, 1.0, MINUTE
+_EXPORTS = "shows more export than the solar and batteries give; is it reversed?"
+_DEAD = "reads zero while the cars draw more than the solar and batteries give; is it connected?"
 
 
 class _Steady(NamedTuple):
@@ -40,26 +44,36 @@ class _Steady(NamedTuple):
     stirred: float
 
 
+class Sources(NamedTuple):
+    """What could be feeding the site besides the grid."""
+
+    # Infinite if it is not metered.
+    solar_kw: float
+    # Whether a battery or an inverter is at work, and so may hold a sound meter at exactly zero.
+    may_hold_zero: bool
+
+
 class MeterCheck:
     """`fault` is set while the meter cannot be used at all, and `flaw` while its currents can't."""
 
-    def __init__(self, meter: Meter, kw_per_amp: float, may_rest_at_zero: bool) -> None:
-        """A battery or a curtailed inverter may hold a sound meter at exactly zero."""
-        self._meter, self._kw_per_amp, self._may_rest_at_zero = meter, kw_per_amp, may_rest_at_zero
+    def __init__(self, meter: Meter, kw_per_amp: float) -> None:
+        self._meter, self._kw_per_amp = meter, kw_per_amp
         self.flaw: str | None = None
-        # Whether our draw has moved while the reading has not.
-        self.is_unmoved = False
-        self._is_frozen = self._is_unsigned = False
+        self._is_frozen = self._is_unsigned = self._is_resting = False
+        # Whether a solar meter accounts for whatever export it shows.
+        self._is_explained = False
         self._too_small: float | None = None
         self._last: tuple[float, tuple[float, ...] | None] | None = None
         self._same_since, self._ours_then = -inf, Ours([], [], [])
+        # Since when our draw has moved while the reading has not.
         self._unmoved_since, self._test_after = inf, _FIRST_TEST_SECONDS
-        # By axis: steps that it followed, less those that it did not; and the last steady values.
-        self._credit = [0] * len(AXES)
+        # By axis: steps that it followed, less those that it went against; steps that it went
+        # against while other loads moved too; and the last steady values.
+        self._credit, self._strikes = [0] * len(AXES), [0] * len(AXES)
         self._steady: list[_Steady | None] = [None] * len(AXES)
-        self._suspected = -inf
+        self._suspected = self._flipped = -inf
         self._cause = ""
-        self._exporting_since = inf
+        self._exporting_since = self._unproven_since = inf
 
     @property
     def fault(self) -> str | None:
@@ -67,45 +81,51 @@ class MeterCheck:
             return "is frozen: its reading stays the same while the chargers' or battery's changes"
         return self._cause if min(self._credit) < 0 else None
 
-    def wants_test(self, mono: float) -> bool:
-        """A real meter flickers. One that does not is shown a small step, to see if it lives."""
-        if self._last is None:
-            return False
-        is_due = (mono - self._same_since) % (
-            self._test_after + _TEST_SECONDS
-        ) - self._test_after >= 0
-        return is_due and not self._is_resting and not self._is_frozen
+    def is_in_doubt(self, mono: float) -> bool:
+        """Such a reading would turn each rise of ours into a fall of the other loads."""
+        has_flipped = mono - self._flipped < _TEST_SECONDS and self._unproven_since < inf
+        return has_flipped or self._unmoved_since < inf or self.fault is not None
+
+    def test_amps(self, mono: float) -> float:
+        """The step down that it wants to see now: to show that it lives, as a real meter is never
+        quite still, or that the export which it shows while we draw is real."""
+        if self._last is None or self._is_resting or self.fault:
+            return 0
+        if self._unproven_since < inf:
+            return _DIRECTION_AMPS * (
+                (mono - self._unproven_since) % _TEST_SECONDS < _TEST_SECONDS / 2
+            )
+        still_seconds = (mono - self._same_since) % (self._test_after + _TEST_SECONDS)
+        return _LIFE_AMPS * (still_seconds >= self._test_after)
 
     def metered(
-        self, reading: MeterReading, ours: Ours, most_export_kw: float, taken: float
+        self, reading: MeterReading, ours: Ours, sources: Sources, taken: float
     ) -> list[float | None]:
         """By axis, with None for a current that is missing or wrong."""
         amps = self._currents(reading, taken) if self._meter.check_readings else reading.amps
-        values: list[float | None] = [reading.power_kw, *(amps or ()), None, None, None][
-            : len(AXES)
-        ]
+        values: list[float | None] = [reading.power_kw, *(amps or ())]
+        values += [None] * (len(AXES) - len(values))
         if self._meter.check_readings:
-            self._check_flip(reading.power_kw, taken)
+            power_kw = reading.power_kw
+            self._is_resting = sources.may_hold_zero and abs(power_kw) < _ZERO_KW
+            self._check_flip(power_kw, sources, taken)
             self._check_life(reading, ours, taken)
+            self._check_export(power_kw, ours, sources, taken)
             self._check_direction(values, ours, taken)
-            self._check_export(reading.power_kw - ours.least[KW], most_export_kw, taken)
         return values
-
-    @property
-    def _is_resting(self) -> bool:
-        return self._may_rest_at_zero and self._last is not None and abs(self._last[0]) < 0.1
 
     def _currents(self, reading: MeterReading, taken: float) -> tuple[float, ...] | None:
         amps, power_kw, self.flaw = reading.amps, reading.power_kw, None
         if not amps:
             return None
+        is_dead = max(map(abs, amps)) < _QUIET_AMPS / 2
         most_kw = sum(map(abs, amps)) * self._kw_per_amp * _HIGHEST_VOLTS + _NOISE_KW
-        if abs(power_kw) > most_kw and (len(amps) == 3 or not any(amps)):
+        if abs(power_kw) > most_kw and (len(amps) == 3 or is_dead):
             self._too_small = taken if self._too_small is None else self._too_small
             if taken - self._too_small >= _SKEW_SECONDS:
                 self.flaw = "gives currents too small for its power; check its clamps and units"
             # Too low a current would pass for room, so even the first is not used.
-            return None if self.flaw or not any(amps) else amps
+            return None if self.flaw or is_dead else amps
         self._too_small = None
         if power_kw > _NOISE_KW and sum(amps) * self._kw_per_amp < -_NOISE_KW:
             self.flaw = "gives currents that run against its power; are its clamps reversed?"
@@ -121,23 +141,24 @@ class MeterCheck:
             if self._last and taken - self._same_since > self._test_after:
                 self._test_after = _LATER_TEST_SECONDS
             self._last, self._same_since, self._ours_then = values, taken, ours
-            self._is_frozen = self.is_unmoved = False
+            self._is_frozen = False
             self._unmoved_since = inf
             return
         then = self._ours_then
         step_kw = max(ours.least[KW] - then.most[KW], then.least[KW] - ours.most[KW])
-        self.is_unmoved = step_kw > 0.6 * TEST_AMPS * self._kw_per_amp
-        self._unmoved_since = min(self._unmoved_since, taken) if self.is_unmoved else inf
+        is_unmoved = step_kw > 0.5 * _LIFE_AMPS * self._kw_per_amp
+        self._unmoved_since = min(self._unmoved_since, taken) if is_unmoved else inf
         self._is_frozen |= taken - self._unmoved_since >= _SLOWEST_SECONDS
         # The range narrows as devices report, and all of it was behind this same reading.
-        if not self.is_unmoved and ours.most[KW] - ours.least[KW] < then.most[KW] - then.least[KW]:
+        if not is_unmoved and ours.most[KW] - ours.least[KW] < then.most[KW] - then.least[KW]:
             self._ours_then = ours
 
-    def _check_flip(self, power_kw: float, taken: float) -> None:
+    def _check_flip(self, power_kw: float, sources: Sources, taken: float) -> None:
+        """Import that turns into as much export may be a clamp put back the wrong way round."""
         before_kw = self._last[0] if self._last else 0
-        is_mirrored = abs(power_kw + before_kw) < 0.03 * before_kw
-        if is_mirrored and before_kw > 4 * _STEP_AMPS * self._kw_per_amp:
-            self._suspect(KW, "turned its import into as much export; is it reversed?", taken, -1)
+        is_mirrored = abs(power_kw + before_kw) < 0.03 * before_kw - _NOISE_KW / 10
+        if is_mirrored and not before_kw < sources.solar_kw < inf and self._credit[KW] >= 0:
+            self._credit[KW], self._strikes[KW], self._flipped = 0, 1, taken
 
     def _check_direction(self, values: list[float | None], ours: Ours, taken: float) -> None:
         for axis, value in enumerate(values):
@@ -145,7 +166,7 @@ class MeterCheck:
             least, most = ours.least[axis] / per_amp, ours.most[axis] / per_amp
             if value is None:
                 self._steady[axis], self._credit[axis] = None, 0
-            elif self.is_unmoved:
+            elif self._unmoved_since < inf:
                 self._steady[axis] = None
             elif most - least <= _QUIET_AMPS:
                 self._compare(axis, value / per_amp, most, taken)
@@ -160,10 +181,13 @@ class MeterCheck:
         is_stirred = abs(step) < _STEP_AMPS and abs(moved - step) > _QUIET_AMPS
         self._steady[axis] = _Steady(metered, ours, taken if is_stirred else before.stirred)
         if abs(step) >= _STEP_AMPS and abs(moved / step - 1) < _LOOSENESS:
-            self._credit[axis] = min(max(credit, 0) + 1, _PROVEN)
+            self._credit[axis], self._strikes[axis] = min(max(credit, 0) + 1, _PROVEN), 0
         elif abs(step) >= _STEP_AMPS and abs(moved / step + 1) < _LOOSENESS:
             # Only import that passes for export puts a fuse at risk.
-            if taken - before.stirred > _QUIET_SECONDS and metered < 0:
+            is_risky = metered < 0 and not self._is_explained
+            self._strikes[axis] += is_risky
+            is_telling = taken - before.stirred > _QUIET_SECONDS or self._strikes[axis] > 1 + credit
+            if is_telling and is_risky:
                 where = "" if axis == KW else f" on phase {axis}"
                 cause = f"falls{where} when a car or battery draws more; is it reversed?"
                 self._suspect(axis, cause, taken, min(credit, 1) - 1)
@@ -172,15 +196,27 @@ class MeterCheck:
             if has_lapsed or metered > 0.8 * ours > _STEP_AMPS:
                 self._credit[axis] = 0
 
-    def _check_export(self, others_kw: float, most_export_kw: float, taken: float) -> None:
+    def _check_export(self, power_kw: float, ours: Ours, sources: Sources, taken: float) -> None:
         """Loads give no power, so the rest of the site can export only what the sun gives."""
-        is_impossible = -others_kw > 1.1 * most_export_kw + 2 * _NOISE_KW
+        is_impossible = ours.least[KW] - power_kw > 1.1 * sources.solar_kw + 2 * _NOISE_KW
+        self._is_explained = _NOISE_KW < sources.solar_kw < inf and not is_impossible
+        is_drawing = ours.most[KW] > _STEP_AMPS * self._kw_per_amp
+        is_unproven = (
+            self._credit[KW] == 0
+            and is_drawing
+            and power_kw < -_NOISE_KW
+            and not self._is_explained
+        )
+        self._unproven_since = min(self._unproven_since, taken) if is_unproven else inf
         self._exporting_since = min(self._exporting_since, taken) if is_impossible else inf
-        if taken - self._exporting_since >= _LASTING_SECONDS and self._credit[KW] == 0:
-            cause = "shows more export than the solar and batteries give; is it reversed?"
-            self._suspect(KW, cause, taken, -1)
-        elif "more export" in self._cause and self._credit[KW] == -1 and not is_impossible:
-            self._credit[KW] = 0
+        if taken - self._exporting_since < _LASTING_SECONDS:
+            if self._cause in (_EXPORTS, _DEAD) and self._credit[KW] == -1 and not is_impossible:
+                self._credit[KW] = 0
+        elif power_kw == 0 and self._credit[KW] >= 0:
+            self._suspect(KW, _DEAD, taken, -1)
+        elif self._credit[KW] == 0:
+            # One that has proved itself may just have a roof that we do not know of.
+            self._suspect(KW, _EXPORTS, taken, -1)
 
     def _suspect(self, axis: int, cause: str, taken: float, credit: int) -> None:
         if credit < 0 and min(self._credit) >= 0:

@@ -7,7 +7,7 @@ from typing import Literal
 from edge.controllers.limiting.device import DRAWING_AMPS, ControlledDevice
 from edge.controllers.limiting.recent import Recent
 from edge.controllers.limiting.wishes import Wish
-from edge.site.devices import Charger
+from edge.controllers.state.bay import Bay
 from edge.timeline import DAY, MINUTE
 
 # No current flows for this long before a switch, and after it. Some cars fail otherwise.
@@ -23,15 +23,17 @@ Phases = Literal[1, 3]
 
 
 class PhaseSwitch:
-    def __init__(self, charger: Charger, device: ControlledDevice) -> None:
-        self._device = device
-        self._least_kw = charger.min_amps * charger.kw_per_amp
-        self.phases: Phases = 3
-        self._wanted: Phases = 3
-        self._is_known = False
+    def __init__(self, bay: Bay, device: ControlledDevice) -> None:
+        self._bay, self._device = bay, device
+        self._least_kw = bay.charger.min_amps * bay.charger.kw_per_amp
+        self._wanted: Phases | None = None
         self._surplus, self._surplus_heard = Recent(), -inf
         self._resting_since = self._switched = -inf
         self._switches: deque[float] = deque([-inf], maxlen=MOST_A_DAY)
+
+    @property
+    def phases(self) -> Phases:
+        return 1 if self._bay.is_on_one_phase else 3
 
     def see_surplus(self, surplus_kw: float, mono: float) -> None:
         if mono - self._surplus_heard > MINUTE:
@@ -39,25 +41,25 @@ class PhaseSwitch:
         self._surplus.add(mono, surplus_kw)
         self._surplus_heard = mono
 
-    def adjust(self, wish: Wish, needs_all: bool, car_phases: int | None, mono: float) -> Wish:
-        """`needs_all` is for a charge that is not from the sun. `car_phases` is None if unknown."""
-        device = self._device
-        if not self._is_known:
-            # After a restart of ours, a car that draws on one phase must not be switched live.
-            in_use = sum(amps > DRAWING_AMPS for amps in device.measured[1:])
-            self._is_known, self.phases = True, 1 if in_use == 1 else 3
+    def adjust(self, wish: Wish, needs_all: bool, mono: float) -> Wish:
+        """`needs_all` is for a charge that is not from the sun."""
+        device, stay = self._device, self._bay.stay
+        car_phases = len(stay.phases) if stay and stay.has_drawn else None
+        if self._wanted is None or device.is_silent(mono):
             self._wanted = self.phases
+        if device.is_silent(mono):
+            return wish  # There would be no telling when the car has stopped.
         if needs_all:
             self._wanted = 3 if car_phases != 1 else self.phases
         elif self._wanted == self.phases and car_phases != 1:
             self._wanted = self._for_the_sun(mono)
         if device.level or device.drawn > DRAWING_AMPS or not device.is_settled:
-            self._resting_since = inf if device.level is not None else -inf
+            self._resting_since = inf
         else:
             self._resting_since = min(self._resting_since, mono)
-        is_resting = mono - self._resting_since >= _PAUSE_SECONDS and not device.is_silent(mono)
+        is_resting = mono - self._resting_since >= _PAUSE_SECONDS
         if self._wanted != self.phases and is_resting and device.drawn <= DRAWING_AMPS:
-            self.phases, self._switched = self._wanted, mono
+            self._bay.record.is_switched_to_one_phase, self._switched = self._wanted == 1, mono
             self._switches.append(mono)
         if self._wanted != self.phases or mono - self._switched < _PAUSE_SECONDS:
             words = "one phase" if self._wanted == 1 else "three phases"

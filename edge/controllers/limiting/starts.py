@@ -24,7 +24,7 @@ class Starts:
                 self._starts.append(mono)
 
     def forgive(self) -> None:
-        """A driver who has just plugged in or asked for something need not wait."""
+        """A driver who has just plugged in or changed the mode need not wait."""
         self._was_overloaded = False
         self._starts.clear()
 

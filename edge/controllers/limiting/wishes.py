@@ -34,7 +34,9 @@ def plain_wish(bay: Bay, need: float, utc: float) -> Wish | None:
         return Wish(0, "switched off", firm=True)
     if bay.remaining_kwh() == 0:
         if 0 < (wishes.departure or 0) - utc <= bay.charger.preheat_minutes * MINUTE:
-            return Wish(most, "letting the car warm itself before it leaves", firm=True)
+            return Wish(
+                most, "letting the car warm itself before it leaves", firm=True, is_exempt=True
+            )
         return Wish(0, "the request is met", firm=True)
     if bay.uptake.is_done:
         return Wish(most, "the car takes no more", -1)

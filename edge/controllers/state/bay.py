@@ -27,14 +27,18 @@ class Bay:
         self.revision = 0
         # As last measured while a car drew.
         self.volts = charger.volts
-        self.is_switched_to_one_phase = False
         self._zone = zone
         self._car: tuple[CarReading, float] | None = None
         self._heard: float | None = None
+        self._report_seconds = 0.0
 
     @property
     def stay(self) -> Stay | None:
         return self.record.stay
+
+    @property
+    def is_on_one_phase(self) -> bool:
+        return self.charger.switch_phases and self.record.is_switched_to_one_phase
 
     @property
     def kw_per_amp(self) -> float:
@@ -113,8 +117,9 @@ class Bay:
             self._count(self.stay, reading, now)
             if not reading.plugged and self.stay.unplugged is None:
                 self.stay.unplugged, self.stay.power_kw = now.utc, 0.0
+                self._report_seconds = min(now.mono - (self._heard or now.mono), MINUTE)
                 self.revision += 1
-            self.end_if_gone(now)
+            self.end_if_gone(now, is_reported=True)
         elif reading.plugged:
             self._begin(reading, now)
         if self.stay and reading.plugged:
@@ -123,11 +128,13 @@ class Bay:
                 self._apply_routine(self.stay, now)
         self._heard = now.mono
 
-    def end_if_gone(self, now: Now) -> None:
+    def end_if_gone(self, now: Now, is_reported: bool = False) -> None:
+        """A charger that seldom reports must have its chance to say that the plug is back."""
         stay = self.stay
         if stay is None or stay.unplugged is None:
             return
-        if not 0 <= now.utc - stay.unplugged < self.charger.unplug_seconds:
+        seconds = self.charger.unplug_seconds + (0 if is_reported else self._report_seconds)
+        if not 0 <= now.utc - stay.unplugged < seconds:
             self._end(stay)
 
     def observe_car(self, reading: CarReading, now: Now) -> bool:
@@ -217,7 +224,7 @@ class Bay:
             by_power = round(reading.power_kw * 1000 / self.charger.volts / most)
             if by_power <= len(phases) <= self.charger.phases:
                 self._note_volts(reading.power_kw * 1000 / sum(reading.amps))
-            if self.is_switched_to_one_phase:
+            if self.is_on_one_phase:
                 return  # That says nothing of the car.
             if by_power <= len(phases) <= self.charger.phases:
                 stay.phases = phases

@@ -8,6 +8,7 @@ from edge.controllers.limiting.batteries import Batteries
 from edge.controllers.limiting.curtailment import Curtailment
 from edge.controllers.limiting.device import DRAWING_AMPS
 from edge.controllers.limiting.limiter import Limiter
+from edge.controllers.limiting.meter_check import Sources
 from edge.controllers.plan import PastStay
 from edge.controllers.state.bay import Bay
 from edge.controllers.state.cars import Cars
@@ -74,7 +75,7 @@ class SiteState:
             case ChargerReading():
                 return self._observe_charger(self.bays[topic.id], message, now, taken)
             case MeterReading() if topic.kind in (topics.GRID, topics.CIRCUIT):
-                self.limiter.headroom.measure(topic.id, message, self._most_solar_kw(now), taken)
+                self.limiter.headroom.measure(topic.id, message, self._sources(now), taken)
                 if topic.kind == topics.GRID:
                     self.batteries.observe_grid(message.power_kw, taken)
                 if topic.kind == topics.GRID and self.site.tariff.demand and self.knows_date(now):
@@ -95,10 +96,12 @@ class SiteState:
             case Request():
                 if stay := self.bays[topic.id].stay:
                     self.ledger.count(stay)  # At the quote that the request may end.
+                mode = stay and stay.wishes.mode
                 self.bays[topic.id].request(message, now)
                 self._collect_ended(self.bays[topic.id])
                 self.prompted.add(topic.id)
-                self.limiter.starts[topic.id].forgive()
+                if stay and stay.wishes.mode != mode:
+                    self.limiter.starts[topic.id].forgive()
                 self.has_news = self.has_command = True
                 return True
             case Event():
@@ -133,10 +136,14 @@ class SiteState:
                     self._collect_ended(bay)
                     self.market.follow(name, False, now.utc)
 
-    def _most_solar_kw(self, now: Now) -> float:
-        """With no meter on it, there is no telling what a roof may give."""
+    def _sources(self, now: Now) -> Sources:
         solar_kw = self.learning.total_kw(topics.SOLAR, now)
-        return inf if isnan(solar_kw) or "solar" not in self.learning.signals else solar_kw
+        is_working = solar_kw > 0 or any(
+            self.limiter.devices[b.id].drawn for b in self.site.batteries
+        )
+        # With no meter on it, there is no telling what a roof may give.
+        is_known = "solar" in self.learning.signals and not isnan(solar_kw)
+        return Sources(solar_kw if is_known else inf, is_working)
 
     def _observe_charger(self, bay: Bay, reading: ChargerReading, now: Now, taken: float) -> bool:
         name, revision, before = bay.charger.id, bay.revision, bay.stay
@@ -145,7 +152,7 @@ class SiteState:
         bay.observe(reading, now, self.knows_date(now))
         stay = bay.stay
         phases = stay.phases if stay else range(bay.charger.phases)
-        if bay.is_switched_to_one_phase and max(reading.amps[1:], default=0) < DRAWING_AMPS:
+        if bay.is_on_one_phase and max(reading.amps[1:], default=0) < DRAWING_AMPS:
             phases = (0,)
         self.limiter.hear_charger(bay.charger, reading, phases, bay.volts, taken)
         if bay.finished:

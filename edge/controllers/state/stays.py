@@ -80,3 +80,4 @@ class BayRecord(Struct):
     last_request: Request | None = None
     last_request_taken: float = 0
     phases_of_last_cars: list[int] = []
+    is_switched_to_one_phase: bool = False
