@@ -113,6 +113,24 @@ def test_a_limit_in_kw_holds_at_any_mains_voltage(volts):
     assert 8.6 < loop.run(90).grid_kw[-1] <= 9
 
 
+def test_a_paused_car_that_draws_a_little_neither_blocks_another_nor_passes_the_fuse():
+    loop = Loop(charger("a"), charger("b"), meter(), fuse_amps=16)
+    idler = loop.plug("a", "off")
+    idler.tick, idler.amps = lambda _: None, 1.5
+    loop.run(60).plug("b")
+    assert max(loop.run(60).amps[-1]) == pytest.approx(16)
+
+
+def test_a_battery_that_charges_harder_than_it_is_told_is_brought_down_to_the_limit():
+    tariff = '[tariff]\nenergy = [{hours = "18:00-19:00", per_kwh = 0.1}, {per_kwh = 0.5}]\n'
+    loop = Loop(tariff, battery(initial_soc=0.1), meter(), import_limit_kw=4)
+    loop.set_load(1)
+    cell = loop.world.batteries["battery"]
+    obey = cell.obey
+    cell.obey = lambda order, expires: obey(replace(order, power_kw=order.power_kw + 0.3), expires)
+    assert loop.run(120).grid_kw[-1] == pytest.approx(3.95, abs=0.06)
+
+
 def test_a_hob_that_keeps_pausing_the_car_does_not_wear_out_its_contactor():
     loop = Loop(charger(), meter(), simulation(pulse_kw=3.9), fuse_amps=20)
     car = loop.plug(mode="now")

@@ -296,6 +296,8 @@ class Batteries:
 
     def _permitted(self, battery: Battery, wish: Command, now: Now) -> Command:
         spare_kw, limit = self._limiter.spare_for(battery.id)
+        if ((device := self._limiter.devices[battery.id]).level or 0) > 0:
+            spare_kw = max(spare_kw - max(device.miss(), 0), 0)  # It takes more than it is told.
         if rules := self.flow_rules.get(battery.id):
             power_kw, rule = rules.allow(wish.level, self.soc[battery.id], spare_kw, now)
             wish = Command(power_kw, rule or wish.reason)

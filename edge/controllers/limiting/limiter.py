@@ -252,11 +252,13 @@ class Limiter:
         return wish
 
     def _beyond_control(self, name: str, mono: float) -> float:
-        """The amps that a charger may draw whatever it is told, if it is silent or disobeys."""
+        """The amps that a charger may draw whatever it is told, if it is silent, disobeys, or
+        draws a little while it is paused."""
         device = self.devices[name]
         if device.is_silent(mono):
             return self._chargers[name].fallback_amps
-        return device.drawn / device.gain if device.goes_own_way else 0
+        is_idling = device.level == 0 and device.is_settled
+        return device.drawn / device.gain if device.goes_own_way or is_idling else 0
 
     def _claim(self, name: str, wish: Wish, mono: float) -> Claim:
         charger, is_running = self._chargers[name], bool(self.devices[name].level)
@@ -302,7 +304,8 @@ class Limiter:
                 )
         for name, command in commands.items():
             device = self.devices[name]
-            if device.response_seconds and not (device.goes_own_way or device.is_silent(mono)):
+            is_cut = command.level < (device.level or 0) or not device.is_settled
+            if is_cut and device.response_seconds and not self._beyond_control(name, mono):
                 held = device.drawn_range(mono)[1] / device.gain
                 held -= min(command.level, device.level or 0)
                 for limit, use in self._per_level(name).items():
