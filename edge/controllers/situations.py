@@ -8,7 +8,7 @@ import numpy as np
 from edge import topics
 from edge.controllers.limiting.estimate import OtherLoad
 from edge.controllers.limiting.peak import margin_kw, swing_kw
-from edge.controllers.limits import Limit, draw
+from edge.controllers.limits import Draw, Limit, draw
 from edge.controllers.plan import Car, Order, Past, Situation
 from edge.controllers.state.bay import Bay
 from edge.controllers.state.site import SiteState
@@ -54,12 +54,8 @@ class Situations:
         looks_a_day_ahead = batteries or (
             cars and (len(site.chargers) > 1 or site.aggregator.forecast_ceiling)
         )
-        end = max(
-            [
-                now.utc + DAY * bool(looks_a_day_ahead),
-                *(car.departure + car.spare_seconds for car in cars),
-            ]
-        )
+        ends = [car.departure + car.spare_seconds for car in cars]
+        end = max([now.utc + DAY * bool(looks_a_day_ahead), *ends])
         steps = Steps.covering(now.utc, end, site.step_seconds)
         zeros = np.zeros(steps.count)
         nothing = Outlook(zeros, zeros, zeros)
@@ -110,14 +106,6 @@ class Situations:
         device, kw_per_amp = self._state.limiter.devices[charger.id], bay.kw_per_amp
         per_kw = draw(charger, 1, [(n in stay.phases) / kw_per_amp for n in range(charger.phases)])
         min_kw = min(charger.min_amps * kw_per_amp, bay.max_kw)
-        fuses_kw = [
-            room / limit.of(per_kw)
-            for limit, room in rooms.items()
-            if charger.id in limit.members
-            and limit.axis
-            and not limit.less_axis
-            and limit.of(per_kw)
-        ]
         is_firm = charger.id in self._state.prompted or mode == "now" or ready_by <= soonest
         starts = self._state.limiter.starts[charger.id]
         wait_seconds = starts.wait(is_firm, now.mono)[0] if device.level == 0 else 0
@@ -128,7 +116,7 @@ class Situations:
             departure=min(ready_by, utc + MAX_HORIZON),
             remaining_kwh=remaining,
             min_kw=min_kw,
-            max_kw=max(min([bay.max_kw, *fuses_kw]), min_kw),
+            max_kw=max(min(bay.max_kw, _under_fuses_kw(charger.id, per_kw, rooms)), min_kw),
             per_kw=per_kw,
             is_charging=bool(device.level),
             spare_seconds=max(departure - bay.uptake.tail_delay_seconds - ready_by, 0),
@@ -191,3 +179,10 @@ class Situations:
             )
             self._past_until = midnight(today + timedelta(1), zone)
         return self._past
+
+
+def _under_fuses_kw(charger: str, per_kw: Draw, rooms: dict[Limit, float]) -> float:
+    """The most that a car could have with no other charging."""
+    fuses = (limit for limit in rooms if not (limit.is_power or limit.less_axis))
+    uses = {limit: limit.of(per_kw) for limit in fuses if charger in limit.members}
+    return min((rooms[limit] / use for limit, use in uses.items() if use), default=inf)

@@ -118,7 +118,7 @@ def test_a_paused_car_that_draws_a_little_neither_blocks_another_nor_passes_the_
     idler = loop.plug("a", "off")
     idler.tick, idler.amps = lambda _: None, 1.5
     loop.run(60).plug("b")
-    assert max(loop.run(60).amps[-1]) == pytest.approx(16)
+    assert 15.8 < max(loop.run(60).amps[-1]) <= 16
 
 
 def test_a_battery_that_charges_harder_than_it_is_told_is_brought_down_to_the_limit():

@@ -3,6 +3,7 @@
 from math import copysign, inf
 from typing import NamedTuple
 
+from edge.controllers.limiting.battery_check import BatteryCheck
 from edge.controllers.limiting.flow import FlowRules, Phase
 from edge.controllers.limiting.limiter import Limiter
 from edge.controllers.plan import Command, Plan, Window
@@ -19,10 +20,6 @@ _SAME_KW = 0.02
 _GAUGE = 0.005
 # Behind an inverter at its export limit, the sun is taken to have this much more to give.
 _PROBE_KW = 0.2
-# A battery that still charges after the site has imported for this long will not give way.
-_YIELD_SECONDS = 30
-_DISOBEYING_SECONDS, _MISS_KW = 30, 0.5
-_NEARLY_FULL, _NEARLY_EMPTY = 0.85, 0.1
 
 
 class _Order(NamedTuple):
@@ -53,28 +50,18 @@ class Batteries:
         if not site.tariff.demand:
             self._target_reason = "keeping the import under its ceiling"
         self._followed: Plan | None = None
-        self._modes: dict[str, BatteryMode] = {}
-        self._disobeying: set[str] = set()
-        self._grid_kw = 0.0
-        # Since when each has missed its setpoint, and has charged while the site imports.
-        self._missing_since = dict.fromkeys(self._batteries, inf)
-        self._buying_since = dict.fromkeys(self._batteries, inf)
+        self.checks = {b.id: BatteryCheck(b, limiter.devices[b.id]) for b in site.batteries}
 
     def observe(self, name: str, reading: BatteryReading, taken: float) -> None:
         self._limiter.hear_battery(self._batteries[name], reading, taken)
         self.soc[name] = reading.soc
-        self._judge(self._batteries[name], taken)
-
-    def observe_grid(self, power_kw: float, taken: float) -> None:
-        self._grid_kw = power_kw
-        for name in self._batteries:
-            is_buying = min(power_kw, self._limiter.devices[name].drawn) > _MISS_KW
-            self._buying_since[name] = min(self._buying_since[name], taken) if is_buying else inf
+        self.checks[name].observe(reading.soc, taken)
 
     def alerts(self) -> dict[str, str]:
         return {
             f"disobeys/{name}": f"battery {name} ignores its setpoints; is remote control enabled?"
-            for name in self._disobeying
+            for name, check in self.checks.items()
+            if check.disobeys
         }
 
     def priority_kw(self, plan: Plan, now: Now) -> float:
@@ -114,12 +101,12 @@ class Batteries:
         firm, orders = {}, self._orders(plan, now)
         for battery, soc in self.heard(now.mono):
             power_kw = (device := self._limiter.devices[battery.id]).drawn
-            if (order := orders.get(battery)) and battery.id not in self._disobeying:
+            if (order := orders.get(battery)) and not self.checks[battery.id].disobeys:
                 helps = battery.may_charge_cars and battery.id not in self.flow_rules
                 least_kw = battery.power_range(soc, _HOURS_AHEAD)[0]
                 told_kw = power_kw if device.level is None else device.level
                 power_kw = min(max(power_kw, told_kw, order.power_kw, least_kw), 0) * helps
-            elif battery.holds_meter and now.mono - self._buying_since[battery.id] < _YIELD_SECONDS:
+            elif self.checks[battery.id].gives_way(now.mono):
                 power_kw = min(power_kw, 0)  # Its own control gives up the sun as a car starts.
             firm[battery.id] = power_kw
         return firm
@@ -146,7 +133,7 @@ class Batteries:
         commands = {}
         if others_kw is not None and (orders := self._orders(plan, now)):
             unsteered = (b for b, _ in self.heard(now.mono) if b not in orders)
-            others_kw += sum(self._limiter.devices[b.id].measured[0] for b in unsteered)
+            others_kw += sum(self._limiter.devices[b.id].drawn for b in unsteered)
             flows = _Flows(others_kw, others_kw + self._limiter.cars_kw(now.mono))
             if is_probing := is_sun_hidden and flows.rest_kw < _SAME_KW:
                 flows = _Flows(flows.house_kw - _PROBE_KW, flows.rest_kw - _PROBE_KW)
@@ -163,30 +150,12 @@ class Batteries:
                 # A new plan is followed exactly: on a small site, the dead band is real money.
                 wish = self._steadied(battery, wish) if plan is self._followed else wish
                 commands[battery.id] = self._permitted(battery, wish, now)
-        self._followed, self._modes = plan, {name: c.mode for name, c in commands.items()}
+        self._followed = plan
         for name in self._batteries:
             level = commands[name].level if name in commands else None
             self._limiter.devices[name].command(level, now.mono)
+            self.checks[name].mode = commands[name].mode if name in commands else None
         return commands
-
-    def _judge(self, battery: Battery, taken: float) -> None:
-        device, soc = self._limiter.devices[battery.id], self.soc[battery.id]
-        miss_kw, level = device.miss(), device.level or 0
-        # Near either end, its own management holds it back.
-        is_tapering = (soc > _NEARLY_FULL and 0 <= device.drawn < level) or (
-            soc < battery.floor_soc + _NEARLY_EMPTY and level < device.drawn <= 0
-        )
-        is_missed = abs(miss_kw) > max(_MISS_KW, 0.25 * abs(level)) and not is_tapering
-        is_own = self._modes.get(battery.id) == "self_consume"
-        if is_own and abs(self._grid_kw) < _MISS_KW:
-            is_missed = (
-                False  # It holds the meter at zero, and knows better than we what that takes.
-            )
-        since = min(self._missing_since[battery.id], taken) if is_missed else inf
-        self._missing_since[battery.id] = since
-        is_disobeying = taken - since >= _DISOBEYING_SECONDS
-        (self._disobeying.add if is_disobeying else self._disobeying.discard)(battery.id)
-        device.goes_own_way = is_disobeying or (is_own and abs(miss_kw) > DEAD_BAND_KW)
 
     def _orders(self, plan: Plan, now: Now) -> dict[Battery, _Order]:
         orders = {}
@@ -238,7 +207,7 @@ class Batteries:
                 own_kw, shared_kw = self._bounds(battery, sign, flows)
                 if sign < 0:
                     others_kw = {other.id: kw for other, kw in sizes.items()}
-                    own_kw = min(own_kw, self._limiter.spare_discharge(battery.id, others_kw))
+                    own_kw = min(own_kw, self._limiter.rooms.spare_discharge(battery.id, others_kw))
                 left_kw = min(shared_kw, goal_kw) - sum(sizes.values())
                 sizes[battery] += max(min(min(wanted_kw[battery][turn], own_kw) - size, left_kw), 0)
         return {battery: sign * size + 0 for battery, size in sizes.items()}
@@ -295,7 +264,7 @@ class Batteries:
         return wish._replace(level=before) if is_slight else wish
 
     def _permitted(self, battery: Battery, wish: Command, now: Now) -> Command:
-        spare_kw, limit = self._limiter.spare_for(battery.id)
+        spare_kw, limit = self._limiter.rooms.spare_for(battery.id)
         if ((device := self._limiter.devices[battery.id]).level or 0) > 0:
             spare_kw = max(spare_kw - max(device.miss(), 0), 0)  # It takes more than it is told.
         if rules := self.flow_rules.get(battery.id):
@@ -303,5 +272,5 @@ class Batteries:
             wish = Command(power_kw, rule or wish.reason)
         if limit and wish.level > spare_kw:
             wish = Command(spare_kw, f"held down by {limit.name}")
-        self._limiter.reserve(battery.id, max(wish.level, 0))
+        self._limiter.rooms.reserve(battery.id, max(wish.level, 0))
         return wish

@@ -5,6 +5,7 @@ from math import floor, inf
 
 from edge.controllers.limiting.device import DRAWING_AMPS, MOST_GAIN, ControlledDevice
 from edge.controllers.limiting.headroom import Headroom
+from edge.controllers.limiting.rooms import Rooms
 from edge.controllers.limiting.sharing import Claim, share
 from edge.controllers.limiting.starts import Starts
 from edge.controllers.limiting.wishes import Wish
@@ -43,18 +44,9 @@ class Limiter:
         self._import_limit_kw = self.supply.capacity
         self._cut = dict.fromkeys(self._chargers, -inf)
         self._wiring: dict[str, tuple[Sequence[int], float]] = {}
-        # The chargers whose cars have shown their phases.
-        self._has_drawn: set[str] = set()
         # The amps and the charger of a step that a meter is being shown.
         self._tested: tuple[float, str] | None = None
-        # What is left of each limit: for more draw, and for discharge.
-        self._room: dict[Limit, float] = {}
-        self._export_room: dict[Limit, float] = {}
-        self._blind: dict[Limit, str] = {}
-        self._limits_of = {
-            name: [limit for limit in self.headroom.limits if name in limit.members]
-            for name in self.devices
-        }
+        self.rooms = Rooms(self.headroom, self.devices, self._chargers)
 
     def hear_charger(
         self,
@@ -78,9 +70,9 @@ class Limiter:
             amps = [power_kw / device.per_level[KW] * (n in phases) for n in range(charger.phases)]
         self._hear(name, draw(charger, power_kw, amps), max(amps), taken)
         if device.drawn > DRAWING_AMPS:
-            self._has_drawn.add(name)
+            self.rooms.known_phases.add(name)
         elif not reading.plugged:
-            self._has_drawn.discard(name)
+            self.rooms.known_phases.discard(name)
         self._judge(name)
 
     def hear_battery(self, battery: Battery, reading: BatteryReading, taken: float) -> None:
@@ -96,43 +88,18 @@ class Limiter:
         self, cars: dict[str, Wish], batteries_kw: dict[str, float], mono: float
     ) -> dict[str, Command]:
         """A charger with no wish gets no command, and is left to its own fallback."""
-        doubt = self._open_rooms(mono)
+        doubt = self.rooms.open(mono)
         for name, power_kw in batteries_kw.items():
-            self.reserve(name, power_kw)
+            self.rooms.reserve(name, power_kw)
         for name in self._chargers.keys() - cars.keys():
-            self.reserve(name, self._chargers[name].fallback_amps)
+            self.rooms.reserve(name, self._chargers[name].fallback_amps)
         commands = self._share(cars, doubt, mono)
         for name in self._chargers:
             self.devices[name].command(commands[name].level if name in commands else None, mono)
         # That discharge is for the cars only; no other battery may charge on it.
         for name, power_kw in batteries_kw.items():
-            self.reserve(name, max(-power_kw, 0))
+            self.rooms.reserve(name, max(-power_kw, 0))
         return commands
-
-    def spare_for(self, name: str) -> tuple[float, Limit | None]:
-        """The power at which a battery may charge after the cars, and the limit that sets it."""
-        spare = [
-            (0 if limit in self._blind else max(self._room[limit] / use, 0), limit)
-            for limit, use in self._per_level(name).items()
-        ]
-        return min(spare, key=lambda pair: pair[0], default=(inf, None))
-
-    def spare_discharge(self, name: str, taken_kw: dict[str, float]) -> float:
-        """The power at which it may discharge, beside other batteries that discharge `taken_kw`."""
-        spare_kw = inf
-        for limit in self._limits_of[name]:
-            if limit in self._export_room and (use := limit.of(self.devices[name].per_level)) > 0:
-                used = sum(
-                    power_kw * limit.of(self.devices[other].per_level)
-                    for other, power_kw in taken_kw.items()
-                    if other != name and other in limit.members
-                )
-                spare_kw = min(spare_kw, max(self._export_room[limit] - used, 0) / use)
-        return spare_kw
-
-    def reserve(self, name: str, level: float) -> None:
-        for limit, use in self._per_level(name).items():
-            self._room[limit] -= level * use
 
     def cars_kw(self, mono: float) -> float:
         """What the cars draw. After a cut it is what they are about to, so no battery lags."""
@@ -164,42 +131,6 @@ class Limiter:
             self.ignored.pop(name, None)
         device.goes_own_way = name in self.ignored
 
-    def _open_rooms(self, mono: float) -> dict[Limit, float]:
-        """Returns how much more room each limit may well have."""
-        self._room, self._export_room, self._blind, doubt = {}, {}, {}, {}
-        for limit in self.headroom.limits:
-            if limit.capacity == inf:
-                continue
-            likely, safe = self.headroom.others(limit, mono)
-            self._room[limit], doubt[limit] = limit.capacity - safe, max(safe - likely, 0)
-            if why := self.headroom.why_blind(limit, mono):
-                self._blind[limit] = why
-            if limit.less_axis:
-                self._room[limit] += self._counterweight(limit, mono)
-            if not limit.is_power:
-                self._export_room[limit] = limit.capacity + likely
-        return doubt
-
-    def _counterweight(self, limit: Limit, mono: float) -> float:
-        """What the cars on the lighter phase are sure to draw against an imbalance."""
-        total = 0.0
-        for name in self._chargers:
-            device = self.devices[name]
-            if (use := limit.of(device.per_level)) < 0 and not device.is_silent(mono):
-                total -= use * min(device.drawn_range(mono)[0], device.level or 0)
-        return total
-
-    def _per_level(self, name: str) -> dict[Limit, float]:
-        device, uses = self.devices[name], {}
-        for limit in self._limits_of[name]:
-            use = limit.of(device.per_level)
-            charger = self._chargers.get(name) if limit.less_axis else None
-            if charger and name not in self._has_drawn:
-                use = limit.of(draw(charger, 0, [1] * min(charger.car_phases or 1, charger.phases)))
-            if use > 0 and limit in self._room:
-                uses[limit] = use * device.gain
-        return uses
-
     def _share(
         self, cars: dict[str, Wish], doubt: dict[Limit, float], mono: float
     ) -> dict[str, Command]:
@@ -211,15 +142,15 @@ class Limiter:
                 wish = self._within_safety(name, self._within_dwell(name, wish, mono), mono)
             commands[name] = Command(wish.amps, wish.reason)
             if uncontrolled := self._beyond_control(name, mono):
-                self.reserve(name, uncontrolled)
-            if wish.amps and self._room:
+                self.rooms.reserve(name, uncontrolled)
+            if wish.amps and self.rooms.left:
                 (apart if uncontrolled else claims).append(self._claim(name, wish, mono))
         for claim in apart:
             uncontrolled = self._beyond_control(claim.id, mono)
-            self.reserve(claim.id, -uncontrolled)
-            share([claim], self._room)
-            self.reserve(claim.id, max(uncontrolled - claim.granted, 0))
-        share(claims, self._room, doubt)
+            self.rooms.reserve(claim.id, -uncontrolled)
+            share([claim], self.rooms.left)
+            self.rooms.reserve(claim.id, max(uncontrolled - claim.granted, 0))
+        share(claims, self.rooms.left, doubt)
         for claim in (*apart, *claims):
             commands[claim.id] = self._granted(claim, commands[claim.id].reason, mono)
         paused = {claim.id for claim in (*apart, *claims) if not claim.granted}
@@ -246,9 +177,11 @@ class Limiter:
             return wish
         if self.devices[name].is_silent(mono):
             return wish._replace(amps=safe_amps, reason="safe current: the charger is silent")
-        for limit in self._limits_of[name]:
-            if limit in self._blind:
-                return wish._replace(amps=safe_amps, reason=f"safe current: {self._blind[limit]}")
+        for limit in self.rooms.limits_of[name]:
+            if limit in self.rooms.blind:
+                return wish._replace(
+                    amps=safe_amps, reason=f"safe current: {self.rooms.blind[limit]}"
+                )
         return wish
 
     def _beyond_control(self, name: str, mono: float) -> float:
@@ -271,7 +204,7 @@ class Limiter:
             turn = (0, rank, since)
         else:
             turn = (1, rank - (since < TURN_SECONDS), since)
-        use = self._per_level(name)
+        use = self.rooms.uses(name)
         return Claim(
             name, wish.amps, charger.min_amps, use, turn, rank, wish.usable_amps, is_running
         )
@@ -293,30 +226,34 @@ class Limiter:
 
     def _await_cuts(self, claims: list[Claim], commands: dict[str, Command], mono: float) -> None:
         """Room that one car is yet to give up cannot go to another."""
-        rising = [c for c in claims if commands[c.id].level > (self.devices[c.id].level or 0)]
-        if not rising:
+        levels = {name: self.devices[name].level or 0 for name in commands}
+        if not (
+            rising := [claim for claim in claims if commands[claim.id].level > levels[claim.id]]
+        ):
             return
-        spare = dict(self._room)
+        # What would be spare with no rise made, and with each cut not yet followed.
+        spare = dict(self.rooms.left)
         for claim in claims:
             for limit, use in claim.per_amp.items():
                 spare[limit] += use * (
-                    claim.granted - min(commands[claim.id].level, self.devices[claim.id].level or 0)
+                    claim.granted - min(commands[claim.id].level, levels[claim.id])
                 )
-        for name, command in commands.items():
+        for name, (amps, *_) in commands.items():
             device = self.devices[name]
-            is_cut = command.level < (device.level or 0) or not device.is_settled
+            is_cut = amps < levels[name] or (amps == levels[name] and not device.is_settled)
             if is_cut and device.response_seconds and not self._beyond_control(name, mono):
-                held = device.drawn_range(mono)[1] / device.gain
-                held -= min(command.level, device.level or 0)
-                for limit, use in self._per_level(name).items():
-                    spare[limit] -= use * max(held, 0) * (command.level <= (device.level or 0))
+                held_amps = max(device.drawn_range(mono)[1] / device.gain - amps, 0)
+                for limit, use in self.rooms.uses(name).items():
+                    spare[limit] -= use * held_amps
         for claim in rising:
-            level, wanted = self.devices[claim.id].level or 0, commands[claim.id].level
-            if wanted - level > claim.tightest(spare)[0] + 0.1:
-                commands[claim.id] = Command(level, "waiting for another car to slow down")
+            rise = commands[claim.id].level - levels[claim.id]
+            if rise > claim.tightest(spare)[0] + 0.1:
+                commands[claim.id] = Command(
+                    levels[claim.id], "waiting for another car to slow down"
+                )
             else:
                 for limit, use in claim.per_amp.items():
-                    spare[limit] -= use * (wanted - level)
+                    spare[limit] -= use * rise
 
     def _test_meters(self, claims: list[Claim], commands: dict[str, Command], mono: float) -> None:
         """The car that draws the most is lowered a little from what it was drawing."""

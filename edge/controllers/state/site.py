@@ -77,7 +77,8 @@ class SiteState:
             case MeterReading() if topic.kind in (topics.GRID, topics.CIRCUIT):
                 self.limiter.headroom.measure(topic.id, message, self._sources(now), taken)
                 if topic.kind == topics.GRID:
-                    self.batteries.observe_grid(message.power_kw, taken)
+                    for check in self.batteries.checks.values():
+                        check.observe_grid(message.power_kw, taken)
                 if topic.kind == topics.GRID and self.site.tariff.demand and self.knows_date(now):
                     self.demand.measure(message.power_kw, now)
                 return True
