@@ -39,6 +39,7 @@ class Control:
         self._idle.set()
         self._act_is_scheduled = self._has_stopped = False
         self._acted = -inf
+        self._switching = [core.bays[c.id] for c in core.site.chargers if c.switch_phases]
         for kind in (*topics.TELEMETRY, topics.REQUEST, topics.EVENT, topics.RESET):
             bus.subscribe(Topic(kind, "+"), self._hear)
         bus.on_connect.append(self._connected)
@@ -112,7 +113,11 @@ class Control:
         if self._has_stopped:
             return
         now = self._clock.now()
+        before = [bay.is_on_one_phase for bay in self._switching]
         commands, self._acted = self.core.command(now), now.mono
+        if before != [bay.is_on_one_phase for bay in self._switching]:
+            # Forgotten in a crash, the switch would be undone with the car drawing.
+            self._recorder.commit_soon()
         if self.bus.connected.is_set():
             self._setpoints.update(commands, now)
         if self.core.wants_plan(now) and not self.core.is_worth_waiting(now):

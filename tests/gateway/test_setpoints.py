@@ -1,5 +1,10 @@
 """The newer fields and topics of setpoints, as another program on the broker sees them."""
 
+import json
+import sqlite3
+from contextlib import closing
+
+from edge.storage.database import FILE_NAME
 from tests.support.live import running, until
 from tests.support.sites import BATTERY, GRID, MARKET, charger, make_site
 
@@ -34,3 +39,23 @@ async def test_only_a_charger_that_can_switch_phases_is_sent_them(mosquitto, tmp
         await live.other.expect("setpoint/charger/drive", amps=32, phases=3)
         plain = await until(lambda: live.other.all("setpoint/charger/garage"))
         assert "phases" not in plain[-1]
+
+
+async def test_a_switch_of_phases_is_on_disk_before_the_car_may_draw_again(mosquitto, tmp_path):
+    garage = charger(phases=3, car_phases=3, switch_phases="true", mode='"solar"')
+    site = make_site(garage, GRID, mosquitto.table, folder=tmp_path)
+
+    def stored():
+        with closing(sqlite3.connect(site.general.state_dir / FILE_NAME)) as database:
+            rows = database.execute("SELECT json FROM documents WHERE name = 'bay/garage'")
+            return [json.loads(text).get("is_switched_to_one_phase", False) for (text,) in rows]
+
+    async with running(site) as live:
+        # Less time passes than between two regular commits.
+        for _ in range(10):
+            await live.other.send("telemetry/grid/main", power_kw=-2.5)
+            await live.other.car(amps=0)
+            await live.control.settle()
+            await until(stored)
+            await live.clock.advance(5)
+        await until(lambda: stored() == [True], seconds=5)
