@@ -78,8 +78,10 @@ class QuotedModel(SiteModel):
             variables = self._newcomer(car, stay)
         else:
             variables = super().add_car(car)
-            finish = car.order.finish
-            share = _OVERDUE if car.order.is_overdue else _LATE
+            finish, share = car.order.finish, _LATE
+            if car.order.is_overdue:
+                # A step has one power, so only a sliver of the last kWh would count as in time.
+                finish, share = max(finish, steps.start + steps.seconds), _OVERDUE
             self.late[car.id] = self._promise(car, variables, stay, finish, share)
             if self._is_crowded and not car.order.is_overdue:
                 # Rounding to least currents loses a little, and a spare step wins it back.
