@@ -1,10 +1,13 @@
 """The planner under demand charges."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from edge.controllers import memory
 from edge.controllers.plan import PastStay
+from edge.controllers.planner.revisions import Revisions
 from edge.timeline import DAY, HOUR
 from tests.strategies.homes import DEMAND, MORNING, battery_kw, home
 from tests.support.bench import Bench
@@ -43,6 +46,20 @@ def test_between_plans_the_battery_holds_the_quarter_hour_under_its_peak():
         power_kw = bench.core.command(bench.now)["battery"].level
         bench.wait(10)
     assert np.mean(imports) == pytest.approx(4, abs=0.05)
+
+
+@pytest.mark.parametrize(("hours", "later_kw"), [(8, 1.5), (2, 3)])
+def test_a_sudden_rise_in_the_forecast_is_doubted_unless_a_car_would_fall_behind(hours, later_kw):
+    bench = Bench(DEMAND, charger(), GRID, BATTERY)
+    bench.meter(1)
+    bench.battery(0.5)
+    bench.car()
+    bench.request(hours=hours, energy_kwh=6)
+    before = bench.core.ask(bench.now).situation
+    revisions = Revisions()
+    revisions.tempered(replace(before, load=before.load.shifted(1 - before.base_kw)))
+    after = revisions.tempered(replace(before, load=before.load.shifted(3 - before.base_kw)))
+    assert after.base_kw[:3] == pytest.approx([3, later_kw, later_kw])
 
 
 def garage(past_stays):

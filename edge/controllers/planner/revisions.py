@@ -1,7 +1,8 @@
 """Doubts a sudden rise in the forecast before a peak is raised on it.
 
 A load that comes half an hour early looks like one that is higher and will stay so. A raised peak
-is paid for all month, while waiting to see costs only a little stored energy.
+is paid for all month, while waiting to see costs only a little stored energy. It costs more if a
+car leaves soon, since that has little time left in which to catch up.
 """
 
 from collections import deque
@@ -14,6 +15,7 @@ from edge.timeline import HOUR, Floats, Steps
 
 _MEMORY = HOUR
 _DOUBTED_SHARE = 0.75
+_SOON = 4 * HOUR
 
 
 class Revisions:
@@ -32,5 +34,14 @@ class Revisions:
         then, then_kw = earlier[0]
         then_kw = then_kw[then.index(steps.start) :][: steps.count]
         rise_kw, ahead = np.zeros(steps.count), slice(1, len(then_kw))
-        rise_kw[ahead] = np.maximum(base_kw[ahead] - then_kw[ahead], 0)
+        rise_kw[ahead] = np.maximum(base_kw[ahead] - then_kw[ahead] - _pressing_kw(situation), 0)
         return replace(situation, load=situation.load.shifted(-_DOUBTED_SHARE * rise_kw))
+
+
+def _pressing_kw(situation: Situation) -> float:
+    """The mean power that is needed by the cars that leave soon."""
+    return sum(
+        car.remaining_kwh * HOUR / max(seconds, situation.steps.seconds)
+        for car in situation.cars
+        if (seconds := car.departure - situation.now) < _SOON
+    )
