@@ -21,6 +21,7 @@ from edge.timeline import stamp
 
 # Less than a cent is a solver's rounding error.
 _NOTHING = 0.005
+_NOTABLE_KWH = 0.1
 
 
 @dataclass(frozen=True)
@@ -75,6 +76,13 @@ def notes_on(scenario: Scenario, *, has_stays: bool) -> list[str]:
         )
     if has_stays and not scenario.sessions:
         notes.append("no stay lies wholly within the dates of the backtest, so no car is charged")
+    possible_kw = scenario.on_arrival().controlled_kw
+    short_kwh = (possible_kw - scenario.cars_by_themselves_kw).sum() * scenario.steps.hours
+    if short_kwh > _NOTABLE_KWH:
+        notes.append(
+            f"by itself the hardware would leave cars {short_kwh:,.1f} kWh short under the site's "
+            "limits, and its bill is the lower for that"
+        )
     return notes
 
 

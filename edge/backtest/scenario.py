@@ -64,9 +64,13 @@ class Scenario:
     @cached_property
     def by_itself(self) -> Operation:
         site, steps, base_kw = self.site, self.steps, self.base_kw
-        cars_kw = on_arrival_kw(site, steps, base_kw, self._stays())
         socs = {battery.id: battery.initial_soc for battery in site.batteries}
+        cars_kw = self.cars_by_themselves_kw
         return by_itself(site, self.rates, steps, base_kw, self.market_per_kwh, cars_kw, socs)
+
+    @cached_property
+    def cars_by_themselves_kw(self) -> Floats:
+        return on_arrival_kw(self.site, self.steps, self.base_kw, self._stays())
 
     def emissions_kg(self, controlled_kw: Floats) -> float | None:
         if self.emissions is None:

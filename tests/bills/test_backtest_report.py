@@ -103,6 +103,17 @@ def test_what_would_make_a_saving_mislead_is_noted(tmp_path):
     assert "Saving by month" not in page and "Cars short" not in page
 
 
+@pytest.mark.parametrize(("limit_kw", "is_noted"), [(0.5, True), (2, False)])
+def test_a_yardstick_that_leaves_a_car_short_is_noted(tmp_path, limit_kw, is_noted):
+    limited = SITE.replace("[tariff]", f"import_limit_kw = {limit_kw}\n[tariff]")
+    (tmp_path / "site.toml").write_text(limited)
+    window = "--from 2026-05-31 --to 2026-06-02 --strategy immediate"
+    result = run(f"backtest site.toml --sessions s.csv --prices p.csv {window}")
+    assert result.exit_code == 0
+    # 13 hours at 0.5 kW give 6.5 of the 10 kWh.
+    assert re.findall(r"leave cars (\S+) kWh short", result.stderr) == ["3.5"] * is_noted
+
+
 def test_a_date_beyond_the_calendar_is_refused():
     result = run("bill site.toml --load m.csv --to 9999-12-31")
     assert result.exit_code == 2 and "9999-12-31 is not between" in result.stderr
