@@ -13,6 +13,7 @@ Fraction = Annotated[float, Meta(ge=0, le=1)]
 PhaseAmps = Annotated[tuple[Annotated[float, Meta(ge=-1e5, le=1e5)], ...], Meta(max_length=3)]
 Mode = Literal["smart", "now", "solar", "off"]
 BatteryMode = Literal["self_consume", "hold", "power"]
+SwitchedPhases = Literal[1, 3]
 Product = Literal["green", "blue", "red"]
 ChargePhase = Literal["constant", "pilot", "tail", "done"]
 FARTHEST_DEPARTURE_SECONDS = 366 * 86400
@@ -152,7 +153,7 @@ class ChargerSetpoint(Message, frozen=True):
     expires: Time
     reason: str
     # Only for a charger that can switch them.
-    phases: Literal[1, 3] | None = None
+    phases: SwitchedPhases | None = None
 
 
 class BatterySetpoint(Message, frozen=True):

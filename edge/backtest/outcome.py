@@ -76,7 +76,7 @@ def notes_on(scenario: Scenario, *, has_stays: bool) -> list[str]:
         )
     if has_stays and not scenario.sessions:
         notes.append("no stay lies wholly within the dates of the backtest, so no car is charged")
-    possible_kw = scenario.on_arrival().controlled_kw
+    possible_kw = scenario.on_arrival.controlled_kw
     short_kwh = (possible_kw - scenario.cars_by_themselves_kw).sum() * scenario.steps.hours
     if short_kwh > _NOTABLE_KWH:
         notes.append(
@@ -133,7 +133,7 @@ def _sum_up(scenario: Scenario, strategy: str, trace: list[Row], best_bill: floa
         bill=bill.total,
         wear=bill.wear,
         bill_by_itself=by_itself,
-        bill_on_arrival=scenario.bill(scenario.on_arrival()).total,
+        bill_on_arrival=scenario.bill(scenario.on_arrival).total,
         bill_hindsight=best_bill,
         saving=saving,
         share_of_hindsight=saving / possible if possible > _NOTHING else None,

@@ -78,6 +78,7 @@ class Scenario:
         imported_kwh = (self.base_kw + controlled_kw).clip(0) * self.steps.hours
         return float(self._for_billing(self.emissions) @ imported_kwh)
 
+    @cached_property
     def on_arrival(self) -> Operation:
         """Every car at full power from its arrival, whatever the limits, and the batteries idle."""
         cars_kw = on_arrival_kw(self.site, self.steps, self.base_kw, self._stays(), limited=False)

@@ -126,7 +126,6 @@ def self_consumption_kw(
 
 def _base_uses(site: Site, limits: list[Limit]) -> dict[Limit, float]:
     """What a kW of base load takes of each limit. No circuit is known to carry any."""
-    phases = {d.supply_phase(own) for d in site.wired for own in range(d.phases)}
     volts = site.wired[0].volts if site.wired else inf
-    amps_per_kw = 1000 / volts / (3 if phases - {1} else 1)
+    amps_per_kw = 1000 / volts / site.supply_phases
     return {limit: limit.is_main * (1 if limit.is_power else amps_per_kw) for limit in limits}

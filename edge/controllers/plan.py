@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from math import inf
-from typing import Literal, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from edge.controllers.limiting.flow import Phase
 from edge.controllers.limits import Draw, Limit
 from edge.learners.adjuster import Verdict
 from edge.learners.forecaster import Outlook
-from edge.messages import BatteryMode, Event, Mode, Product, Quote
+from edge.messages import BatteryMode, Event, Mode, Product, Quote, SwitchedPhases
 from edge.series import Series
 from edge.site.devices import Battery, Charger
 from edge.timeline import HOUR, Floats, Steps
@@ -60,6 +60,10 @@ class Car:
     paused_until: float = -inf
     newest_price: Verdict = "usual"
     order: Order | None = None
+
+    def use_of(self, limit: Limit) -> float:
+        """What a kW of its charging takes of a limit."""
+        return max(limit.of(self.per_kw), 0) * (self.id in limit.members)
 
     @property
     def id(self) -> str:
@@ -193,7 +197,7 @@ class Command(NamedTuple):
     reason: str
     mode: BatteryMode = "power"
     # For a charger that can switch them.
-    phases: Literal[1, 3] | None = None
+    phases: SwitchedPhases | None = None
 
 
 class Strategy(Protocol):

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from edge.controllers.limits import Limit
-from edge.controllers.plan import NOTHING_KW, Plan, Situation, Track
+from edge.controllers.plan import NOTHING_KW, Car, Plan, Situation, Track
 from edge.timeline import HOUR, Floats
 
 # A plan that uses this share of a fuse is held back by it.
@@ -35,7 +35,7 @@ def _within_limits(plan: Plan, situation: Situation) -> dict[str, Track]:
     for row, car in zip(planned_kw, cars, strict=True):
         power_kw = plan.cars[car.id].power_kw[: steps.count]
         row[: len(power_kw)] = power_kw
-    uses = _uses(situation, plan)
+    uses = _uses(situation, cars)
     rooms = {limit: max(situation.rooms[limit], 0) for limit in uses}
     if all((use @ planned_kw).max() <= rooms[limit] + NOTHING_KW for limit, use in uses.items()):
         return plan.cars
@@ -70,17 +70,15 @@ def held_back(plan: Plan, situation: Situation) -> set[str]:
     names = {car.id for car in cars if plan.cars[car.id].shortfall_kwh > NOTHING_KW}
     if len(situation.rooms) > 1:
         now_kw = np.array([plan.cars[car.id].power_kw[0] for car in cars])
-        for limit, use in _uses(situation, plan).items():
+        for limit, use in _uses(situation, cars).items():
             if not limit.is_power and use @ now_kw >= _FULL * situation.rooms[limit]:
                 names |= {cars[n].id for n in np.flatnonzero(use * now_kw)}
     return names
 
 
-def _uses(situation: Situation, plan: Plan) -> dict[Limit, Floats]:
-    """What a kW of each planned car takes of each limit."""
-    cars = [car for car in situation.cars if car.id in plan.cars]
+def _uses(situation: Situation, cars: list[Car]) -> dict[Limit, Floats]:
     return {
-        limit: np.array([max(limit.of(car.per_kw), 0) * (car.id in limit.members) for car in cars])
+        limit: np.array([car.use_of(limit) for car in cars])
         for limit, room in situation.rooms.items()
         if room < np.inf
     }

@@ -152,6 +152,12 @@ class Site(Table, frozen=True, kw_only=True):
         return next((meter for meter in self.meters if meter.role == "grid"), None)
 
     @property
+    def supply_phases(self) -> int:
+        """One, unless a charger or battery is wired to another."""
+        phases = {device.supply_phase(own) for device in self.wired for own in range(device.phases)}
+        return 3 if phases - {1} else 1
+
+    @property
     def curtailable(self) -> list[Meter]:
         return [meter for meter in self.meters if meter.curtail]
 

@@ -94,10 +94,7 @@ class QuotedModel(SiteModel):
         """Whether a hard limit could keep a car from its full power."""
         cars, rooms = self.situation.cars, self.situation.rooms
         return sum(car.max_kw for car in cars) > self._room_kw.min() or any(
-            sum(
-                car.max_kw * max(limit.of(car.per_kw), 0) for car in cars if car.id in limit.members
-            )
-            > room
+            sum(car.max_kw * car.use_of(limit) for car in cars) > room
             for limit, room in rooms.items()
         )
 

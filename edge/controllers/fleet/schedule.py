@@ -84,7 +84,7 @@ def _rooms(situation: Situation, import_limit_kw: float | None) -> list[Room]:
     rooms = [(np.ones(len(cars)), left_kw)]
     for limit, room in situation.rooms.items():
         if not limit.is_power:
-            takes = [max(limit.of(car.per_kw), 0) * (car.id in limit.members) for car in cars]
+            takes = [car.use_of(limit) for car in cars]
             rooms.append((np.array(takes), np.full(count, max(room, 0))))
     return rooms
 

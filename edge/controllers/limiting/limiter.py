@@ -105,14 +105,15 @@ class Limiter:
         """What the cars draw. After a cut it is what they are about to, so no battery lags."""
         total_kw = 0.0
         for name in self._chargers:
-            if not (device := self.devices[name]).is_silent(mono):
+            if (device := self.devices[name]).is_silent(mono):
+                continue
+            is_starting = device.response_seconds and device.drawn < DRAWING_AMPS
+            if device.is_settled or is_starting:
+                total_kw += device.measured[KW]
+            else:
                 least, most = device.drawn_range(mono)
                 amps = min(most, max(least, (device.level or 0) * device.gain))
-                is_starting = device.response_seconds and device.drawn < DRAWING_AMPS
-                if device.is_settled or is_starting:
-                    total_kw += device.measured[KW]
-                else:
-                    total_kw += amps * device.per_level[KW]
+                total_kw += amps * device.per_level[KW]
         return total_kw
 
     def _hear(self, name: str, measured: Draw, drawn: float, taken: float) -> None:

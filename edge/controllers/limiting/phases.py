@@ -2,12 +2,12 @@
 
 from collections import deque
 from math import inf
-from typing import Literal
 
 from edge.controllers.limiting.device import DRAWING_AMPS, ControlledDevice
 from edge.controllers.limiting.recent import Recent
 from edge.controllers.limiting.wishes import Wish
 from edge.controllers.state.bay import Bay
+from edge.messages import SwitchedPhases
 from edge.timeline import DAY, MINUTE
 
 # No current flows for this long before a switch, and after it. Some cars fail otherwise.
@@ -15,24 +15,22 @@ _PAUSE_SECONDS = 20
 # The sun must have suited the other number of phases for this long.
 _LASTING_SECONDS = 10 * MINUTE
 _LEAST_APART_SECONDS = 30 * MINUTE
-MOST_A_DAY = 6
+_MOST_A_DAY = 6
 # Three phases need this much more than their least power, or a slight dip would undo the switch.
 _SPARE = 1.15
-
-Phases = Literal[1, 3]
 
 
 class PhaseSwitch:
     def __init__(self, bay: Bay, device: ControlledDevice) -> None:
         self._bay, self._device = bay, device
         self._least_kw = bay.charger.min_amps * bay.charger.kw_per_amp
-        self._wanted: Phases | None = None
+        self._wanted: SwitchedPhases | None = None
         self._surplus, self._surplus_heard = Recent(), -inf
         self._resting_since = self._switched = -inf
-        self._switches: deque[float] = deque([-inf], maxlen=MOST_A_DAY)
+        self._switches: deque[float] = deque([-inf], maxlen=_MOST_A_DAY)
 
     @property
-    def phases(self) -> Phases:
+    def phases(self) -> SwitchedPhases:
         return 1 if self._bay.is_on_one_phase else 3
 
     def see_surplus(self, surplus_kw: float, mono: float) -> None:
@@ -68,8 +66,8 @@ class PhaseSwitch:
         is_resuming = wish.amps and mono - self._switched < _PAUSE_SECONDS + MINUTE
         return wish._replace(firm=True) if is_resuming else wish
 
-    def _for_the_sun(self, mono: float) -> Phases:
-        is_spent = len(self._switches) == MOST_A_DAY and mono - self._switches[0] < DAY
+    def _for_the_sun(self, mono: float) -> SwitchedPhases:
+        is_spent = len(self._switches) == _MOST_A_DAY and mono - self._switches[0] < DAY
         if (
             mono > self._surplus_heard
             or is_spent

@@ -82,7 +82,7 @@ class Cars:
         return None if remaining is None else (remaining, bay.seconds_needed())
 
     def _is_known(self, bay: Bay, stay: Stay) -> bool:
-        has_name = stay.vehicle is not None or self._is_private
+        has_name = self._has_name(stay)
         has_phases = (
             bay.charger.phases == 1 or bay.charger.car_phases or bay.record.phases_of_last_cars
         )
@@ -91,8 +91,11 @@ class Cars:
         )
 
     def _expected(self, stay: Stay) -> Template | None:
-        is_known = stay.vehicle is not None or self._is_private
-        return self.library.expected(stay.vehicle or stay.charger, is_known)
+        return self.library.expected(stay.vehicle or stay.charger, self._has_name(stay))
+
+    def _has_name(self, stay: Stay) -> bool:
+        """Its own, or at a private site its charger's."""
+        return stay.vehicle is not None or self._is_private
 
     def _most_amps(self, bay: Bay, stay: Stay, watch: TailWatch) -> float | None:
         """What the car takes of a full offer: as seen, or until then as in its last stay."""

@@ -59,8 +59,7 @@ class SimulatedSite:
             for topic, device in self.devices.items()
             if (late := device.simulation.late_seconds)
         }
-        wired_phases = {d.supply_phase(n) for d in site.wired for n in range(d.phases)}
-        self._phases = 3 if wired_phases - {1} else 1
+        self._phases = site.supply_phases
         self._mains_volts = self._volts(site.wired[0]) if site.wired else 230
         self._random = Random(0)
         self._settle_sun()
