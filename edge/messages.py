@@ -39,6 +39,10 @@ class ChargerReading(Message, frozen=True):
     energy_kwh: Annotated[float, Meta(ge=0, le=1e10)] | None = None
     soc: Fraction | None = None
     vehicle: Annotated[str, Meta(max_length=64)] | None = None
+    # The card or token that started the charge.
+    tag: Annotated[str, Meta(max_length=64)] | None = None
+    # The charger's own code for what is wrong with it.
+    fault: Annotated[str, Meta(max_length=200)] | None = None
 
 
 class CarReading(Message, frozen=True):

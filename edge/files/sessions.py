@@ -3,8 +3,9 @@
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import tzinfo
+from math import isnan
 from pathlib import Path
-from typing import get_args
+from typing import NamedTuple, get_args
 
 from edge.errors import suggest
 from edge.files.hints import NO_HINTS, Hints
@@ -13,6 +14,14 @@ from edge.messages import Product
 
 COLUMNS = ("id", "charger", "arrival", "departure", "energy_kwh")
 MAX_KWH = 10_000
+MAX_VEHICLE_LENGTH = 64
+
+
+class Stated(NamedTuple):
+    """What a driver typed on arrival. None is what was left empty."""
+
+    departure: float | None = None
+    energy_kwh: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +32,9 @@ class Session:
     departure: float
     energy_kwh: float
     product: Product | None = None
+    vehicle: str | None = None
+    # None where the file has no such columns: the driver is then taken to state the truth.
+    stated: Stated | None = None
 
 
 def read_sessions(
@@ -40,6 +52,8 @@ def read_sessions(
             [time.timestamp() for time in table.times("departure", zone)],
             table.numbers("energy_kwh"),
             _products(table),
+            _vehicles(table),
+            _statements(table, zone),
         )
     )
     rows = sorted(range(len(sessions)), key=lambda row: sessions[row].arrival)
@@ -66,6 +80,26 @@ def _products(table: Table) -> list[Product | None]:
     return [known.get(text) for text in texts]
 
 
+def _vehicles(table: Table) -> list[str | None]:
+    if "vehicle" not in table.header:
+        return [None] * len(table.rows)
+    return [name[:MAX_VEHICLE_LENGTH] or None for name in table.texts("vehicle")]
+
+
+def _statements(table: Table, zone: tzinfo) -> list[Stated | None]:
+    has_departures, has_kwh = "stated_departure" in table.header, "stated_kwh" in table.header
+    rows = range(len(table.rows))
+    if not (has_departures or has_kwh):
+        return [None] * len(rows)
+    departures, energies = {}, {}
+    if has_departures and (said := [r for r, t in enumerate(table.texts("stated_departure")) if t]):
+        times = table.only(said).times("stated_departure", zone)
+        departures = {row: time.timestamp() for row, time in zip(said, times, strict=True)}
+    if has_kwh:
+        energies = {r: kwh for r, kwh in enumerate(table.numbers("stated_kwh")) if not isnan(kwh)}
+    return [Stated(departures.get(row), energies.get(row)) for row in rows]
+
+
 def _fault(
     session: Session, chargers: Collection[str], ids: set[str], previous: Session | None
 ) -> str | None:
@@ -79,6 +113,8 @@ def _fault(
         return "the departure is not after the arrival"
     if not 0 <= session.energy_kwh <= MAX_KWH:
         return f"energy_kwh must be a number from 0 to {MAX_KWH}"
+    if session.stated and not 0 <= (session.stated.energy_kwh or 0) <= MAX_KWH:
+        return f"stated_kwh must be empty or a number from 0 to {MAX_KWH}"
     if previous and session.arrival < previous.departure:
         return f'"{session.id}" arrives at {session.charger} before "{previous.id}" has left'
     return None

@@ -215,6 +215,7 @@ class Bay:
 
     def _note(self, stay: Stay, reading: ChargerReading, now: Now) -> None:
         stay.last_seen, stay.vehicle = now.utc, reading.vehicle or stay.vehicle
+        stay.tag = reading.tag or stay.tag
         stay.power_kw = min(max(reading.power_kw, 0), 1.2 * self.charger.max_kw)
         # Sources that have lost the car report 0, or repeat its last value.
         if reading.soc and reading.soc != stay.soc:

@@ -50,6 +50,7 @@ class Stay(Struct):
     unplugged: float | None = None
     # Whether the car has yet to show what it takes.
     is_on_trial: bool = False
+    tag: str | None = None
 
     def amend(self, request: Request) -> None:
         """A quote stands unless the product or amount changes, or the driver must go sooner."""
