@@ -11,8 +11,8 @@ from edge.devices.adapter import Context
 from edge.devices.tasks import alongside
 from edge.errors import LinkError
 from edge.logs import printable
-from edge.messages import BatterySetpoint, ChargerSetpoint, Message
-from edge.site.devices import Battery, Charger
+from edge.messages import BatterySetpoint, ChargerSetpoint, Message, SolarSetpoint
+from edge.site.devices import Battery, Charger, Meter
 from edge.topics import Topic
 
 log = logging.getLogger(__name__)
@@ -20,6 +20,8 @@ log = logging.getLogger(__name__)
 # However far ahead a setpoint's expiry lies, a device is not left on it for longer.
 LONGEST_LIFE_SECONDS = 600
 PARTING_SECONDS = 3.0
+
+Setpoint = ChargerSetpoint | BatterySetpoint | SolarSetpoint
 
 
 class Polled(ABC):
@@ -63,15 +65,22 @@ class Polled(ABC):
 class Commanded(Polled):
     """Obeys a new setpoint at once, and looks at each poll whether it has lapsed or been lost."""
 
-    def __init__(self, topic: Topic, setpoints: str, context: Context) -> None:
+    def __init__(
+        self, topic: Topic, setpoints: str, context: Context, *, is_commanded: bool = True
+    ) -> None:
+        """Unless `is_commanded`, the device is only read, and `hold` is never called."""
         super().__init__(topic, context)
+        self.is_commanded = is_commanded
+        # The newest that was in date when it came.
+        self.setpoint: Setpoint | None = None
         self._level: float | None = None
         self._is_left_alone = False
         self._issued = -inf
         # A gateway that starts with us has this long to speak before the device falls back.
         self._lapses = context.clock.now().mono + 10
         self._news = asyncio.Event()
-        context.bus.subscribe(Topic(setpoints, topic.id), self._hear)
+        if is_commanded:
+            context.bus.subscribe(Topic(setpoints, topic.id), self._hear)
 
     @abstractmethod
     async def hold(self, level: float | None, seconds: float) -> None:
@@ -90,7 +99,7 @@ class Commanded(Polled):
                 await self.serve()
             finally:
                 # Not `except CancelledError`: a failure at the same moment would hide it.
-                if (task := asyncio.current_task()) and task.cancelling():
+                if (task := asyncio.current_task()) and task.cancelling() and self.is_commanded:
                     await self._part()
 
     async def serve(self) -> None:
@@ -102,7 +111,8 @@ class Commanded(Polled):
 
     async def poll(self) -> None:
         await super().poll()
-        await self._assert()
+        if self.is_commanded:
+            await self._assert()
 
     def bounded(self, level: float) -> float:
         return level
@@ -137,12 +147,12 @@ class Commanded(Polled):
         elif self._level is not None:
             await self.hold(self._level, seconds)
 
-    def _hear(self, _: Topic, setpoint: ChargerSetpoint | BatterySetpoint) -> None:
+    def _hear(self, _: Topic, setpoint: Setpoint) -> None:
         now, issued = self.context.clock.now(), setpoint.time.timestamp()
         life = setpoint.expires.timestamp() - now.utc
         if life > 0 and not issued < self._issued <= now.utc:
-            level = setpoint.amps if isinstance(setpoint, ChargerSetpoint) else setpoint.power_kw
-            self._level, self._issued = self.bounded(level), issued
+            self.setpoint, self._issued = setpoint, issued
+            self._level = self.bounded(_level_of(setpoint))
             # A battery's own control follows the meter faster than any setpoint could.
             self._is_left_alone = getattr(setpoint, "mode", None) == "self_consume"
             self._lapses = now.mono + min(life, LONGEST_LIFE_SECONDS)
@@ -177,3 +187,22 @@ class BatteryDriver(Commanded):
 
     def bounded(self, level: float) -> float:
         return min(max(level, -self.battery.max_discharge_kw), self.battery.max_charge_kw)
+
+
+class MeterDriver(Commanded):
+    """Commanded only with `curtail`: its level is an inverter's limit in kW, its fallback none."""
+
+    def __init__(self, meter: Meter, context: Context) -> None:
+        topic = Topic(meter.kind, meter.id)
+        super().__init__(topic, topics.SOLAR_SETPOINT, context, is_commanded=meter.curtail)
+        self.meter = meter
+
+
+def _level_of(setpoint: Setpoint) -> float:
+    match setpoint:
+        case ChargerSetpoint():
+            return setpoint.amps
+        case BatterySetpoint():
+            return setpoint.power_kw
+        case SolarSetpoint():
+            return setpoint.limit_kw

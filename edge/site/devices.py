@@ -32,6 +32,7 @@ DEVICE_STALE_SECONDS = 90
 CAR_STALE_SECONDS = 900
 # Under a five-minute step, so that a plan which comes seconds late can still switch.
 _LEAST_MINUTES = 4
+_CURTAILING_DRIVERS = (None, "simulated")
 
 
 class Device(Table, frozen=True, kw_only=True):
@@ -219,7 +220,7 @@ class Meter(Device, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if self.curtail and self.role != "solar":
             raise ValueError('curtail is for a meter with the role "solar"')
-        if self.curtail and self.driver not in (None, "simulated"):
+        if self.curtail and self.driver not in _CURTAILING_DRIVERS:
             raise ValueError(f'the driver "{self.driver}" cannot curtail an inverter')
 
     @property
