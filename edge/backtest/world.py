@@ -143,7 +143,7 @@ class World:
             powers.append((session.id, power_kw))
         grid_kw = self._base_kw[step] + sum(power_kw for _, power_kw in powers)
         # Those under their own control see what the steered ones do.
-        for battery in sorted(self.site.batteries, key=lambda battery: battery.id not in commands):
+        for battery in sorted(self.site.batteries, key=lambda b: _follows_meter(b, commands)):
             power_kw = self._run(battery, commands.get(battery.id), grid_kw)
             grid_kw += power_kw
             powers.append((battery.id, power_kw))
@@ -193,6 +193,10 @@ class World:
         return Topic(topics.CHARGER, name), ChargerReading(
             time, plugged, amps, power_kw, counter_kwh
         )
+
+
+def _follows_meter(battery: Battery, commands: dict[str, Command]) -> bool:
+    return battery.id not in commands or commands[battery.id].mode != "power"
 
 
 class _Feed:

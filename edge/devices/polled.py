@@ -5,6 +5,7 @@ import logging
 from abc import ABC, abstractmethod
 from contextlib import AbstractAsyncContextManager, suppress
 from math import inf
+from typing import Any, Literal
 
 from edge import topics
 from edge.devices.adapter import Context
@@ -22,6 +23,7 @@ LONGEST_LIFE_SECONDS = 600
 PARTING_SECONDS = 3.0
 
 Setpoint = ChargerSetpoint | BatterySetpoint | SolarSetpoint
+InverterMode = Literal["self_consume", "hold", "charge"]
 
 
 class Polled(ABC):
@@ -114,6 +116,10 @@ class Commanded(Polled):
         if self.is_commanded:
             await self._assert()
 
+    @abstractmethod
+    def level_of(self, setpoint: Any) -> float | None:
+        """None leaves the device to itself."""
+
     def bounded(self, level: float) -> float:
         return level
 
@@ -152,9 +158,9 @@ class Commanded(Polled):
         life = setpoint.expires.timestamp() - now.utc
         if life > 0 and not issued < self._issued <= now.utc:
             self.setpoint, self._issued = setpoint, issued
-            self._level = self.bounded(_level_of(setpoint))
-            # A battery's own control follows the meter faster than any setpoint could.
-            self._is_left_alone = getattr(setpoint, "mode", None) == "self_consume"
+            level = self.level_of(setpoint)
+            self._is_left_alone = level is None
+            self._level = None if level is None else self.bounded(level)
             self._lapses = now.mono + min(life, LONGEST_LIFE_SECONDS)
             self._news.set()
 
@@ -165,6 +171,9 @@ class ChargerDriver(Commanded):
     def __init__(self, charger: Charger, context: Context) -> None:
         super().__init__(Topic(topics.CHARGER, charger.id), topics.CHARGER_SETPOINT, context)
         self.charger = charger
+
+    def level_of(self, setpoint: ChargerSetpoint) -> float:
+        return setpoint.amps
 
     def bounded(self, level: float) -> float:
         return min(level, self.charger.max_amps) if level >= self.charger.min_amps else 0
@@ -179,11 +188,20 @@ class ChargerDriver(Commanded):
 
 
 class BatteryDriver(Commanded):
-    """Its level is kW, and its fallback is the battery's own control."""
+    """Its level is kW, and its fallback is the battery's own control.
+
+    One that takes only modes gets no level but 0 and its full power; `mode_of` names them.
+    """
 
     def __init__(self, battery: Battery, context: Context) -> None:
-        super().__init__(Topic(topics.BATTERY, battery.id), topics.BATTERY_SETPOINT, context)
+        topic, is_commanded = Topic(topics.BATTERY, battery.id), battery.control != "read_only"
+        super().__init__(topic, topics.BATTERY_SETPOINT, context, is_commanded=is_commanded)
         self.battery = battery
+
+    def level_of(self, setpoint: BatterySetpoint) -> float | None:
+        mode, power_kw = self.battery.as_taken(setpoint.mode, setpoint.power_kw)
+        # A battery's own control follows the meter faster than any setpoint could.
+        return None if mode == "self_consume" else power_kw
 
     def bounded(self, level: float) -> float:
         return min(max(level, -self.battery.max_discharge_kw), self.battery.max_charge_kw)
@@ -197,12 +215,13 @@ class MeterDriver(Commanded):
         super().__init__(topic, topics.SOLAR_SETPOINT, context, is_commanded=meter.curtail)
         self.meter = meter
 
+    def level_of(self, setpoint: SolarSetpoint) -> float:
+        return setpoint.limit_kw
 
-def _level_of(setpoint: Setpoint) -> float:
-    match setpoint:
-        case ChargerSetpoint():
-            return setpoint.amps
-        case BatterySetpoint():
-            return setpoint.power_kw
-        case SolarSetpoint():
-            return setpoint.limit_kw
+
+def mode_of(level: float | None) -> InverterMode:
+    """
+    >>> mode_of(None), mode_of(0), mode_of(5)
+    ('self_consume', 'hold', 'charge')
+    """
+    return "self_consume" if level is None else "charge" if level else "hold"

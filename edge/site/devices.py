@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from edge.messages import Energy, Fraction, Mode
+from edge.messages import BatteryMode, Energy, Fraction, Mode
 from edge.site.links.modbus import ModbusLink
 from edge.site.links.mqtt import MqttLink
 from edge.site.links.ocpp import OcppLink
@@ -33,6 +33,7 @@ CAR_STALE_SECONDS = 900
 # Under a five-minute step, so that a plan which comes seconds late can still switch.
 _LEAST_MINUTES = 4
 _CURTAILING_DRIVERS = (None, "simulated")
+_PHASE_SWITCHING_DRIVERS = (None, "simulated")
 
 
 class Device(Table, frozen=True, kw_only=True):
@@ -125,7 +126,7 @@ class Charger(Wired, frozen=True, kw_only=True):
         super().__post_init__()
         if self.switch_phases and self.phases != 3:
             raise ValueError("switch_phases needs phases = 3")
-        if self.switch_phases and self.driver not in (None, "simulated"):
+        if self.switch_phases and self.driver not in _PHASE_SWITCHING_DRIVERS:
             raise ValueError(f'the driver "{self.driver}" cannot switch phases')
         if self.min_amps > self.max_amps:
             raise ValueError("min_amps is above max_amps")
@@ -161,6 +162,8 @@ class Battery(Wired, frozen=True, kw_only=True):
     capacity_kwh: Positive
     max_charge_kw: Positive
     max_discharge_kw: Positive
+    # What it can be told: any power; only to control itself, hold or charge; or nothing.
+    control: Literal["power", "modes", "read_only"] = "power"
     charge_efficiency: Efficiency = 0.95
     discharge_efficiency: Efficiency = 0.95
     min_soc: Fraction = 0.1
@@ -185,11 +188,29 @@ class Battery(Wired, frozen=True, kw_only=True):
             raise ValueError("a flow battery must empty before it charges, so it keeps no reserve")
         if self.reserve_soc > self.max_soc:
             raise ValueError("reserve_soc is above max_soc")
+        if self.control != "power" and (self.may_export or self.chemistry == "flow"):
+            raise ValueError('may_export, and a flow battery, need control = "power"')
+        if self.control == "modes" and not self.holds_meter:
+            raise ValueError('control = "modes" needs a battery that holds the meter by itself')
+        if self.control == "read_only" and not self.may_charge_cars:
+            raise ValueError("a battery that is only read cannot be kept from charging cars")
 
     @property
     def floor_soc(self) -> float:
         """What it keeps in everyday use."""
         return max(self.min_soc, self.reserve_soc)
+
+    def as_taken(self, mode: BatteryMode | None, power_kw: float) -> tuple[BatteryMode, float]:
+        """The nearest to a setpoint that it can be told."""
+        mode = mode or "power"
+        if self.control == "power":
+            return mode, power_kw
+        is_discharge = mode == "power" and power_kw < 0
+        if self.control == "read_only" or mode == "self_consume" or is_discharge:
+            return "self_consume", 0
+        if mode == "power" and power_kw > self.max_charge_kw / 2 and self.may_charge_from_grid:
+            return "power", self.max_charge_kw
+        return "hold", 0
 
     def own_power_kw(self, wanted_kw: float, soc: float, hours: float) -> float:
         """The nearest that its own control would come, which keeps the reserve."""

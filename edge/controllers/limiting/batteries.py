@@ -6,6 +6,7 @@ from typing import NamedTuple
 from edge.controllers.limiting.battery_check import BatteryCheck
 from edge.controllers.limiting.flow import FlowRules, Phase
 from edge.controllers.limiting.limiter import Limiter
+from edge.controllers.limiting.modes import Conditions, ModeSwitch
 from edge.controllers.plan import Command, Plan, Window
 from edge.messages import BatteryMode, BatteryReading
 from edge.site.devices import Battery
@@ -36,11 +37,20 @@ class _Flows(NamedTuple):
     house_kw: float
     rest_kw: float
 
+    def plus(self, power_kw: float) -> "_Flows":
+        return _Flows(self.house_kw + power_kw, self.rest_kw + power_kw)
+
+    def served(self, power_kw: float) -> float:
+        """The part of a battery's power that brings the meter nearer to zero. To answer the rest
+        would be to charge one battery from another."""
+        return min(max(power_kw, min(-self.rest_kw, 0)), max(-self.rest_kw, 0))
+
 
 class Batteries:
     def __init__(self, site: Site, limiter: Limiter) -> None:
         self.soc: dict[str, float] = {}
         self.flow_rules = {b.id: FlowRules(b) for b in site.batteries if b.chemistry == "flow"}
+        self._switches = {b.id: ModeSwitch(b) for b in site.batteries if b.control == "modes"}
         self._batteries = {battery.id: battery for battery in site.batteries}
         limit_kw = site.general.export_limit_kw
         self._export_limit_kw = inf if limit_kw is None else limit_kw
@@ -115,7 +125,8 @@ class Batteries:
         """The most that each would take of a surplus."""
         appetites_kw, orders = {}, self._orders(plan, now)
         for battery, soc in self.heard(now.mono):
-            most_kw = orders[battery].window.high_kw if battery in orders else inf
+            may_refuse = battery in orders and battery.control == "power"
+            most_kw = orders[battery].window.high_kw if may_refuse else inf
             if battery.id in self.flow_rules:
                 most_kw = self._limiter.devices[battery.id].level or 0
             appetites_kw[battery] = min(max(most_kw, 0), battery.power_range(soc, _HOURS_AHEAD)[1])
@@ -132,11 +143,14 @@ class Batteries:
         """After the cars. With no order, or no meter to go by, a battery controls itself."""
         commands = {}
         if others_kw is not None and (orders := self._orders(plan, now)):
-            unsteered = (b for b, _ in self.heard(now.mono) if b not in orders)
-            others_kw += sum(self._limiter.devices[b.id].drawn for b in unsteered)
-            flows = _Flows(others_kw, others_kw + self._limiter.cars_kw(now.mono))
+            flows = self._flows(others_kw, orders, now)
+            for battery in [battery for battery in orders if battery.id in self._switches]:
+                command = self._switch(battery, orders.pop(battery), flows, allowance_kw, now)
+                own_kw = flows.served(self._limiter.devices[battery.id].drawn)
+                flows = flows.plus(command.level if command.mode == "power" else own_kw)
+                commands[battery.id] = command
             if is_probing := is_sun_hidden and flows.rest_kw < _SAME_KW:
-                flows = _Flows(flows.house_kw - _PROBE_KW, flows.rest_kw - _PROBE_KW)
+                flows = flows.plus(-_PROBE_KW)
             total_kw, cause = self._total(orders, flows, allowance_kw)
             powers_kw = self._split(total_kw, orders, flows, is_forced=cause is not None)
             grid_kw = flows.rest_kw + sum(powers_kw.values())
@@ -151,6 +165,8 @@ class Batteries:
                 wish = self._steadied(battery, wish) if plan is self._followed else wish
                 commands[battery.id] = self._permitted(battery, wish, now)
         self._followed = plan
+        for name in self._switches.keys() - commands.keys():
+            self._switches[name].release()
         for name in self._batteries:
             level = commands[name].level if name in commands else None
             self._limiter.devices[name].command(level, now.mono)
@@ -160,7 +176,7 @@ class Batteries:
     def _orders(self, plan: Plan, now: Now) -> dict[Battery, _Order]:
         orders = {}
         for battery, _ in self.heard(now.mono):
-            track = plan.batteries.get(battery.id)
+            track = None if battery.control == "read_only" else plan.batteries.get(battery.id)
             if track and track.window:
                 follows = track.window.low_kw < 0 <= track.window.high_kw
                 if plan.is_current(now.utc) and (self._has_meter or not follows):
@@ -168,6 +184,36 @@ class Batteries:
             elif wish := plan.wish(track, now.utc):
                 orders[battery] = _Order(wish[0], Window(wish[0], wish[0]), wish[1])
         return orders
+
+    def _flows(self, others_kw: float, orders: dict[Battery, _Order], now: Now) -> _Flows:
+        devices = self._limiter.devices
+        unsteered = [battery for battery, _ in self.heard(now.mono) if battery not in orders]
+        others_kw += sum(devices[b.id].drawn for b in unsteered if b.control != "read_only")
+        flows = _Flows(others_kw, others_kw + self._limiter.cars_kw(now.mono))
+        read_kw = sum(devices[b.id].drawn for b in unsteered if b.control == "read_only")
+        return flows.plus(flows.served(read_kw))
+
+    def _switch(
+        self, battery: Battery, order: _Order, flows: _Flows, allowance_kw: float, now: Now
+    ) -> Command:
+        """For a battery that takes only modes. The level is what the mode is expected to give."""
+        soc, rooms, (house_kw, rest_kw) = self.soc[battery.id], self._limiter.rooms, flows
+        conditions = Conditions(
+            soc=soc,
+            rest_kw=rest_kw,
+            cars_kw=rest_kw - house_kw,
+            limit_kw=self._limiter.supply.capacity,
+            peak_kw=allowance_kw,
+            spare_kw=rooms.spare_for(battery.id)[0],
+        )
+        mode = self._switches[battery.id].choose(order.window, order.power_kw, conditions, now.mono)
+        least_kw, most_kw = battery.power_range(soc, _HOURS_AHEAD)
+        power_kw = min(max(-rest_kw, least_kw if mode == "self_consume" else 0), most_kw)
+        power_kw = battery.max_charge_kw if mode == "power" else power_kw
+        rooms.reserve(battery.id, max(power_kw, 0))
+        reason = self._reason(battery, power_kw, rest_kw, rest_kw + power_kw)
+        command = Command(power_kw, reason, mode)
+        return command if mode == "power" else self._steadied(battery, command)
 
     def _total(
         self, orders: dict[Battery, _Order], flows: _Flows, allowance_kw: float

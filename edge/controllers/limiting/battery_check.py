@@ -32,9 +32,17 @@ class BatteryCheck:
         # One that holds the meter at zero knows better than we do what that takes.
         is_excused = is_tapering or (is_own and abs(self._grid_kw) < _MISS_KW)
         is_missed = miss_kw > max(_MISS_KW, _MISS_SHARE * abs(level)) and not is_excused
+        if self._battery.control == "modes":
+            is_missed, is_own = self._is_in_another_mode(soc), True
         self._missing_since = min(self._missing_since, taken) if is_missed else inf
         self.disobeys = taken - self._missing_since >= _LASTING_SECONDS
         device.goes_own_way = self.disobeys or (is_own and miss_kw > _DRIFT_KW)
+
+    def _is_in_another_mode(self, soc: float) -> bool:
+        """A mode promises a direction, and no particular power."""
+        if self.mode == "power":
+            return self._device.miss() < 0 and self._device.drawn < _DRIFT_KW and soc < _NEARLY_FULL
+        return self.mode == "hold" and self._device.miss() < 0 and self._device.drawn < -_MISS_KW
 
     def observe_grid(self, power_kw: float, taken: float) -> None:
         self._grid_kw = power_kw

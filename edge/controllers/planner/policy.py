@@ -45,6 +45,8 @@ def first_powers_kw(
     total_kw = min(max(-served_kw, lows_kw.sum()), highs_kw.sum())
     if total_kw > ceiling_kw - net_kw:
         total_kw = ceiling_kw - net_kw
+        if all(battery.control == "modes" for battery in pool.batteries):
+            total_kw = min(total_kw, max(-net_kw, 0))  # They buy at full power or not at all.
         lows_kw = np.array([b.own_power_kw(-np.inf, soc, hours) for b, soc, _ in batteries])
     if total_kw < 0:
         for_cars_kw = sum(b.max_discharge_kw for b in pool.batteries if b.may_charge_cars)

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.controllers.plan import NOTHING_KW
 from edge.controllers.planner.costs import Costs
 from edge.controllers.planner.stages import Stages
 from edge.site.devices import Battery
-from edge.timeline import Floats
+from edge.timeline import Floats, Mask
 
 
 class Offers(NamedTuple):
@@ -21,6 +22,18 @@ class Offers(NamedTuple):
 def earned_per_kwh(price: Floats | float, round_trip: float) -> Floats:
     """By discharging. At a negative price it is less, or burning power in losses would pay."""
     return np.minimum(price, price / round_trip)
+
+
+def _chances(
+    battery: Battery, stages: Stages, most_fill_kw: float
+) -> tuple[Mask | bool, Mask | bool]:
+    """Where it can charge from the grid, and where it can serve the house. One that takes only
+    modes needs room for its full power, and cannot leave out the cars."""
+    if battery.control != "modes":
+        return True, True
+    room_kw = np.minimum(stages.ceiling.import_kw[:, None] - stages.net_kw, most_fill_kw)
+    has_no_cars = stages.net_kw - stages.base_kw < NOTHING_KW
+    return room_kw >= battery.max_charge_kw, has_no_cars | battery.may_charge_cars
 
 
 class Pool:
@@ -66,13 +79,14 @@ class Pool:
 
     def power_range(self, stages: Stages, most_fill_kw: float = np.inf) -> tuple[Floats, Floats]:
         """Within their ratings and what each is allowed to do."""
-        from_sun_kw = from_grid_kw = for_house_kw = for_cars_kw = 0.0
+        net_kw, from_sun_kw, for_cars_kw = stages.net_kw, 0.0, 0.0
+        from_grid_kw, for_house_kw = np.zeros_like(net_kw), np.zeros_like(net_kw)
         for battery in self.batteries:
+            can_buy, can_serve = _chances(battery, stages, most_fill_kw)
             from_sun_kw += battery.max_charge_kw
-            from_grid_kw += battery.max_charge_kw * battery.may_charge_from_grid
-            for_house_kw += battery.max_discharge_kw
+            from_grid_kw += battery.max_charge_kw * battery.may_charge_from_grid * can_buy
+            for_house_kw += battery.max_discharge_kw * can_serve
             for_cars_kw += battery.max_discharge_kw * battery.may_charge_cars
-        net_kw = stages.net_kw
         served_kw = np.minimum(net_kw, stages.base_kw.clip(0) + for_cars_kw)
         exported_kw = np.minimum(self.export_kw, stages.export_limit_kw + np.minimum(net_kw, 0))
         drain_kw = np.minimum(served_kw.clip(0) + exported_kw.clip(0), for_house_kw)

@@ -10,6 +10,7 @@ from edge.controllers.planner.arrivals import Arrivals
 from edge.controllers.planner.costs import Costs, costs_of
 from edge.controllers.planner.model import SiteModel
 from edge.controllers.planner.peaks import MonthlyPeaks
+from edge.controllers.planner.read_only import beside_read_only
 from edge.controllers.planner.reading import read_plan, with_batteries
 from edge.controllers.planner.revisions import Revisions
 from edge.controllers.planner.stages import Ceiling
@@ -37,6 +38,7 @@ class Planner:
         self._warnings: dict[str, str] = {}
 
     def plan(self, situation: Situation) -> Plan:
+        situation, expected = beside_read_only(self.site, situation)
         flow = [pair for pair in situation.batteries if pair[0].id in situation.flow_phases]
         rest = replace(situation, batteries=[b for b in situation.batteries if b not in flow])
         plan = self.optimise(rest) if rest.cars or rest.batteries else Plan(situation.steps)
@@ -46,7 +48,7 @@ class Planner:
             sold = self.rates.export_prices(situation.steps, situation.market.mean)
             plan = replace(plan, curtails=bool(sold[0] < 0))
         self._warnings = plan.warnings
-        return plan
+        return replace(plan, batteries=plan.batteries | expected) if expected else plan
 
     def optimise(self, situation: Situation) -> Plan:
         """For cars, batteries or both; a flow battery comes alone."""

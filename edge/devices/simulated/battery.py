@@ -3,6 +3,8 @@
 from collections import deque
 from math import inf
 
+from msgspec.structs import replace
+
 from edge.devices.simulated.flow_battery import FlowBattery
 from edge.messages import BatteryReading, BatterySetpoint
 from edge.site.devices import Battery
@@ -22,7 +24,9 @@ class SimulatedBattery:
 
     def obey(self, setpoint: BatterySetpoint, expires: float) -> None:
         if self.battery.simulation.obeys:
-            self._setpoint, self._expires = setpoint, expires
+            mode, power_kw = self.battery.as_taken(setpoint.mode, setpoint.power_kw)
+            self._setpoint = replace(setpoint, mode=mode, power_kw=power_kw)
+            self._expires = expires
 
     def tick(self, utc: float, rest_kw: float) -> None:
         """Live the second up to `utc`. `rest_kw` is what the grid would supply with it idle."""
