@@ -2,7 +2,6 @@
 
 import asyncio
 import socket
-import ssl
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Self
@@ -11,8 +10,8 @@ from urllib.parse import urlsplit
 import aiomqtt
 from paho.mqtt.client import Client as Paho
 
-from edge.errors import InputError
 from edge.site.services import Mqtt
+from edge.tls import client_context
 
 PATIENCE_SECONDS = 5
 _KEEPALIVE_SECONDS = 15
@@ -28,7 +27,8 @@ class Login:
     def __init__(self, broker: Mqtt) -> None:
         self.broker = broker
         self.password = broker.password()
-        self.tls = _tls_context(broker) if broker.uses_tls else None
+        files = broker.ca_file, broker.cert_file, broker.key_file
+        self.tls = client_context(*files) if broker.uses_tls else None
 
 
 class Connection(aiomqtt.Client):
@@ -101,14 +101,3 @@ class Connection(aiomqtt.Client):
                 self.on_relief()
         elif link := self._client.socket():
             self._loop.add_writer(link.fileno(), self._write)
-
-
-def _tls_context(broker: Mqtt) -> ssl.SSLContext:
-    file = broker.ca_file
-    try:
-        context = ssl.create_default_context(cafile=file)
-        if file := broker.cert_file:
-            context.load_cert_chain(file, broker.key_file, password="")
-    except OSError as error:
-        raise InputError(f"{file}: cannot be used for TLS: {error.strerror}") from None
-    return context

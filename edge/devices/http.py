@@ -1,20 +1,27 @@
-"""A GET that survives the malformed headers of real feeds, which strict clients refuse."""
+"""Requests that survive the malformed headers of real feeds, which strict clients refuse."""
 
 import re
+import ssl
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import cache
 from http.client import HTTPException
 from typing import Any
 from urllib.error import HTTPError
-from urllib.parse import quote_plus, urlencode, urlsplit
-from urllib.request import HTTPRedirectHandler, Request, build_opener
+from urllib.parse import parse_qsl, urlencode, urlsplit
+from urllib.request import HTTPRedirectHandler, HTTPSHandler, Request, build_opener
 
+from edge.complaints import shown, words_in
 from edge.errors import InputError, LinkError
 from edge.site.services import check_url
 from edge.threads import in_thread
+from edge.tls import client_context
 
 MAX_REPLY_BYTES = 8 * 1024 * 1024
 _MAX_REFUSAL_BYTES = 4096
+_SECRET_PARAMETER = re.compile("token|key|secret|pass|auth|sig", re.IGNORECASE)
+_GZIP_MAGIC = b"\x1f\x8b"
 
 Explain = Callable[[bytes], str | None]
 
@@ -48,70 +55,100 @@ def is_same_server(url: str, other: str) -> bool:
 
 
 @contextmanager
-def hiding(secret: str | None) -> Iterator[None]:
+def hiding(*secrets: str | None) -> Iterator[None]:
     """A server's complaint may quote the request, and the complaint is logged."""
     try:
         yield
     except LinkError as error:
-        text = str(error)
-        for form in (secret, quote_plus(secret, safe=",:")) if secret else ():
-            text = text.replace(form, "***")
-        error.args = (text[:300],)
+        error.args = (shown(str(error), secrets),)
         raise
 
 
 async def get(
-    url: str, explain: Explain | None = None, secret_headers: dict[str, str] | None = None
+    url: str,
+    explain: Explain = words_in,
+    secret_headers: dict[str, str] | None = None,
+    *,
+    tls: ssl.SSLContext | None = None,
+    seconds: float = 60,
 ) -> bytes:
-    """Errors name the host alone, since a query may hold a token.
+    """`explain` finds the service's own words in the body of a refusal."""
+    return await _send(Request(url), explain, secret_headers or {}, tls, seconds)
 
-    `explain` finds the service's own words in the body of a refusal.
-    """
-    host = urlsplit(url).hostname
+
+async def post(
+    url: str,
+    body: bytes,
+    content_type: str = "application/json",
+    secret_headers: dict[str, str] | None = None,
+    *,
+    tls: ssl.SSLContext | None = None,
+    seconds: float = 60,
+) -> bytes:
+    request = Request(url, body, {"Content-Type": content_type})
+    return await _send(request, words_in, secret_headers or {}, tls, seconds)
+
+
+async def _send(
+    request: Request,
+    explain: Explain,
+    secret_headers: dict[str, str],
+    tls: ssl.SSLContext | None,
+    seconds: float,
+) -> bytes:
+    """Errors name the host alone, since the rest of an address may hold a token."""
+    url = urlsplit(request.full_url)
+    for name, value in {"User-Agent": "tidewatt", **secret_headers}.items():
+        request.add_header(name, value)
+    secrets = [value.rpartition(" ")[2] for value in secret_headers.values()]
+    secrets += [value for name, value in parse_qsl(url.query) if _SECRET_PARAMETER.search(name)]
+
+    def exchange() -> bytes:
+        try:
+            return _read(request, bool(secret_headers), tls, min(seconds, 20))
+        except HTTPError as error:
+            with error:
+                reason = explain(error.read(_MAX_REFUSAL_BYTES)) or error.reason
+            text = shown(f"{url.hostname} answered {error.code} {reason}", secrets)
+            raise Refused(text, error.code, error.headers.get("Retry-After", "")) from None
+
     try:
-        body = await in_thread(lambda: _get(url, explain, secret_headers or {}), seconds=60)
-    except (OSError, HTTPException, ValueError) as error:
+        body = await in_thread(exchange, seconds)
+    except (OSError, HTTPException, ValueError, zlib.error) as error:
         cause = getattr(error, "reason", None) or str(error) or "no answer in time"
-        raise LinkError(_one_line(f"{host}: {cause}")) from None
+        raise LinkError(shown(f"{url.hostname}: {cause}", secrets)) from None
     if len(body) > MAX_REPLY_BYTES:
-        raise LinkError(f"{host} sent more than {MAX_REPLY_BYTES // 1024**2} MB")
+        raise LinkError(f"{url.hostname} sent more than {MAX_REPLY_BYTES // 1024**2} MB")
     return body
 
 
 class _Redirects(HTTPRedirectHandler):
-    """The standard handler would take every header to any server."""
+    """The standard handler would take every header to any server, and make a GET of a POST."""
 
     def __init__(self, has_secret: bool) -> None:
         self._has_secret = has_secret
 
     def redirect_request(self, request: Request, *details: Any) -> Request | None:
         target = details[-1]
-        if self._has_secret and not is_same_server(request.full_url, target):
+        if request.data or (self._has_secret and not is_same_server(request.full_url, target)):
             return None
         is_web = urlsplit(target).scheme in ("http", "https")
         return super().redirect_request(request, *details) if is_web else None
 
 
-def _one_line(text: str) -> str:
-    return " ".join(text.split())
+# Loading the system's authorities takes a Pi a good part of a second.
+_system_tls = cache(client_context)
 
 
-def _get(url: str, explain: Explain | None, secret_headers: dict[str, str]) -> bytes:
-    try:
-        return _read(url, secret_headers)
-    except HTTPError as error:
-        with error:
-            reason = (explain and explain(error.read(_MAX_REFUSAL_BYTES))) or error.reason
-        text = _one_line(f"{urlsplit(url).hostname} answered {error.code} {reason}")
-        raise Refused(text, error.code, error.headers.get("Retry-After", "")) from None
-
-
-def _read(url: str, secret_headers: dict[str, str]) -> bytes:
-    request = Request(url, headers={"User-Agent": "tidewatt", **secret_headers})
-    with build_opener(_Redirects(bool(secret_headers))).open(request, timeout=20) as reply:
+def _read(request: Request, has_secret: bool, tls: ssl.SSLContext | None, seconds: float) -> bytes:
+    opener = build_opener(_Redirects(has_secret), HTTPSHandler(context=tls or _system_tls()))
+    with opener.open(request, timeout=seconds) as reply:
         # The parser stops at a malformed header, and would miss this one if it came after.
         unparsed = str(reply.headers.get_payload())
         if re.search(r"(?im)^transfer-encoding:\s*chunked", unparsed):
             reply.chunked, reply.chunk_left, reply.length = True, None, None
         body: bytes = reply.read(MAX_REPLY_BYTES + 1)
-        return body
+    # Some servers compress without being asked.
+    if body.startswith(_GZIP_MAGIC):
+        return zlib.decompressobj(16 + zlib.MAX_WBITS).decompress(body, MAX_REPLY_BYTES + 1)
+    return body

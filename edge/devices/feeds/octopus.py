@@ -9,7 +9,7 @@ import msgspec
 from edge.devices import http
 from edge.devices.adapter import Context
 from edge.devices.feeds.day_ahead import AHEAD, DayAheadFeed
-from edge.devices.feeds.replies import decode, reason_in
+from edge.devices.feeds.replies import decode
 from edge.errors import InputError, LinkError
 from edge.messages import Price, Time
 from edge.site.links.api import Api
@@ -72,7 +72,7 @@ class Octopus(DayAheadFeed):
         }
         rates: list[_Rate] = []
         for _ in range(_MAX_PAGES):
-            body = await http.get(http.with_query(self._url, query), _explain)
+            body = await http.get(http.with_query(self._url, query))
             page, next_query = _read_page(body)
             rates += page
             if next_query is None:
@@ -95,7 +95,3 @@ def _read_page(body: bytes) -> tuple[list[_Rate], dict[str, str] | None]:
     if page.results and not rates:
         raise LinkError("none of Octopus's unit rates can be read")
     return rates, next_query
-
-
-def _explain(body: bytes) -> str | None:
-    return reason_in(body, "detail")

@@ -5,7 +5,7 @@ import msgspec
 from edge.devices import http
 from edge.devices.adapter import Context
 from edge.devices.feeds.feed import WEATHER_AHEAD, WEATHER_BACKFILL, HourlyWeather
-from edge.devices.feeds.replies import decode, reason_in
+from edge.devices.feeds.replies import decode
 from edge.errors import InputError
 from edge.messages import Weather
 from edge.site.model import WeatherFeed
@@ -49,14 +49,13 @@ class OpenMeteo(HourlyWeather):
         self._url = http.with_query(url, query)
 
     async def fetch(self, since: float, now: float) -> list[Weather]:
-        body = await http.get(self._url, _explain)
+        body = await http.get(self._url)
         return parse_reply(body, since, now + WEATHER_AHEAD)
 
 
 def parse_reply(body: bytes, since: float, until: float) -> list[Weather]:
     """A row holds the temperature at its time, and the mean sunlight of the hour before it."""
-    complaint = _explain(body) or "Open-Meteo's reply is not an hourly forecast"
-    hourly = decode(body, _Forecast, complaint).hourly
+    hourly = decode(body, _Forecast, "Open-Meteo's reply is not an hourly forecast").hourly
     temps_c = _plausible(hourly.time, hourly.temperature_2m, -100, 100)
     # A model's rounding can leave the night a little below zero.
     ghis_w_m2 = _plausible(hourly.time, hourly.shortwave_radiation, -10, 2000)
@@ -75,7 +74,3 @@ def _plausible(
 ) -> dict[int, float]:
     pairs = zip(times, values, strict=True)
     return {time: value for time, value in pairs if value is not None and low <= value <= high}
-
-
-def _explain(body: bytes) -> str | None:
-    return reason_in(body, "reason")

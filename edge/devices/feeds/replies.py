@@ -1,29 +1,33 @@
-"""Decodes a service's JSON."""
+"""Decodes a service's JSON, also where it is not quite what the standard says."""
 
+import re
+from contextlib import suppress
+from json import detect_encoding
 from typing import TypeVar
 
 import msgspec
 
+from edge.complaints import shown, words_in
 from edge.errors import LinkError
 
 Reply = TypeVar("Reply")
 
+_FAILURES = (msgspec.DecodeError, UnicodeError, RecursionError)
+# A string, which is passed over, or what C and Python print for a value that is no number.
+_NOT_A_NUMBER = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|[-+]?(?:nan|infinity|inf)\b', re.IGNORECASE)
+
 
 def decode(body: bytes, kind: type[Reply], complaint: str) -> Reply:
-    try:
-        return msgspec.json.decode(body.removeprefix(b"\xef\xbb\xbf"), type=kind)
-    except (msgspec.DecodeError, UnicodeError, RecursionError):
-        raise LinkError(complaint) from None
-
-
-def reason_in(body: bytes, key: str) -> str | None:
-    r"""The service's own words for a refusal, on one line.
-
-    >>> reason_in(b'{"detail": "No such\\ntariff"}', "detail"), reason_in(b"<html>", "detail")
-    ('No such tariff', None)
     """
-    try:
-        words = decode(body, dict, "").get(key)
-    except LinkError:
-        return None
-    return " ".join(words.split())[:200] if isinstance(words, str) else None
+    >>> decode(b'[-nan, "nan", Infinity, 1]', list, "")
+    [None, 'nan', None, 1]
+    """
+    with suppress(*_FAILURES):
+        return msgspec.json.decode(body, type=kind)
+    with suppress(*_FAILURES):
+        # A stray byte in the name of a place or a unit does not spoil the numbers.
+        text = body.decode(detect_encoding(body), errors="replace")
+        text = _NOT_A_NUMBER.sub(lambda found: found[1] or "null", text)
+        return msgspec.json.decode(text, type=kind)
+    words = words_in(body)
+    raise LinkError(shown(f"{complaint}; it says: {words}") if words else complaint)
