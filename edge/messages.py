@@ -15,6 +15,8 @@ Mode = Literal["smart", "now", "solar", "off"]
 BatteryMode = Literal["self_consume", "hold", "power"]
 SwitchedPhases = Literal[1, 3]
 Product = Literal["green", "blue", "red"]
+Action = Literal["stop", "unlock", "reset"]
+Result = Literal["accepted", "refused", "unanswered"]
 ChargePhase = Literal["constant", "pilot", "tail", "done"]
 FARTHEST_DEPARTURE_SECONDS = 366 * 86400
 # The reason of a setpoint that follows the car, and so is not what holds it down.
@@ -43,6 +45,8 @@ class ChargerReading(Message, frozen=True):
     tag: Annotated[str, Meta(max_length=64)] | None = None
     # The charger's own code for what is wrong with it.
     fault: Annotated[str, Meta(max_length=200)] | None = None
+    # With the plug out: the car has gone, so a plug-in is another stay however soon it comes.
+    departed: bool = False
 
 
 class CarReading(Message, frozen=True):
@@ -119,6 +123,20 @@ class Request(Message, frozen=True):
         wishes = self.mode, self.departure, self.energy_kwh, self.target_soc, self.product
         if wishes == (None,) * 5:
             raise ValueError("give a mode, departure, energy_kwh, target_soc or product")
+
+
+class ChargerCommand(Message, frozen=True):
+    """Something for a charger to do once."""
+
+    action: Action
+
+
+class CommandOutcome(Message, frozen=True):
+    action: Action
+    # The `time` of the command.
+    commanded: Time
+    result: Result
+    reason: str
 
 
 class Quote(Message, frozen=True):

@@ -24,6 +24,8 @@ WEATHER = "telemetry/weather"
 EMISSIONS = "telemetry/emissions"
 EVENT = "event"
 REQUEST = "request"
+COMMAND = "command"
+OUTCOME = "outcome"
 CHARGER_SETPOINT = "setpoint/charger"
 BATTERY_SETPOINT = "setpoint/battery"
 SOLAR_SETPOINT = "setpoint/solar"
@@ -50,6 +52,8 @@ PAYLOADS: dict[str, type[Message]] = {
     EMISSIONS: messages.Emissions,
     EVENT: messages.Event,
     REQUEST: messages.Request,
+    COMMAND: messages.ChargerCommand,
+    OUTCOME: messages.CommandOutcome,
     CHARGER_SETPOINT: messages.ChargerSetpoint,
     BATTERY_SETPOINT: messages.BatterySetpoint,
     SOLAR_SETPOINT: messages.SolarSetpoint,

@@ -86,6 +86,8 @@ def alerts(core: Core, now: Now) -> dict[str, str]:
     for name, bay in core.bays.items():
         if name in core.limiter.ignored:
             found[f"disobeys/{name}"] = f"charger {name} draws more than its setpoint"
+        if bay.fault:
+            found[f"fault/{name}"] = f"charger {name} reports a fault: {bay.fault}"
         if (stay := bay.stay) is None:
             continue
         if (short := _shortfall_kwh(bay, core.prospects, now.utc)) > _NOTABLE_KWH:

@@ -33,7 +33,7 @@ CAR_STALE_SECONDS = 900
 # Under a five-minute step, so that a plan which comes seconds late can still switch.
 _LEAST_MINUTES = 4
 _CURTAILING_DRIVERS = (None, "simulated")
-_PHASE_SWITCHING_DRIVERS = (None, "simulated")
+_PHASE_SWITCHING_DRIVERS = (None, "simulated", "ocpp")
 
 
 class Device(Table, frozen=True, kw_only=True):

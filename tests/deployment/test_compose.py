@@ -142,10 +142,12 @@ def test_only_the_login_for_feeds_may_send_prices(broker, secrets):
         return result.returncode == 0 and "Not authorized" not in result.stdout + result.stderr
 
     feeds = {topics.PRICE, topics.WEATHER, topics.EMISSIONS}
-    make_secrets(secrets, "garage", "remote", "feeds")
+    make_secrets(secrets, "garage", "remote", "feeds", "manager")
     with broker:
         assert all(may_send("feeds", kind) for kind in feeds)
         assert not may_send("remote", topics.PRICE)
+        assert may_send("manager", topics.COMMAND)
+        assert not any(may_send(login, topics.COMMAND) for login in ("remote", "garage"))
         sent = {kind for kind in topics.TELEMETRY if may_send("garage", kind)}
         assert sent == {*topics.TELEMETRY} - feeds
 

@@ -27,7 +27,10 @@ class Bay:
         self.revision = 0
         # As last measured while a car drew.
         self.volts = charger.volts
+        self.fault: str | None = None
         self._zone = zone
+        # When the stay's counter was last read.
+        self._counted: float | None = None
         self._car: tuple[CarReading, float] | None = None
         self._heard: float | None = None
         self._report_seconds = 0.0
@@ -109,6 +112,7 @@ class Bay:
         self.revision += 1
 
     def observe(self, reading: ChargerReading, now: Now, knows_date: bool) -> None:
+        self.fault = reading.fault
         if self.stay and self._left_unseen(self.stay, now):
             self._end(self.stay)
         if (stay := self.stay) and stay.unplugged is not None and reading.plugged:
@@ -119,6 +123,8 @@ class Bay:
                 self.stay.unplugged, self.stay.power_kw = now.utc, 0.0
                 self._report_seconds = min(now.mono - (self._heard or now.mono), MINUTE)
                 self.revision += 1
+            if reading.departed and not reading.plugged:
+                self._end(self.stay)
             self.end_if_gone(now, is_reported=True)
         elif reading.plugged:
             self._begin(reading, now)
@@ -194,7 +200,7 @@ class Bay:
             earlier = self.record.phases_of_last_cars[-9:]
             self.record.phases_of_last_cars = [*earlier, len(stay.phases)]
         self.finished.append(stay)
-        self.record.stay = None
+        self.record.stay = self._counted = None
         self.revision += 1
 
     def _count(self, stay: Stay, reading: ChargerReading, now: Now) -> None:
@@ -202,11 +208,14 @@ class Bay:
         unheard = max(now.utc - stay.last_seen, 0)
         seconds = unheard if self._heard is None else now.mono - self._heard
         by_power = 0.0 if self._is_back_from_silence(now) else stay.power_kw * seconds / HOUR
+        self._counted = counted = self._counted or stay.last_seen
         if reading.energy_kwh is None:
             stay.delivered_kwh += by_power
             stay.uncounted_kwh += by_power
             return
         rise = -1.0 if stay.counter_kwh is None else reading.energy_kwh - stay.counter_kwh
+        # After an outage, the counter may come later than the first reading.
+        self._counted, seconds = now.utc, max(seconds, now.utc - counted)
         # Counters may move in whole kWh, or only every few minutes.
         most_kwh = 1.2 * self.charger.max_kw * (seconds + 15 * MINUTE) / HOUR + 1
         believable = 0 <= rise <= most_kwh + stay.uncounted_kwh
