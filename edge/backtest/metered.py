@@ -28,6 +28,7 @@ class Metered:
         seconds = _FINE_SECONDS if samples.seconds < DEMAND_SECONDS else DEMAND_SECONDS
         self.steps = Steps.covering(*self._window(samples, first, end), seconds)
         self.load_kw = self._filled(samples)
+        self.counterflow_kw = samples.counterflow_over(self.steps)
         if samples.seconds > DEMAND_SECONDS and site.tariff.demand:
             self.notes.append(
                 f"{samples.path} has a value every {samples.seconds / MINUTE:g} minutes, which "
@@ -48,8 +49,8 @@ class Metered:
             return np.zeros(self.steps.count)
         if not (path := path or market.file):
             raise InputError("the site buys at market prices: give them with --prices FILE")
-        prices = self._reader.samples("prices", path, "price", self._site.zone)
-        return self._filled(prices.per_kwh(market.unit))
+        zone, currency = self._site.zone, self._site.tariff.currency
+        return self._filled(self._reader.prices("prices", path, zone, market.unit, currency))
 
     def _window(self, load: Samples, first: date | None, end: date | None) -> tuple[float, float]:
         if first and end and end <= first:

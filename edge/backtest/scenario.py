@@ -135,7 +135,7 @@ def read_scenario(
     if clash := {stay.id for stay in stays} & {battery.id for battery in site.batteries}:
         raise InputError(f'{sessions}: the id "{clash.pop()}" is also a battery\'s')
     series = {
-        "prices": reader.samples("prices", prices, "price", zone).per_kwh(market.unit)
+        "prices": reader.prices("prices", prices, zone, market.unit, site.tariff.currency)
         if prices and market
         else None,
         "load": reader.samples("load", load, "load", zone, "gross" if pv else "net")

@@ -9,7 +9,8 @@ import msgspec
 from msgspec import Struct, field
 
 from edge.errors import InputError
-from edge.files.grid import MAX_BYTES, parse_json
+from edge.files.documents import parse_json
+from edge.files.grid import MAX_BYTES
 from edge.files.moments import parse_web_time
 from edge.files.sessions import MAX_KWH, Session
 from edge.files.text import ZIP_MARK, as_text, read_bytes

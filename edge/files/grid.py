@@ -2,7 +2,6 @@
 
 import csv
 import io
-import json
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from pathlib import Path
 
 from edge.errors import InputError, suggest
 from edge.files import archives, espi
+from edge.files.documents import parse_json
 from edge.files.hints import Hints
 from edge.files.text import ZIP_MARK, as_text, read_bytes
 
@@ -19,7 +19,6 @@ _MAX_LINES = 3_000_000
 _MAX_SEPARATORS = 30_000_000
 _TITLE_ROWS = 60
 _DELIMITERS = ",;\t|"
-_ESCAPE = re.compile(r"(\\\\|\\ud[89ab]..\\ud[c-f]..)|\\ud[89a-f]..", re.IGNORECASE)
 
 Rows = list[list[str]]
 # From the first rows, the index of the header among them.
@@ -154,14 +153,3 @@ def _records(path: Path, text: str) -> Rows:
             names = list(islice({name: 0 for item in each for name in item}, 40))
             return [names, *([archives.cell_text(item.get(n)) for n in names] for item in each)]
     raise InputError(f"{path}: holds no list of records, each with a time and a value")
-
-
-def parse_json(path: Path, text: str) -> object:
-    # JSON can spell half of a surrogate pair, which is no character and cannot be encoded.
-    whole = _ESCAPE.sub(lambda match: match[1] or "\ufffd", text)
-    try:
-        return json.loads(whole)
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}, line {error.lineno}: is not valid JSON: {error.msg}") from None
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: is not valid JSON: {error}") from None

@@ -6,6 +6,7 @@ from datetime import tzinfo
 from pathlib import Path
 
 from edge.files.acn_sessions import read_acn
+from edge.files.exports.plausibility import check_price_level
 from edge.files.hints import Hints
 from edge.files.samples import Samples, read_samples
 from edge.files.sessions import Session, read_sessions
@@ -26,6 +27,14 @@ class Reader:
         samples = read_samples(path, quantity, zone, replace(self.hints(address), side=side))
         self.accounts.append(f"{path} as {quantity}: {samples.account}")
         return samples
+
+    def prices(self, address: str, path: Path, zone: tzinfo, unit: str, currency: str) -> Samples:
+        """Per kWh. `unit` and `currency` are the site's, which count where the file has none."""
+        samples, hints = self.samples(address, path, "price", zone), self.hints(address)
+        if not hints.unit:
+            stated = samples.price_unit or unit
+            check_price_level(str(path), samples.values, stated, (samples.name, currency), hints)
+        return samples.per_kwh(unit)
 
     def acn_stays(self, path: Path, chargers: Sequence[str] | None) -> list[Session] | None:
         if (found := read_acn(path, chargers)) is None:

@@ -33,6 +33,11 @@ class Samples:
     price_unit: str | None = None
     # How the file was read, for the user to check.
     account: str = ""
+    # The name of the column, or of the first of several.
+    name: str = ""
+    # Where a file lists import and export apart, what flowed both ways within each interval.
+    # `values` are net of it: the import is their positive part plus this.
+    counterflow_kw: Floats | None = None
 
     @property
     def end(self) -> float:
@@ -49,6 +54,12 @@ class Samples:
         """The mean of what is known of each step; NaN where nothing is."""
         lengths = np.full(len(self.starts), self.seconds)
         return Intervals(self.starts, lengths, self.values).over(steps)
+
+    def counterflow_over(self, steps: Steps) -> Floats:
+        """What `over` hides by netting, as power in each direction."""
+        flows = 0 if self.counterflow_kw is None else self.counterflow_kw
+        imported_kw = replace(self, values=self.values.clip(0) + flows).over(steps)
+        return np.nan_to_num(imported_kw - self.over(steps).clip(0)).clip(0)
 
 
 def read_samples(path: Path, quantity: str, zone: tzinfo, hints: Hints = NO_HINTS) -> Samples:
@@ -71,6 +82,7 @@ def read_samples(path: Path, quantity: str, zone: tzinfo, hints: Hints = NO_HINT
     return replace(
         samples,
         price_unit=first.unit if quantity == "price" else None,
+        name=chosen[0][1].name,
         account=account + _summary(samples, quantity, zone),
     )
 

@@ -9,6 +9,7 @@ import msgspec
 from msgspec.structs import replace
 
 from edge.errors import InputError
+from edge.files.documents import parse_toml
 from edge.files.text import read_text
 from edge.site.devices import Charger
 from edge.site.explain import explain, explain_syntax
@@ -52,7 +53,7 @@ def _parse(text: str, path: Path, model: type[Model]) -> Model:
             raise ValueError("starts with ~ and a name that is no user's") from None
 
     try:
-        return msgspec.convert(_plain(tomllib.loads(text)), model, dec_hook=resolve)
+        return msgspec.convert(_plain(parse_toml(path, text)), model, dec_hook=resolve)
     except msgspec.ValidationError as error:
         raise InputError(f"{path}{explain(error, text, model)}") from None
     except tomllib.TOMLDecodeError as error:

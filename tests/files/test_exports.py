@@ -135,7 +135,7 @@ def test_every_layout_of_meter_data_gives_the_same_power(read, layout):
         '"05.05.2026 01:00 - 05.05.2026 01:05","30","EUR"\n'
         '"05.05.2026 01:05 - 05.05.2026 01:10","-20","EUR"',
         json.dumps(
-            [{"millisUTC": f"{EVENING + s}000", "price": p} for s, p in ((300, "-2"), (0, "3"))]
+            [{"millisUTC": f"{EVENING + s}000", "price": p} for s, p in ((600, "-2"), (300, "3"))]
         ),
         "time (UTC),Price (¢)\n2026-05-04 23:00,3\n2026-05-04 23:05,-2",
         "time (UTC);Preis (ct/kWh)\n2026-05-04 23:00;3,0\n2026-05-04 23:05;-2,0",

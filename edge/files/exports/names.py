@@ -46,7 +46,7 @@ _NEM_TIME = timezone(timedelta(hours=10))
 # By the columns that give each away.
 _PUBLISHERS = {
     ("settlementdate", "rrp"): Publisher("AEMO", "dmy", "end", _NEM_TIME, "per_mwh"),
-    ("millis utc", "price"): Publisher("ComEd", None, "start", None, "cents_per_kwh"),
+    ("millis utc", "price"): Publisher("ComEd", None, "end", None, "cents_per_kwh"),
     ("entity id", "state"): Publisher("Home Assistant", stamps="start", has_states=True),
     ("meter number", "start time", "duration"): Publisher("SDG&E", "mdy", is_grid_meter=True),
     ("type", "date", "start time", "end time"): Publisher("Green Button", "mdy"),
