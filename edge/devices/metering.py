@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from itertools import takewhile
 
+from edge.currents import signed_by_total
 from edge.messages import MeterReading
 from edge.site.devices import Charger
 from edge.timeline import stamp
+
+USUAL_VOLTS = 230
 
 
 def meter_reading(
@@ -16,6 +19,7 @@ def meter_reading(
     *,
     reverse: bool = False,
     curtailed: bool = False,
+    volts: float = USUAL_VOLTS,
 ) -> MeterReading:
     """Currents with a gap are left out, or a loaded phase would pass for an absent one.
 
@@ -23,13 +27,21 @@ def meter_reading(
     (5, -3, 1)
     >>> meter_reading(0, 1.1, [5], reverse=True).amps
     (-5,)
+    >>> meter_reading(0, -10.35, [15, 15, 15]).amps
+    (-15, -15, -15)
     >>> meter_reading(0, 8, [5, None, 30]).amps is None
     True
     """
     sign = -1 if reverse else 1
     known = [value or 0 for value in takewhile(lambda value: value is not None, amps)]
     powers = [power_kw] if len(amps) == 1 else [*phase_kw, None, None, None]
-    signed = () if any(amps[len(known) :]) else directed(known, [sign * (p or 0) for p in powers])
+    if any(amps[len(known) :]):
+        signed: Sequence[float] = ()
+    elif any(powers) or sign * power_kw >= 0:
+        signed = directed(known, [sign * (p or 0) for p in powers])
+    else:
+        sizes = [round(abs(size), 3) for size in known]
+        signed = [each or 0 for each in signed_by_total(sizes, sign * power_kw * 1000 / volts)]
     total_kw = round(sign * power_kw, 4) or 0.0
     return MeterReading(stamp(utc), total_kw, tuple(signed) or None, curtailed)
 

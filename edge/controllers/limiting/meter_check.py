@@ -1,11 +1,11 @@
 """Checks a meter against itself and against our own devices, and names what is likely wrong."""
 
-from itertools import product
 from math import inf
 from typing import NamedTuple
 
 from edge.controllers.limiting.estimate import Ours
 from edge.controllers.limits import AXES, KW
+from edge.currents import signed_by_total
 from edge.messages import MeterReading
 from edge.site.devices import Meter
 from edge.timeline import MINUTE
@@ -133,7 +133,7 @@ class MeterCheck:
         self._is_unsigned = min(amps) >= 0 and (self._is_unsigned or power_kw < -_NOISE_KW)
         if self._is_unsigned:
             self.flaw = "gives currents with no sign, so export is told from import by its power"
-            return _signed(amps, power_kw / self._kw_per_amp)
+            return signed_by_total(amps, power_kw / self._kw_per_amp)
         return amps
 
     def _check_life(self, reading: MeterReading, ours: Ours, taken: float) -> None:
@@ -222,14 +222,3 @@ class MeterCheck:
         if credit < 0 and min(self._credit) >= 0:
             self._cause = cause
         self._credit[axis], self._suspected = credit, taken
-
-
-def _signed(amps: tuple[float, ...], net_amps: float) -> tuple[float, ...]:
-    """A phase is taken to export only if it does in every way that fits the power."""
-    misses = {
-        signs: abs(sum(sign * each for sign, each in zip(signs, amps, strict=True)) - net_amps)
-        for signs in product((1, -1), repeat=len(amps))
-    }
-    allowed = min(misses.values()) + 0.2 * sum(amps) + 1
-    fitting = [signs for signs, miss in misses.items() if miss <= allowed]
-    return tuple(max(signs[phase] for signs in fitting) * each for phase, each in enumerate(amps))
