@@ -262,4 +262,4 @@ PUBLICATIONS = [
 def test_entsoe_replies(bodies, broken):
     for body in (*bodies, broken):
         with suppress(LinkError):
-            assert len(entsoe_document.read_points(body, 1, EVENING, EVENING + DAY)) <= 97
+            assert len(entsoe_document.read_points(body, EVENING, EVENING + DAY)) <= 97

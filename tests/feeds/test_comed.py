@@ -9,11 +9,11 @@ import pytest
 from edge.clock import SteppedClock
 from edge.errors import LinkError
 from edge.timeline import DAY, HOUR, Steps
-from tests.feeds.rig import fed, fetch
+from tests.feeds.rig import fed, feed, fetch
 from tests.support.http import web_server
 from tests.support.sites import CHICAGO, EVENING, MARKET, make_site
 
-ROW = '[{"millisUTC":"1777935600000","price":"-3.1"}]'
+ROW = '[{"millisUTC":"1777935900000","price":"-3.1"}]'
 
 
 def comed(clock, cents):
@@ -27,8 +27,8 @@ def comed(clock, cents):
                 for key in ("datestart", "dateend")
             )
             first, last = first.timestamp(), min(last, end.timestamp())
-        starts = range(int(last) // 300 * 300, int(first) - 1, -300)
-        rows = [{"millisUTC": f"{s}000", "price": cents(s)} for s in starts if cents(s)]
+        ends = range(int(last) // 300 * 300, int(first) - 1, -300)
+        rows = [{"millisUTC": f"{e}000", "price": cents(e - 300)} for e in ends if cents(e - 300)]
         return 200, json.dumps(rows)
 
     return answer
@@ -68,7 +68,7 @@ async def test_comed_asks_again_for_history_that_came_back_empty(mosquitto, tmp_
     [
         (200, ROW),
         (200, ROW.replace("[", '[null, {"millisUTC":"1777935300000","price":"NaN"}, ')),
-        (200, ROW.replace("]", ', {"millisUTC":"1777935900000","price":"1e300"}]')),
+        (200, ROW.replace("]", ', {"millisUTC":"1777936200000","price":"1e300"}]')),
         f"HTTP/1.1 200 OK\r\nBad Header\x01: x\r\n\r\n{ROW}".encode(),
         b"HTTP/1.1 200 OK\r\nCache Control : no\r\nTransfer-Encoding: chunked\r\n\r\n"
         + f"{len(ROW):x}\r\n{ROW}\r\n0\r\n\r\n".encode(),
@@ -87,3 +87,16 @@ async def test_comed_takes_an_empty_reply_as_no_news(body):
 async def test_comed_reports_a_failure_as_a_link_error(reply):
     with pytest.raises(LinkError):
         await fetch("comed", "", reply)
+
+
+@pytest.mark.parametrize(("api", "minute"), [("", 0), ('stamps = "start"', 5)])
+async def test_comed_stamps_an_interval_at_its_end_unless_told_otherwise(api, minute):
+    assert await fetch("comed", api, (200, ROW)) == [(minute / 60, 5, -0.031)]
+
+
+async def test_comed_gives_today_though_the_history_fails():
+    with web_server(
+        lambda asked: (500, "") if "datestart" in asked.query else (200, ROW)
+    ) as server:
+        prices = await feed("comed", server.url).fetch(EVENING - 15 * DAY, EVENING)
+    assert (len(prices), len(server.requests)) == (1, 2)

@@ -48,3 +48,12 @@ async def test_comed_day_ahead_gives_tonight_though_the_history_fails():
 
 async def test_a_script_that_is_no_list_is_refused():
     assert "not a list" in await complaint("comed-day-ahead", "", (200, "alert(1)"))
+
+
+@pytest.mark.parametrize("refusal", [(404, ""), (500, ""), (200, "<html>")])
+async def test_comed_day_ahead_gives_today_though_tomorrow_is_missing(refusal):
+    today = script(datetime(2026, 5, 4, tzinfo=CHICAGO), range(24))
+    found = await fetch(
+        "comed-day-ahead", "", lambda r: refusal if "0505" in r.query["date"] else today
+    )
+    assert [start for start, _, _ in found] == [0, 1, 2, 3, 4]

@@ -103,3 +103,30 @@ def test_every_zone_passes_the_check_of_its_code():
 )
 async def test_a_bad_reply_is_one_line_with_no_secret(api, reply, words):
     assert words in await complaint("entsoe", api, reply)
+
+
+def auction(number):
+    tag = "classificationSequence_AttributeInstanceComponent.position"
+    return f"<{tag}>{number}</{tag}>"
+
+
+async def test_entsoe_takes_another_auction_only_until_the_wanted_one_comes():
+    today = series({1: 10}, hours=20, extra=auction(1)), series({1: 20}, hours=20, extra=auction(2))
+    tomorrow = [series({1: 30}, start=EVENING + 20 * HOUR, extra=auction(2))]
+    with web_server(lambda _: publication(*today, *tomorrow)) as server:
+        entsoe = feed("entsoe", server.url, ENTSOE)
+        assert [p.per_kwh for p in await entsoe.fetch(EVENING, EVENING)] == [0.01] * 20 + [0.03] * 2
+        assert entsoe.seconds_to_next_poll(EVENING + 21 * HOUR, EVENING) == 900
+        tomorrow.append(series({1: 40}, start=EVENING + 20 * HOUR, extra=auction(1)))
+        assert (await entsoe.fetch(EVENING, EVENING))[-1].per_kwh == 0.04
+        assert entsoe.seconds_to_next_poll(EVENING + 21 * HOUR, EVENING) == 3 * HOUR
+
+
+async def test_entsoe_gives_today_though_the_history_and_tomorrow_are_bad():
+    def answer(request):
+        if request.query["periodEnd"] < "20260504":
+            return 503, ""
+        return publication(series({1: 50}), series({1: "n/a"}, start=EVENING + DAY))
+
+    with web_server(answer) as server:
+        assert len(await feed("entsoe", server.url, ENTSOE).fetch(EVENING - 15 * DAY, EVENING)) == 2

@@ -17,7 +17,7 @@ from tests.feeds.rig import (
 )
 from tests.support.http import web_server
 from tests.support.live import until
-from tests.support.sites import EVENING, make_site
+from tests.support.sites import EVENING, iso, make_site
 
 
 async def minutes_of_requests(reply, minutes):
@@ -66,3 +66,26 @@ async def test_a_service_that_is_down_at_the_start_is_back_filled_later(mosquitt
             prices = await after(1, Steps(EVENING - 2 * DAY, 1800, 99))
     assert not failures
     assert prices[[0, 98]] == pytest.approx([0.21, 0.42])
+
+
+@pytest.mark.parametrize("status", [200, 503])
+@pytest.mark.parametrize(("step", "more"), [(3 * DAY, 1), (-DAY, 1), (2, 0)])
+async def test_a_feed_asks_again_at_once_when_the_clock_is_set(step, more, status):
+    with web_server(lambda _: (status, json.dumps({"results": [rate(40, 20)]}))) as server:
+        octopus = feed("octopus", server.url, AGILE)
+        clock = octopus.context.clock
+
+        async def run_until_idle():
+            task = asyncio.create_task(octopus.run())
+            await until(lambda: task.done() or task in clock._sleepers)
+            task.cancel()
+            await asyncio.gather(task, return_exceptions=True)
+
+        for _ in range(3):
+            await run_until_idle()
+        asked = len(server.requests)
+        clock.utc += step
+        await run_until_idle()
+    assert len(server.requests) == asked + more
+    if more:
+        assert server.requests[-1].query["period_from"][:13] == iso(clock.utc - 15 * DAY)[:13]

@@ -22,6 +22,10 @@ from tests.support.sites import make_site
         ("json", None, f'{PATHS}, timezone = "Mars"', "time zone"),
         ("json", None, f'{PATHS}, unit = "g_per_kwh"', "per_mwh"),
         ("json", None, f'{PATHS}, header = "X-Key"', "token_env"),
+        ("json", "http://127.0.0.1/?key={token}", PATHS, "token_env"),
+        ("json", "http://{day}.localhost/", PATHS, "after its host"),
+        ("json", None, f'{PATHS}, where = {{ "a[" = 1 }}', "JSON path"),
+        ("json", None, f'{PATHS}, ca_file = "{__file__}"', "not a PEM certificate"),
         ("entsoe", None, 'zone = "NL"', "token_env"),
         ("entsoe", None, ENTSOE.replace("NL", "DE_L"), '"de-lu"'),
         ("entsoe", None, ENTSOE.replace("NL", "10YNL----------X"), "wrong character"),
@@ -35,7 +39,8 @@ def test_unusable_settings_are_refused_at_the_start(driver, url, api, words):
 
 
 def test_each_documented_entry_makes_its_driver(monkeypatch):
-    monkeypatch.setenv("ENTSOE_TOKEN", TOKEN)
+    for service in ("ENTSOE", "AMBER", "TIBBER"):
+        monkeypatch.setenv(f"{service}_TOKEN", TOKEN)
     page = (Path(__file__).parents[2] / "docs/feeds.md").read_text()
     for text in re.findall(r"```toml\n(.*?)```", page, re.S):
         assert feed_of(make_site(text, latitude=42, longitude=-88))

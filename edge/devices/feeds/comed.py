@@ -6,14 +6,16 @@ from edge.devices import http
 from edge.devices.adapter import Context
 from edge.devices.feeds.feed import MAX_PER_KWH, PriceFeed
 from edge.devices.feeds.replies import decode
+from edge.errors import LinkError
 from edge.messages import Price
 from edge.site.links.api import Api
 from edge.site.tariff import Market
-from edge.timeline import DAY, HOUR, stamp
+from edge.timeline import DAY, HOUR, MINUTE, stamp
 
 URL = "https://hourlypricing.comed.com/api"
 CHICAGO = ZoneInfo("America/Chicago")
 _PAGE = 5 * DAY
+_MINUTES = 5
 
 
 class ComEd(PriceFeed):
@@ -22,24 +24,37 @@ class ComEd(PriceFeed):
     def __init__(self, market: Market, context: Context) -> None:
         super().__init__("comed", context)
         self._url = http.checked(market.url or URL, "tariff.market")
-        (market.api or Api()).only("tariff.market", "comed")
+        api = (market.api or Api()).only("tariff.market", "comed", "stamps", "scale")
+        # ComEd's own example of an hour runs from 11:05 to 12:00.
+        self._label_lag = 0 if api.stamps == "start" else _MINUTES * MINUTE
+        self._scale = api.scale or 1
 
     async def fetch(self, since: float, now: float) -> list[Price]:
+        latest = await self._page()
+        found = await self._history(since, now) | latest
+        return [
+            Price(stamp(start), per_kwh, _MINUTES)
+            for label in sorted(found)
+            if since <= (start := label - self._label_lag) <= now + HOUR
+            and abs(per_kwh := round(found[label] * self._scale, 8)) <= MAX_PER_KWH
+        ]
+
+    async def _history(self, since: float, now: float) -> dict[float, float]:
+        """What is older than the last day. Trouble with it does not hold up today's prices."""
         found: dict[float, float] = {}
         if since < now - 23 * HOUR:
             # An hour early, as Chicago's wall time is ambiguous when its clocks go back.
             for start in range(int(since - HOUR), int(now - 23 * HOUR), _PAGE):
                 end = min(start + _PAGE + HOUR, now)
-                page = await self._page(datestart=_wall(start), dateend=_wall(end))
+                try:
+                    page = await self._page(datestart=_wall(start), dateend=_wall(end))
+                except LinkError:
+                    self.history_was_missing(now)
+                    break
                 if not page and end - start > DAY:
                     self.history_was_missing(now)
                 found |= page
-        found |= await self._page()
-        return [
-            Price(stamp(start), found[start], 5)
-            for start in sorted(found)
-            if since <= start <= now + HOUR
-        ]
+        return found
 
     async def _page(self, **dates: str) -> dict[float, float]:
         """Without dates, the last 24 hours."""
@@ -48,7 +63,7 @@ class ComEd(PriceFeed):
 
 
 def parse_reply(body: bytes) -> dict[float, float]:
-    """Dollars per kWh by the interval's start. One bad row does not spoil the others.
+    """Dollars per kWh by ComEd's stamp. One bad row does not spoil the others.
 
     >>> parse_reply(b'[{"millisUTC":"1700000100000","price":"2.5"},{"price":"n/a"}]')
     {1700000100.0: 0.025}
@@ -56,11 +71,11 @@ def parse_reply(body: bytes) -> dict[float, float]:
     prices = {}
     for row in decode(body.strip() or b"[]", list, "ComEd's reply is not a list of prices"):
         try:
-            start, cents = int(row["millisUTC"]) / 1000, float(row["price"])
+            label, cents = int(row["millisUTC"]) / 1000, float(row["price"])
         except (TypeError, KeyError, ValueError, OverflowError):
             continue
         if abs(cents / 100) <= MAX_PER_KWH:
-            prices[start] = round(cents / 100, 8)
+            prices[label] = round(cents / 100, 8)
     return prices
 
 

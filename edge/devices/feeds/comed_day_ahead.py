@@ -38,8 +38,10 @@ class ComEdDayAhead(DayAheadFeed):
             try:
                 page = parse_reply(await http.get(http.with_query(self._url, query)))
             except LinkError:
-                if day >= today:
+                if day == today:
                     raise
+                if day > today:
+                    continue  # It is not published yet, which does not void today's.
                 self.history_was_missing(now)
                 break
             if not page and day < today:

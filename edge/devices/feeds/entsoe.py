@@ -32,18 +32,39 @@ class EntsoE(DayAheadFeed):
         super().__init__("entsoe", api, context)
         self._url = http.checked(market.url or URL, "tariff.market")
         self._api, self._token, self._zone = api, token, code_of(api.zone)
+        # Whether another auction stands in for the wanted one in hours still to come.
+        self._is_provisional = False
 
     async def fetch(self, since: float, now: float) -> list[Price]:
+        points = _chosen(await self._points(since, now), self._api)
+        if points:
+            self.currency = points[-1].currency
+        self._is_provisional = any(
+            point.sequence != self._api.sequence and point.start > now for point in points
+        )
+        found = {p.start: (float(p.minutes), p.per_mwh * PER_KWH["per_mwh"]) for p in points}
+        return self.prices(found, since, now)
+
+    def seconds_to_next_poll(self, newest_sent: float, now: float) -> float:
+        usual = super().seconds_to_next_poll(newest_sent, now)
+        return self.poll_seconds if self._is_provisional else usual
+
+    async def _points(self, since: float, now: float) -> list[Point]:
+        """Newest first, so that trouble with the history does not hold up today's prices."""
         points: list[Point] = []
-        until = int(now + AHEAD) // HOUR * HOUR
-        for start in range(int(since) // HOUR * HOUR, until, _PAGE):
-            page = await self._page(start, min(start + _PAGE, until))
+        first, until = int(since) // HOUR * HOUR, int(now + AHEAD) // HOUR * HOUR
+        for end in range(until, first, -_PAGE):
+            start = max(end - _PAGE, first)
+            try:
+                page = await self._page(start, end)
+            except LinkError:
+                if end == until:
+                    raise
+                page = []
             if not page and start < now - 2 * DAY:
                 self.history_was_missing(now)
             points += page
-        if points:
-            self.currency = points[-1].currency
-        return self.prices(_one_resolution(points, self._api.minutes), since, now)
+        return points
 
     async def _page(self, start: float, end: float) -> list[Point]:
         query = {
@@ -58,20 +79,26 @@ class EntsoE(DayAheadFeed):
         try:
             with http.hiding(self._token):
                 body = await http.get(http.with_query(self._url, query), explain)
-                return read_points(body, self._api.sequence, start, end)
+                return read_points(body, start, end)
         except LinkError as error:
             if _NOTHING_YET in str(error):
                 return []
             raise
 
 
-def _one_resolution(points: list[Point], wanted: float | None) -> dict[float, tuple[float, float]]:
-    """Where a time is priced twice, the wanted length wins, and then the shortest."""
-    found: dict[float, tuple[float, float]] = {}
+def _chosen(points: list[Point], api: Api) -> list[Point]:
+    """Where a time is priced twice, the wanted auction wins, then the wanted length, and then the
+    shortest. A day's only series may have any number, so none is ruled out."""
+
+    def rank(point: Point) -> tuple[int, ...]:
+        auction = point.sequence != api.sequence, point.sequence
+        return *auction, point.minutes != api.minutes, point.minutes
+
+    chosen = []
     covered: set[float] = set()
-    for point in sorted(points, key=lambda point: (point.minutes != wanted, point.minutes)):
+    for point in sorted(points, key=rank):
         quarters = {point.start + minute * MINUTE for minute in range(0, point.minutes, 15)}
         if covered.isdisjoint(quarters):
             covered |= quarters
-            found[point.start] = point.minutes, point.per_mwh * PER_KWH["per_mwh"]
-    return found
+            chosen.append(point)
+    return chosen

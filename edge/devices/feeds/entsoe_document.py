@@ -12,6 +12,7 @@ from edge.errors import LinkError
 from edge.timeline import MINUTE
 
 _DAY_AHEAD, _VARIABLE_BLOCKS = "A01", "A03"
+_SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 _MINUTES = {"PT15M": 15, "PT30M": 30, "PT60M": 60, "PT1H": 60}
 
 
@@ -20,24 +21,27 @@ class Point(NamedTuple):
     minutes: int
     per_mwh: float
     currency: str
+    # Which auction of the day it is from.
+    sequence: int
 
 
-def read_points(body: bytes, sequence: int, since: float, until: float) -> list[Point]:
-    """The day-ahead prices of one auction that overlap a span, at every resolution given."""
+def read_points(body: bytes, since: float, until: float) -> list[Point]:
+    """The day-ahead prices that overlap a span, of every auction and resolution given."""
     root = _parse(body)
     if root.tag != "Publication_MarketDocument":
         raise LinkError(f"ENTSO-E: {_reason(root) or 'the reply is not a document of prices'}")
     points: list[Point] = []
+    has_bad_period = False
     for series in root.iterfind("TimeSeries"):
-        # Intraday auctions, and a second exchange's, come in the same document.
-        contract = _text(series, "contract_MarketAgreement.type") or _DAY_AHEAD
-        auction = _text(series, "classificationSequence_AttributeInstanceComponent.position") or "1"
-        if (contract, auction) == (_DAY_AHEAD, str(sequence)):
-            try:
-                for period in series.iterfind("Period"):
-                    points += _points(series, period, since, until)
-            except (ValueError, KeyError, OverflowError):
-                raise LinkError("ENTSO-E sent a period of prices that cannot be read") from None
+        # Intraday auctions come in the same document.
+        if _text(series, "contract_MarketAgreement.type") in ("", _DAY_AHEAD):
+            for period in series.iterfind("Period"):
+                try:
+                    points += list(_points(series, period, since, until))
+                except (ValueError, KeyError, OverflowError):
+                    has_bad_period = True
+    if has_bad_period and not points:
+        raise LinkError("ENTSO-E sent a period of prices that cannot be read")
     return points
 
 
@@ -51,6 +55,7 @@ def _points(series: Element, period: Element, since: float, until: float) -> Ite
     if _text(series, "price_Measure_Unit.name").upper() not in ("", "MWH"):
         raise LinkError("ENTSO-E sent prices that are not per MWh")
     minutes, currency = _MINUTES[_text(period, "resolution")], _text(series, "currency_Unit.name")
+    sequence = int(_text(series, _SEQUENCE) or 1)
     first, end = (
         int(datetime.fromisoformat(_text(period, f"timeInterval/{edge}")).timestamp())
         for edge in ("start", "end")
@@ -68,7 +73,7 @@ def _points(series: Element, period: Element, since: float, until: float) -> Ite
         skipped = max(0, int(since - start) // seconds) * seconds
         if start >= first and isfinite(per_mwh):
             for moment in range(start + skipped, stop, seconds):
-                yield Point(moment, minutes, per_mwh, currency or "EUR")
+                yield Point(moment, minutes, per_mwh, currency or "EUR", sequence)
 
 
 def _parse(body: bytes) -> Element:

@@ -12,7 +12,7 @@ from edge.devices.adapter import Context, Summary
 from edge.devices.http import Refused
 from edge.errors import LinkError
 from edge.messages import Message, Price, Status, Weather
-from edge.timeline import DAY, HOUR, MINUTE
+from edge.timeline import DAY, HOUR, MINUTE, Now
 from edge.topics import Topic
 
 log = logging.getLogger(__name__)
@@ -24,6 +24,8 @@ WEATHER_BACKFILL = 2 * DAY
 WEATHER_AHEAD = 3 * DAY
 # Well under the 1,000 messages that Mosquitto will queue for a subscriber.
 _BURST = 200
+# More than a clock is ever slewed in the time of one poll.
+_CLOCK_STEP_SECONDS = 30
 
 Interval = TypeVar("Interval", bound=Message)
 
@@ -37,6 +39,8 @@ class Feed(ABC, Generic[Interval]):
         self._sent: dict[datetime, Interval] = {}
         self._next_poll = -inf
         self._failures, self._quiet_until = 0, -inf
+        self._barred_until = -inf
+        self._clock_offset: float | None = None
         self._gateway_started: datetime | None = None
         self._wants_backfill = True
         context.bus.subscribe(Topic(topics.STATUS), self._hear_status)
@@ -56,26 +60,34 @@ class Feed(ABC, Generic[Interval]):
         bus, clock = self.context.bus, self.context.clock
         while True:
             now = clock.now()
+            self._notice_clock_step(now)
             if self._wants_backfill:
                 self._wants_backfill, self._sent, self._next_poll = False, {}, -inf
-            is_due = bus.connected.is_set() and now.mono >= max(self._next_poll, self._quiet_until)
+            due = max(self._next_poll, self._quiet_until, self._barred_until)
+            is_due = bus.connected.is_set() and now.mono >= due
             try:
                 # A poll that fails stays due.
                 if is_due and await self._poll(now.utc):
                     wait = self.seconds_to_next_poll(self._newest_sent(), now.utc)
                     self._failures, self._next_poll = 0, now.mono + wait
             except LinkError as error:
-                self._quiet_until = now.mono + self._back_off(error)
+                self._back_off(error, now.mono)
                 raise
             await clock.sleep(1)
 
-    def _back_off(self, error: LinkError) -> float:
+    def _notice_clock_step(self, now: Now) -> None:
+        """With a wrong date the wrong days were asked for, or no certificate seemed valid."""
+        before, self._clock_offset = self._clock_offset, now.utc - now.mono
+        if before is not None and abs(self._clock_offset - before) > _CLOCK_STEP_SECONDS:
+            self._wants_backfill, self._failures, self._quiet_until = True, 0, -inf
+
+    def _back_off(self, error: LinkError, mono: float) -> None:
         """One failure may be chance. After more, the service is left alone for ever longer."""
         self._failures = min(self._failures + 1, 10)
-        longest = min(5 * self.poll_seconds, HOUR)
-        own = min(7.5 * 2**self._failures, longest) if self._failures > 1 else 0.0
-        asked = min(error.retry_seconds, 6 * HOUR) if isinstance(error, Refused) else 0
-        return float(max(own, asked))
+        if self._failures > 1:
+            self._quiet_until = mono + min(7.5 * 2**self._failures, 5 * self.poll_seconds, HOUR)
+        if isinstance(error, Refused):
+            self._barred_until = mono + min(error.retry_seconds, 6 * HOUR)
 
     def _newest_sent(self) -> float:
         return max(self._sent).timestamp() if self._sent else -inf

@@ -1,7 +1,7 @@
 """Prices or emissions from any JSON address."""
 
 from edge import topics
-from edge.devices.adapter import Context
+from edge.devices.adapter import Context, Summary
 from edge.devices.feeds.feed import MAX_PER_KWH, Feed, PriceFeed, unsettled_history
 from edge.devices.feeds.json_mapping import Span
 from edge.devices.feeds.json_source import JsonSource
@@ -23,10 +23,14 @@ class JsonPrices(PriceFeed):
         self._scale = _scale("tariff.market", api.unit or market.unit, PER_KWH, api)
         self.poll_seconds = api.poll_minutes * MINUTE
         super().__init__("json", context)
+        self._source.on_missing_history = self.history_was_missing
 
     async def fetch(self, since: float, now: float) -> list[Price]:
         spans = _scaled(await self._source.spans(since, now), self._scale, MAX_PER_KWH)
         return [Price(stamp(start), per_kwh, minutes) for start, minutes, per_kwh in spans]
+
+    def doubt(self) -> str | None:
+        return self._source.doubt
 
 
 class JsonEmissions(Feed[Emissions]):
@@ -44,11 +48,12 @@ class JsonEmissions(Feed[Emissions]):
         spans = _scaled(await self._source.spans(since, now), self._scale, _MAX_KG_PER_KWH)
         return [Emissions(stamp(start), kg, minutes) for start, minutes, kg in spans]
 
-    async def probe(self) -> Emissions:
+    async def probe(self) -> Summary:
         now = self.context.clock.now().utc
         if not (rates := await self.fetch(now - DAY, now)):
             raise LinkError("it has no value for the last 24 hours")
-        return rates[-1]
+        words = f"{len(rates)} values; the newest is {rates[-1].kg_per_kwh:g} kg per kWh"
+        return Summary(words, rates[-1], self._source.doubt)
 
 
 def _scale(place: str, unit: str | None, units: dict[str, float], api: Api) -> float:

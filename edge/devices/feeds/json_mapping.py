@@ -1,25 +1,25 @@
 """Finds timed values in any JSON document, by the paths and formats of a feed's `api`."""
 
-import re
 from collections.abc import Iterator
-from contextlib import suppress
 from datetime import datetime, tzinfo
 from itertools import pairwise, repeat
-from math import isfinite
 from typing import NamedTuple
 
-from edge.devices.json_path import check_path, extract
+from edge.complaints import words_of
+from edge.devices.feeds.json_cells import UNIX_PER_SECOND, read_numbers, read_time
+from edge.devices.json_path import as_text, check_path, extract
 from edge.errors import LinkError
 from edge.site.links.api import Api
 from edge.timeline import MINUTE, stamp
 
-UNIX_PER_SECOND = {"unix": 1, "unix_ms": 1000}
-
 
 class Row(NamedTuple):
-    time: datetime
-    end: datetime | None
+    # The row's time, which is its start or its end.
+    label: float
+    end: float | None
     value: float | None
+    # As the service sent it.
+    item: object
 
 
 class Span(NamedTuple):
@@ -28,12 +28,27 @@ class Span(NamedTuple):
     value: float
 
 
+class Spans(NamedTuple):
+    oldest_first: list[Span]
+    # Why some times were left out.
+    doubt: str | None
+
+
+class _Cells(NamedTuple):
+    time: object
+    end: object
+    value: object
+    item: object
+
+
 class Mapping:
     def __init__(self, api: Api, zone: tzinfo) -> None:
         """Raises ValueError for settings that cannot work."""
         if api.time is None or api.value is None:
             raise ValueError('"json" needs the paths `time` and `value`')
-        for path in (api.rows, api.time, api.end, api.value, api.next):
+        self._lists = api.rows if isinstance(api.rows, tuple) else (api.rows or "",)
+        self._where = {path: as_text(value) for path, value in (api.where or {}).items()}
+        for path in (*self._lists, *self._where, api.time, api.end, api.value, api.next):
             check_path(path or "")
         if api.time_format not in ("iso", *UNIX_PER_SECOND) and "%" not in api.time_format:
             raise ValueError('`time_format` is "iso", "unix", "unix_ms" or like "%d.%m.%Y %H:%M"')
@@ -43,28 +58,36 @@ class Mapping:
 
     def rows(self, document: object) -> list[Row]:
         """One bad row does not spoil the others, but all of them mean a wrong mapping."""
-        cells = list(self._cells(document))
-        rows = [
-            Row(moment, self._moment(end), _number(value))
-            for time, end, value in cells
-            if (moment := self._moment(time))
-        ]
-        if cells and not rows:
+        cells = [each for item in self._items(document) for each in self._cells(item)]
+        timed = [(moment, each) for each in cells if (moment := self._moment(each.time))]
+        if cells and not timed:
             raise LinkError(f"no row has a time at `{self._time}` in the `time_format` given")
+        if timed and timed[0][0] > timed[-1][0]:
+            timed.reverse()
+        values = read_numbers([each.value for _, each in timed], self._api.decimal)
+        rows, seen = [], set()
+        for (moment, each), value in zip(timed, values, strict=True):
+            if self._api.stamps != "end" and _is_skipped(moment):
+                continue
+            # A wall time that comes again, on the night the clocks go back, is the later one.
+            label = moment.replace(fold=int(moment.timestamp() in seen)).timestamp()
+            seen.add(label)
+            rows.append(Row(label, _first_after(self._moment(each.end), label), value, each.item))
         return rows
 
-    def spans(self, rows: list[Row]) -> list[Span]:
-        """Oldest first. Unless the mapping gives a length, it is the step to the nearest row."""
-        by_label = _by_moment(rows)
-        labels = sorted(by_label)
+    def spans(self, rows: list[Row]) -> Spans:
+        """Unless the mapping gives a length, it is the step to the nearest row."""
+        if rows and all(row.value is None for row in rows):
+            raise LinkError(f"no row has a number at `{self._value}`")
+        agreed, doubt = self._agreed([row for row in rows if row.value is not None])
+        labels = sorted({row.label for row in rows})
         steps = [later - earlier for earlier, later in pairwise(labels)]
         spans = []
         for index, label in enumerate(labels):
-            row = by_label[label]
-            if row.value is None:
+            if (row := agreed.get(label)) is None or row.value is None:
                 continue
             if self._api.end:
-                seconds = _seconds_until(row.end, label) if row.end else 0
+                seconds = row.end - label if row.end else 0
             elif self._api.minutes:
                 seconds = self._api.minutes * MINUTE
             else:
@@ -72,57 +95,75 @@ class Mapping:
             if 1 <= seconds / MINUTE <= 1440:
                 start = label - seconds if self._api.stamps == "end" else label
                 spans.append(Span(start, seconds / MINUTE, row.value))
-        if rows and all(row.value is None for row in rows):
-            raise LinkError(f"no row has a number at `{self._value}`")
         if rows and not spans:
             raise LinkError("no row lasts from a minute to a day; check `end`, or give `minutes`")
-        return spans
+        return Spans(spans, doubt)
 
-    def _cells(self, document: object) -> Iterator[tuple[object, object, object]]:
-        if (found := extract(document, self._api.rows or "")) is None:
-            raise LinkError(f"the reply has nothing at `{self._api.rows or ''}`")
-        for item in found if isinstance(found, list) else [found]:
-            time, value = extract(item, self._time), extract(item, self._value)
-            end = extract(item, self._api.end) if self._api.end else None
-            if not isinstance(time, list):
-                yield time, end, value
-            elif isinstance(value, list) and len(value) == len(time):
-                ends = end if isinstance(end, list) else repeat(None)
-                yield from zip(time, ends, value, strict=False)
-            else:
-                raise LinkError(f"`{self._value}` is not a list as long as `{self._time}`")
+    def _agreed(self, rows: list[Row]) -> tuple[dict[float, Row], str | None]:
+        """A time with two values gets neither. Many such times mean that two series are mixed."""
+        agreed: dict[float, Row] = {}
+        conflicts: dict[float, tuple[Row, Row]] = {}
+        for row in rows:
+            if (first := agreed.setdefault(row.label, row)).value != row.value:
+                conflicts[row.label] = first, row
+        if not conflicts:
+            return agreed, None
+        first, second = conflicts[min(conflicts)]
+        words = (
+            f"rows conflict at {len(conflicts)} of {len(agreed)} times: "
+            f"{stamp(first.label, self._zone):%F %R} has {first.value:g} and {second.value:g}; "
+            f"choose one series with `where`{self._example(first.item, second.item)}"
+        )
+        if 2 * len(conflicts) >= len(agreed):
+            raise LinkError(words)
+        return {label: row for label, row in agreed.items() if label not in conflicts}, words
+
+    def _example(self, one: object, other: object) -> str:
+        """The first field of text that tells two rows apart."""
+        if isinstance(one, dict) and isinstance(other, dict):
+            for key, text in one.items():
+                is_mapped = key in (self._time, self._api.end, self._value)
+                if isinstance(text, str) and text != other.get(key) and not is_mapped:
+                    return f', such as {{ {key} = "{text}" }} or "{other.get(key)}"'
+        return ""
+
+    def _items(self, document: object) -> list[object]:
+        found = [part for path in self._lists if (part := extract(document, path)) is not None]
+        if not found:
+            words = words_of(document)
+            raise LinkError(
+                f"the reply has nothing at `{'`, `'.join(self._lists)}`"
+                + (f"; it says: {words}" if words else "")
+            )
+        items = [item for part in found for item in (part if isinstance(part, list) else [part])]
+        for path, wanted in self._where.items():
+            texts = [as_text(extract(item, path)) for item in items]
+            if items and wanted not in texts:
+                there = ", ".join(sorted(set(texts) - {"None"})) or "nothing there"
+                raise LinkError(f'no row has "{wanted}" at `{path}`; the rows have {there}')
+            items = [item for item, text in zip(items, texts, strict=True) if text == wanted]
+        return items
+
+    def _cells(self, item: object) -> Iterator[_Cells]:
+        time, value = extract(item, self._time), extract(item, self._value)
+        end = extract(item, self._api.end) if self._api.end else None
+        if not isinstance(time, list):
+            yield _Cells(time, end, value, item)
+        elif isinstance(value, list) and len(value) == len(time):
+            ends = end if isinstance(end, list) else repeat(None)
+            yield from map(_Cells, time, ends, value, repeat(item))
+        else:
+            raise LinkError(f"`{self._value}` is not a list as long as `{self._time}`")
 
     def _moment(self, cell: object) -> datetime | None:
-        form = self._api.time_format
-        with suppress(ValueError, OverflowError, OSError, re.error):
-            if form in UNIX_PER_SECOND:
-                number = _number(cell)
-                return None if number is None else stamp(number / UNIX_PER_SECOND[form])
-            if form == "iso":
-                moment = datetime.fromisoformat(cell if isinstance(cell, str) else "")
-            else:
-                moment = datetime.strptime(str(cell), form)  # noqa: DTZ007
-            return moment if moment.tzinfo else moment.replace(tzinfo=self._zone)
-        return None
+        return read_time(cell, self._api.time_format, self._zone)
 
 
-def _by_moment(rows: list[Row]) -> dict[float, Row]:
-    """A wall time that comes again, on the night the clocks go back, is the later of the two."""
-    is_newest_first = bool(rows) and rows[0].time > rows[-1].time
-    found: dict[float, Row] = {}
-    for row in reversed(rows) if is_newest_first else rows:
-        is_repeat = row.time.timestamp() in found
-        found[row.time.replace(fold=int(is_repeat)).timestamp()] = row
-    return found
+def _is_skipped(moment: datetime) -> bool:
+    """Whether it is in the hour that spring leaves out, for which some services keep a row."""
+    return moment.timestamp() > moment.replace(fold=1).timestamp()
 
 
-def _seconds_until(end: datetime, start: float) -> float:
-    lengths = (end.replace(fold=fold).timestamp() - start for fold in (0, 1))
-    return min((seconds for seconds in lengths if seconds > 0), default=0)
-
-
-def _number(cell: object) -> float | None:
-    if isinstance(cell, int | float | str) and not isinstance(cell, bool):
-        with suppress(ValueError, OverflowError):
-            return float(cell) if isfinite(float(cell)) else None
-    return None
+def _first_after(end: datetime | None, start: float) -> float | None:
+    readings = [end.replace(fold=fold).timestamp() for fold in (0, 1)] if end else []
+    return min((moment for moment in readings if moment > start), default=None)
