@@ -8,7 +8,6 @@ from edge.site.model import Site
 from edge.site.services import InfluxDb
 from edge.storage.database import Database
 from edge.storage.influx import Influx
-from edge.threads import in_thread
 from edge.timeline import DAY, HOUR, stamp
 
 # A gateway ships the rest at its next start, but the demo's files end with it.
@@ -29,11 +28,7 @@ def latest_start(usual: datetime, hours: float, now: float) -> datetime:
 
 async def try_writing(settings: InfluxDb) -> None:
     """A wrong address, token or bucket should show before the run, not after it."""
-    influx = Influx(settings)
-    try:
-        await in_thread(lambda: influx.write(["# Only the login is tried."]), 30)
-    except TimeoutError:
-        raise LinkError(f"{settings.url}: no answer in time") from None
+    await Influx(settings).probe()
 
 
 def require_shipped(site: Site) -> None:

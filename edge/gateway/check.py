@@ -24,7 +24,6 @@ from edge.site.devices import Device, Meter
 from edge.site.model import Site
 from edge.site.services import InfluxDb, Mqtt
 from edge.storage.influx import Influx
-from edge.threads import in_thread
 from edge.topics import Topic
 
 _FAILURES = (LinkError, InputError, TimeoutError)
@@ -131,9 +130,7 @@ def _judge(site: Site, entry: Entry, answer: str | Message | Summary) -> list[Fi
 
 
 async def _try_influx(settings: InfluxDb) -> str:
-    influx = Influx(settings)
-    version = await in_thread(influx.version, seconds=30)
-    await in_thread(lambda: influx.write(["# Only the login and the bucket are tried."]), 30)
+    version = await Influx(settings).probe()
     return f"version {version or 'unknown'} takes writes to {settings.bucket}"
 
 

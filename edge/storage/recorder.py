@@ -18,8 +18,7 @@ from edge.site.model import Site
 from edge.storage.database import Batch, Database, Point
 from edge.storage.influx import Influx
 from edge.storage.lines import lines
-from edge.threads import in_thread
-from edge.timeline import DAY, MINUTE
+from edge.timeline import DAY, HOUR, MINUTE
 from edge.topics import Topic
 
 log = logging.getLogger(__name__)
@@ -50,7 +49,7 @@ class Recorder:
         self._database = database
         self._clock = clock
         self._influx = Influx(site.influxdb) if site.influxdb else None
-        self._pruned = -inf
+        self._pruned = self._last_refusal = -inf
         self._thread = ThreadPoolExecutor(1, "sqlite")
         self._urgent, self._committed = asyncio.Event(), asyncio.Event()
         self._committing = asyncio.Lock()
@@ -124,12 +123,12 @@ class Recorder:
             rows := await self._sql(lambda: self._database.backlog(_SHIPMENT_POINTS))
         ):
             try:
-                complaint = await in_thread(lambda: self._write(influx, rows), seconds=120)
-            except (LinkError, TimeoutError) as error:
-                self.alerts["influxdb"] = f"history waits on disk: {error or 'InfluxDB is slow'}"
+                shipment = await asyncio.to_thread(self._lines, rows)
+                complaint = await influx.write(shipment) if shipment else None
+            except LinkError as error:
+                self.alerts["influxdb"] = f"history waits on disk for InfluxDB: {error}"
                 return
-            if complaint:
-                self._throttle.warn("refused", f"InfluxDB dropped some points: {complaint}")
+            self._note_refusal(complaint)
             self._database.note_shipped(rows[-1][0])
             self.alerts.pop("influxdb", None)
             self.alerts.pop("backlog", None)
@@ -144,14 +143,23 @@ class Recorder:
         await self.commit()
         self._thread.shutdown()
 
-    def _write(self, influx: Influx, rows: list[tuple[int, Point]]) -> str | None:
+    def _note_refusal(self, complaint: str | None) -> None:
+        """A kind of point that is refused now and then makes one alert, not one each time."""
+        mono = self._clock.now().mono
+        if complaint:
+            self._last_refusal = mono
+            self.alerts["influxdb points"] = f"InfluxDB refused some points: {complaint}"
+        elif mono - self._last_refusal >= HOUR:
+            self.alerts.pop("influxdb points", None)
+
+    def _lines(self, rows: list[tuple[int, Point]]) -> list[str]:
         readable: list[str] = []
         for row, point in rows:
             try:
                 readable += list(lines(self._site.name, point))
             except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
                 self._throttle.warn("row", f"history row {row} is damaged, and is not shipped")
-        return influx.write(readable) if readable else None
+        return readable
 
     async def _prune(self) -> None:
         now, general = self._clock.now(), self._site.general

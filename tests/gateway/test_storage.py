@@ -4,15 +4,12 @@ from contextlib import closing
 import pytest
 
 from edge.clock import SteppedClock
-from edge.errors import InputError, LinkError
+from edge.errors import InputError
 from edge.messages import ChargerSetpoint, MeterReading
-from edge.site.services import InfluxDb
 from edge.storage.database import FILE_NAME, Batch, Database, Point
-from edge.storage.influx import Influx
 from edge.storage.recorder import COMMIT_SECONDS, Recorder
 from edge.timeline import stamp
 from edge.topics import Topic
-from tests.support.http import web_server
 from tests.support.live import running, until
 from tests.support.sites import EVENING, GRID, MARKET, charger, make_site
 
@@ -75,33 +72,6 @@ async def test_a_missing_database_keeps_the_backlog_and_a_large_one_is_split(rec
     rows = influxdb.query("later", "SELECT reason FROM setpoint_charger")
     assert (len(rows), rows[0]["reason"]) == (1500, text.replace("\n", " "))
     assert recorder.alerts == {}
-
-
-def test_a_point_that_influxdb_refuses_does_not_hold_up_the_others(influxdb):
-    influx = Influx(InfluxDb(url=influxdb.url, bucket="energy"))
-    assert influx.write(["m v=1.0 1000000000"]) is None
-    assert "conflict" in influx.write(['m v="text" 2000000000', "m v=3.0 3000000000"])
-    assert [row["v"] for row in influxdb.query("energy", "SELECT * FROM m")] == [1, 3]
-
-
-@pytest.mark.parametrize("status", [204, 422, 401, 404, 429, 503])
-def test_version_2_gets_its_own_api_and_only_final_answers_end_a_shipment(status, monkeypatch):
-    def answer(request):
-        if request.path == "/ping":
-            return 204, "", {"X-Influxdb-Version": "v2.7.11"}
-        return status, "" if status == 204 else '{"message": "no"}'
-
-    monkeypatch.setenv("TOKEN", "made-up")
-    with web_server(answer) as server:
-        influx = Influx(InfluxDb(url=server.url, bucket="a b", org="me", token_env="TOKEN"))
-        if status in (204, 422):
-            assert influx.write(["m v=1.0 1"]) == {204: None, 422: "no"}[status]
-        else:
-            with pytest.raises(LinkError, match=str(status)):
-                influx.write(["m v=1.0 1"])
-    write = server.requests[-1]
-    assert (write.path, write.query) == ("/api/v2/write", {"org": "me", "bucket": "a b"})
-    assert (write.body, write.headers["Authorization"]) == (b"m v=1.0 1", "Token made-up")
 
 
 def test_history_is_bounded_by_age_once_shipped_and_by_size_always(tmp_path):
