@@ -15,6 +15,11 @@ log = logging.getLogger(__name__)
 Part = Callable[[], Awaitable[None]]
 FIRST_DELAY_SECONDS = 0.25
 LONGEST_DELAY_SECONDS = 5.0
+# Left to itself, each would end the process at once, with the chargers at their last setpoints.
+_STOP_SIGNALS = (
+    *(signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGQUIT),
+    *(signal.SIGUSR1, signal.SIGUSR2),
+)
 
 
 async def supervise(
@@ -53,7 +58,13 @@ async def supervised(parts: Mapping[str, Part]) -> AsyncIterator[None]:
 
 
 def stop_on_signals() -> asyncio.Event:
+    def hear(number: signal.Signals) -> None:
+        log.info("stopping on %s", number.name)
+        stop.set()
+
     stop = asyncio.Event()
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    for number in _STOP_SIGNALS:
+        # Whoever started us with nohup wants us to outlive the terminal.
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:
+            asyncio.get_running_loop().add_signal_handler(number, hear, number)
     return stop

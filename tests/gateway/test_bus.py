@@ -3,6 +3,8 @@
 import asyncio
 import signal
 import socket
+from importlib.metadata import version
+from pathlib import Path
 
 import pytest
 
@@ -63,3 +65,9 @@ async def test_a_broker_that_never_answers_is_left_with_no_open_socket(monkeypat
         link.settimeout(5)
         with link, link.makefile("rb") as sent:
             assert b"MQTT" in sent.read()
+
+
+def test_no_newer_aiomqtt_is_allowed_than_the_one_that_these_tests_run_on():
+    project = (Path(__file__).parents[2] / "pyproject.toml").read_text()
+    (requirement,) = [line for line in project.splitlines() if '"aiomqtt' in line]
+    assert f'<={version("aiomqtt")}"' in requirement

@@ -47,13 +47,14 @@ async def test_simulate_plays_the_devices_of_a_running_gateway(mosquitto, path):
         await until(lambda: len(other.all("telemetry/price/simulated")) > 4000)
 
 
-async def test_sigterm_leaves_the_safe_current_and_says_offline(mosquitto, path):
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGHUP])
+async def test_a_signal_leaves_the_safe_current_and_says_offline(mosquitto, path, number):
     path.write_text(site_text(charger(), mosquitto.table))
     async with outsider(mosquitto.url) as other, process("run", path) as gateway:
         await other.expect("status", online=True)
         await other.car()
         await other.setpoint(32)
-        gateway.send_signal(signal.SIGTERM)
+        gateway.send_signal(number)
         _, log = await gateway.communicate()
         await other.setpoint(6)
         await other.expect("status", online=False)
@@ -124,6 +125,25 @@ def test_tls_works_and_the_brokers_certificate_is_verified(tmp_path, path):
         assert "passes messages" in tidewatt("check", path).stdout
         path.write_text(site_text(table))
         assert "certificate verify failed" in tidewatt("check", path).stdout
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "stops"),
+    [("SIGQUIT", "SIG_DFL", True), ("SIGUSR1", "SIG_DFL", True), ("SIGHUP", "SIG_IGN", False)],
+)
+def test_other_signals_stop_in_good_order_but_nohup_is_heeded(name, before, stops):
+    code = f"""import asyncio, signal
+from edge.gateway.supervisor import stop_on_signals
+async def main():
+    stop = stop_on_signals()
+    signal.raise_signal(signal.{name})
+    for _ in range(5):
+        await asyncio.sleep(0)
+    print(stop.is_set())
+signal.signal(signal.{name}, signal.{before})
+asyncio.run(main())"""
+    result = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (result.returncode, result.stdout) == (0, f"{stops}\n")
 
 
 def test_leaving_while_the_solver_runs_gives_the_status_that_was_meant():
