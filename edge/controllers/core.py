@@ -116,7 +116,7 @@ class Core(SiteState):
         ours_kw = sum(self.batteries.appetites_kw(self.plan, now).values())
         ours_kw += self.limiter.cars_kw(now.mono)
         return self.curtailment.command(
-            others_kw + solar_kw, ours_kw, self.learning.solar_kw(), now.mono
+            others_kw + solar_kw, ours_kw, self.learning.solar_kw(now), now.mono
         )
 
     def _others_kw(self, now: Now) -> float | None:

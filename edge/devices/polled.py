@@ -8,12 +8,14 @@ from math import inf
 from typing import Any, Literal
 
 from edge import topics
-from edge.devices.adapter import Context
+from edge.devices.adapter import Context, Summary
 from edge.devices.tasks import alongside
 from edge.errors import LinkError
 from edge.logs import printable
-from edge.messages import BatterySetpoint, ChargerSetpoint, Message, SolarSetpoint
+from edge.messages import BatterySetpoint, ChargerSetpoint, Message, MeterReading, SolarSetpoint
+from edge.site.daylight import is_inverter_asleep
 from edge.site.devices import Battery, Charger, Meter
+from edge.timeline import stamp
 from edge.topics import Topic
 
 log = logging.getLogger(__name__)
@@ -21,6 +23,8 @@ log = logging.getLogger(__name__)
 # However far ahead a setpoint's expiry lies, a device is not left on it for longer.
 LONGEST_LIFE_SECONDS = 600
 PARTING_SECONDS = 3.0
+# Each try at a sleeping inverter may keep others on its line waiting.
+_NIGHT_POLL_SECONDS = 10
 
 Setpoint = ChargerSetpoint | BatterySetpoint | SolarSetpoint
 InverterMode = Literal["self_consume", "hold", "charge"]
@@ -35,6 +39,7 @@ class Polled(ABC):
         self.topic = topic
         self.context = context
         self.turn = asyncio.Lock()
+        self.latest: Message | None = None
 
     @abstractmethod
     def connected(self) -> AbstractAsyncContextManager[object]: ...
@@ -42,6 +47,10 @@ class Polled(ABC):
     @abstractmethod
     async def read(self) -> Message | None:
         """None if there is no new reading."""
+
+    def assumed(self) -> Message | None:
+        """The reading that its silence stands for just now, if any."""
+        return None
 
     async def run(self) -> None:
         async with self.connected():
@@ -55,9 +64,10 @@ class Polled(ABC):
 
     async def poll(self) -> None:
         if reading := await self.read():
+            self.latest = reading
             self.context.bus.publish(self.topic, reading)
 
-    async def probe(self) -> str | Message:
+    async def probe(self) -> str | Message | Summary:
         async with self.connected():
             if reading := await self.read():
                 return reading
@@ -217,6 +227,29 @@ class MeterDriver(Commanded):
 
     def level_of(self, setpoint: SolarSetpoint) -> float:
         return setpoint.limit_kw
+
+    @property
+    def latest_kw(self) -> float | None:
+        return self.latest.power_kw if isinstance(self.latest, MeterReading) else None
+
+    def assumed(self) -> MeterReading | None:
+        """Many inverters switch themselves off for the night."""
+        site, utc = self.context.site, self.context.clock.now().utc
+        if self.meter.role == "solar" and is_inverter_asleep(site, utc, self.latest_kw):
+            return MeterReading(stamp(utc), 0.0)
+        return None
+
+    async def run(self) -> None:
+        while True:
+            try:
+                return await super().run()
+            except LinkError as error:
+                task = asyncio.current_task()
+                if (reading := self.assumed()) is None or (task and task.cancelling()):
+                    raise
+                log.debug("%s: taken to be asleep: %s", self.topic.id, printable(str(error)))
+            self.context.bus.publish(self.topic, reading)
+            await self.context.clock.sleep(min(self.meter.stale_seconds / 3, _NIGHT_POLL_SECONDS))
 
 
 def mode_of(level: float | None) -> InverterMode:

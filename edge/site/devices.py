@@ -32,7 +32,7 @@ DEVICE_STALE_SECONDS = 90
 CAR_STALE_SECONDS = 900
 # Under a five-minute step, so that a plan which comes seconds late can still switch.
 _LEAST_MINUTES = 4
-_CURTAILING_DRIVERS = (None, "simulated")
+_CURTAILING_DRIVERS = (None, "simulated", "sunspec", "modbus")
 _PHASE_SWITCHING_DRIVERS = (None, "simulated", "ocpp")
 
 

@@ -4,7 +4,8 @@ import re
 
 from edge import topics
 from edge.errors import Refusal
-from edge.messages import Message
+from edge.messages import Message, MeterReading
+from edge.site.daylight import is_inverter_asleep
 from edge.site.devices import CAR_STALE_SECONDS, DEVICE_STALE_SECONDS
 from edge.site.model import Site
 from edge.timeline import DAY, Now
@@ -18,6 +19,8 @@ _CLOCK_SKEW_SECONDS = 60
 
 class Intake:
     def __init__(self, site: Site) -> None:
+        self._site = site
+        self._solar_kw: dict[str, float] = {}
         self._feeds: dict[str, object] = {
             topics.PRICE: site.tariff.market,
             topics.WEATHER: site.weather,
@@ -52,6 +55,8 @@ class Intake:
         taken = now.mono - max(age, 0)
         if topic in self._max_age:
             self._admit_reading(topic, time, taken, now)
+        if topic.kind == topics.SOLAR and isinstance(message, MeterReading):
+            self._solar_kw[topic.id] = message.power_kw
         return taken
 
     def silent(self, now: Now, since: float) -> list[Topic]:
@@ -61,7 +66,12 @@ class Intake:
             topic
             for topic, max_age in self._devices.items()
             if now.mono - self._newest.get(topic, never)[1] > max_age
+            and not self._is_asleep(topic, now)
         ]
+
+    def _is_asleep(self, topic: Topic, now: Now) -> bool:
+        last_kw = self._solar_kw.get(topic.id)
+        return topic.kind == topics.SOLAR and is_inverter_asleep(self._site, now.utc, last_kw)
 
     def _admit_reading(self, topic: Topic, time: float, taken: float, now: Now) -> None:
         max_age = self._max_age[topic]

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from functools import partial
-from math import inf
+from math import inf, nan
 from typing import Literal
 
 import numpy as np
@@ -14,6 +14,7 @@ from edge.learners.power import power_forecaster
 from edge.learners.scorecard import Scorecard
 from edge.learners.stream import PowerStream
 from edge.messages import BatteryReading, ChargerReading, Message, MeterReading, Reset, Weather
+from edge.site.daylight import is_inverter_asleep
 from edge.site.devices import DEVICE_STALE_SECONDS
 from edge.site.model import Site
 from edge.timeline import MINUTE, Floats, Now, Steps
@@ -24,6 +25,7 @@ _SAMPLE_SECONDS = 5
 
 class Learning:
     def __init__(self, site: Site) -> None:
+        self._site = site
         self.surroundings = Surroundings()
         self.scorecards: dict[str, Scorecard] = defaultdict(Scorecard)
         self._export_limit_kw = site.general.export_limit_kw
@@ -80,15 +82,21 @@ class Learning:
 
     def total_kw(self, kind: str, now: Now) -> float:
         """Of all devices of a kind; NaN if any is silent, since missing is not zero."""
-        total, latest = 0.0, self._latest[kind]
-        for name, max_age in self._max_age[kind].items():
-            if name not in latest or now.mono - latest[name][1] > max_age:
-                return float("nan")
-            total += latest[name][0]
+        total = 0.0
+        for name in self._max_age[kind]:
+            total += self._power_kw(kind, name, now)
         return total
 
-    def solar_kw(self) -> dict[str, float]:
-        return {name: power_kw for name, (power_kw, _) in self._latest[topics.SOLAR].items()}
+    def solar_kw(self, now: Now) -> dict[str, float]:
+        kind = topics.SOLAR
+        return {name: self._power_kw(kind, name, now) for name in self._max_age[kind]}
+
+    def _power_kw(self, kind: str, name: str, now: Now) -> float:
+        power_kw, heard = self._latest[kind].get(name, (None, -inf))
+        if power_kw is not None and now.mono - heard <= self._max_age[kind][name]:
+            return power_kw
+        is_asleep = kind == topics.SOLAR and is_inverter_asleep(self._site, now.utc, power_kw)
+        return 0.0 if is_asleep else nan
 
     def load_kw(self, now: Now) -> float:
         """The building's own load, without what the gateway commands."""
