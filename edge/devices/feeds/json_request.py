@@ -61,7 +61,7 @@ class JsonRequest:
         if self._body.lstrip().startswith(("{", "[")):
             kind, escape = "application/json", _within_json_string
         else:
-            kind, escape = "application/x-www-form-urlencoded", quote
+            kind, escape = "application/x-www-form-urlencoded", _within_form
         body = self._filled(self._body, moments, escape).encode()
         return await http.post(url, body, kind, self._headers, tls=self._tls)
 
@@ -94,3 +94,7 @@ def _json(value: object) -> str:
 
 def _within_json_string(text: str) -> str:
     return _json(text)[1:-1]
+
+
+def _within_form(text: str) -> str:
+    return quote(text, safe="")
