@@ -32,8 +32,8 @@ DEVICE_STALE_SECONDS = 90
 CAR_STALE_SECONDS = 900
 # Under a five-minute step, so that a plan which comes seconds late can still switch.
 _LEAST_MINUTES = 4
-_CURTAILING_DRIVERS = (None, "simulated", "sunspec", "modbus")
-_PHASE_SWITCHING_DRIVERS = (None, "simulated", "ocpp")
+_CURTAILING_DRIVERS = (None, "simulated", "sunspec", "modbus", "mqtt")
+_PHASE_SWITCHING_DRIVERS = (None, "simulated", "ocpp", "mqtt")
 
 
 class Device(Table, frozen=True, kw_only=True):

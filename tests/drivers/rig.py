@@ -13,7 +13,10 @@ A rig is an async context manager `rig(tmp_path, mosquitto)` that gives an objec
     async show(...) a charger: (plugged, amps), at 250 V; a battery: (power_kw, soc)
     async idle(seconds)   optional: so long passes on the device's own timers
 
-List it in CHARGER_RIGS or BATTERY_RIGS of a module tests/drivers/rig_*.py.
+List it in CHARGER_RIGS or BATTERY_RIGS of a module tests/drivers/rig_*.py. One in MODE_BATTERY_RIGS
+has `mode` ("self_consume", "hold" or "charge") for `level`, and one in READ_ONLY_BATTERY_RIGS has
+neither. One in INVERTER_RIGS is an 8 kW solar meter "roof": it shows (power_kw), and its `level` is
+its limit in kW, or None.
 """
 
 import asyncio

@@ -5,7 +5,7 @@ import json
 from contextlib import asynccontextmanager, suppress
 
 from tests.drivers.foreign import foreigner
-from tests.support.sites import BATTERY, charger
+from tests.support.sites import BATTERY, GRID, charger
 
 
 class Imitation:
@@ -117,7 +117,7 @@ class GoE(Imitation):
         return 0 if self.keys["frc"] == 1 else self.keys["amp"]
 
     def reset(self):
-        self.keys = {"amp": 32, "frc": 0}
+        self.keys = {"amp": 32, "frc": 0, "psm": 0}
 
     def obey(self, key, payload):
         self.keys[key.removesuffix("/set")] = int(payload)
@@ -194,9 +194,74 @@ class HandMadeBattery(Imitation):
         await self.say("state", {"watts": -1000 * self.shown[0], "percent": 100 * self.shown[1]})
 
 
+class ReadOnlyBattery(HandMadeBattery):
+    tables = BATTERY + (
+        'control = "read_only"\ndriver = "mqtt"\n[batteries.mqtt]\n'
+        'power = { topic = "devices/main/state", path = "watts", unit = "W", scale = -1 }\n'
+        'soc = { topic = "devices/main/state", path = "percent", unit = "%" }\n'
+    )
+
+
+class ModeBattery(HandMadeBattery):
+    """It takes a mode's number and shows its name. To charge, it also needs a target."""
+
+    tables = ReadOnlyBattery.tables.replace("read_only", "modes") + (
+        'self_consume = { topic = "devices/main/mode/set", payload = "0", shown = "Auto" }\n'
+        'hold = { topic = "devices/main/mode/set", payload = "1", shown = "Idle" }\n'
+        'charge = [{ topic = "devices/main/target/set", payload = "100" },'
+        ' { topic = "devices/main/mode/set", payload = "2", shown = "Boost" }]\n'
+        'mode = { topic = "devices/main/mode" }\n'
+    )
+
+    @property
+    def mode(self):
+        return ("self_consume", "hold", self.keys["target"] and "charge")[self.keys["mode"]]
+
+    def reset(self):
+        self.keys = {"mode": 0, "target": 0}
+
+    def obey(self, key, payload):
+        self.keys[key.removesuffix("/set")] = int(payload)
+
+    async def echo(self):
+        await self.say("mode", ("AUTO", "IDLE", "BOOST")[self.keys["mode"]], True)
+
+
+class Inverter(Imitation):
+    """It takes a limit in percent."""
+
+    user, base = "main", "devices/main"
+    tables = GRID + (
+        '[[meters]]\nid = "roof"\nrole = "solar"\ncurtail = true\ndriver = "mqtt"\n[meters.mqtt]\n'
+        'power = { topic = "devices/main/power", unit = "W" }\n'
+        'set = { topic = "devices/main/limit/set", unit = "W", scale = 80 }\n'
+        'stop = { topic = "devices/main/limit/set", payload = "100" }\n'
+        'level = { topic = "devices/main/limit", unit = "W", scale = 80 }\n'
+    )
+
+    @property
+    def level(self):
+        return None if self.percent == 100 else self.percent * 0.08
+
+    def reset(self):
+        self.percent = 100
+
+    def obey(self, _, payload):
+        self.percent = float(payload)
+
+    async def echo(self):
+        await self.say("limit", self.percent, True)
+
+    async def report(self):
+        await self.say("power", 1000 * self.shown[0])
+
+
 CHARGER_RIGS = {
     "mqtt-openevse": OpenEvse.rig,
     "mqtt-go-e": GoE.rig,
     "mqtt-mapped": HandMadeCharger.rig,
 }
 BATTERY_RIGS = {"mqtt-mapped": HandMadeBattery.rig}
+MODE_BATTERY_RIGS = {"mqtt": ModeBattery.rig}
+READ_ONLY_BATTERY_RIGS = {"mqtt": ReadOnlyBattery.rig}
+INVERTER_RIGS = {"mqtt": Inverter.rig}

@@ -15,9 +15,9 @@ from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.feeds import comed, comed_day_ahead, entsoe_document, octopus, open_meteo
 from edge.devices.feeds.json_mapping import Mapping as JsonMapping
+from edge.devices.mapped.values import POWER
 from edge.devices.modbus.register_map import load_map
 from edge.devices.mqtt import payloads
-from edge.devices.mqtt.mapping import Mapping
 from edge.devices.mqtt.template import templates
 from edge.devices.ocpp.rpc import Connection
 from edge.devices.ocpp.server import CentralSystem
@@ -33,6 +33,7 @@ from edge.timeline import DAY
 from tests.drivers.rig_modbus import BATTERY_MAP, CHARGER_MAP
 from tests.drivers.rig_ocpp import GARAGE
 from tests.drivers.test_dsmr import OLD, PHASES, VOLTS, telegram
+from tests.drivers.test_mqtt_mapping import templated
 from tests.support.sites import CHICAGO, EVENING, iso, make_site
 
 quick = settings(max_examples=20)
@@ -181,7 +182,7 @@ def test_register_maps(tmp_path_factory, texts, word):
 def test_mqtt_templates(name, topic, channel):
     with suppress(InputError):
         link = MqttLink(template=name, topic=topic, channel=channel)
-        assert Mapping(link, templates()[name].kind, "device").sources
+        assert templated(link).sources
 
 
 @quick
@@ -191,7 +192,7 @@ def test_foreign_payloads(batch):
     for payload in batch:
         document = payloads.document_of(payload)
         for path in ("", "a[0]"):
-            for meaning in (payloads.POWER, bool, str):
+            for meaning in (POWER, bool, str):
                 with suppress(KeyError, ValueError):
                     field = Field(topic="t", path=path, unit="W")
                     value = payloads.value_of(document, field, meaning)

@@ -186,3 +186,31 @@ async def test_the_embedded_broker_also_marks_what_is_retained():
                 device.publish_raw("meter/power", b"2", retain=True)
                 await until(lambda: heard[-1][1] == b"2")
     assert set(heard) == {("meter/power", b"1", True), ("meter/power", b"2", False)}
+
+
+class SwitchingGoE(GoE):
+    tables = GoE.tables + "phases = 3\nswitch_phases = true\n"
+
+    def obey(self, key, payload):
+        self.was_under_load = getattr(self, "was_under_load", False)
+        self.was_under_load |= key == "psm/set" and self.shown[1] > 0
+        super().obey(key, payload)
+
+
+async def test_a_go_e_switches_its_phases_and_never_under_load(tmp_path, mosquitto):
+    async with driven(SwitchingGoE.rig, tmp_path, mosquitto) as site:
+        box = site.device
+        await box.show(True, 0)
+        await site.reports("telemetry/charger/garage", plugged=True)
+        await site.command("setpoint/charger/garage", amps=10, phases=3)
+        await until(lambda: (box.keys["psm"], box.level) == (2, 10))
+        await box.show(True, 10)
+        await site.reports("telemetry/charger/garage", amps=[10, 0, 0])
+        await site.command("setpoint/charger/garage", amps=8, phases=1)
+        await until(lambda: box.level == 0)
+        await box.show(True, 0)
+        await site.ticks_until(lambda: (box.keys["psm"], box.level) == (1, 8))
+        box.keys["psm"] = 0
+        await box.echo()
+        await site.ticks_until(lambda: box.keys["psm"] == 1)
+    assert not box.was_under_load

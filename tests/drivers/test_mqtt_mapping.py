@@ -9,15 +9,18 @@ from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.drivers import create_adapter, entries
 from edge.devices.json_path import check_path, extract
+from edge.devices.mapped.values import Unknown
 from edge.devices.mqtt.mapping import Mapping
-from edge.devices.mqtt.mirror import Mirror, Unknown
+from edge.devices.mqtt.mirror import Mirror
 from edge.devices.mqtt.template import templates
 from edge.errors import InputError
+from edge.site.devices import Charger, Meter
 from edge.site.links.mqtt import MqttLink
 from edge.site.services import Mqtt
-from tests.support.sites import EVENING, GRID, charger, make_site
+from tests.support.sites import BATTERY, EVENING, GRID, charger, make_site
 
 POWER = 'power = { topic = "p", unit = "W" }'
+TWO_MODES = [f'mqtt.{key} = {{ topic = "m", payload = "1" }}' for key in ("self_consume", "hold")]
 
 
 def meter(*keys):
@@ -28,10 +31,21 @@ def idle_bus():
     return Bus("home", Mqtt(url="mqtt://127.0.0.1"), "test")
 
 
+def battery(*keys):
+    fields = POWER, 'soc = { topic = "c", unit = "%" }'
+    return BATTERY + 'driver = "mqtt"\n' + "\n".join((*keys, *(f"mqtt.{f}" for f in fields)))
+
+
+def templated(link):
+    if (kind := templates()[link.template].kind) == "meter":
+        return Mapping(Meter(id="x", role="grid", mqtt=link), kind)
+    return Mapping(Charger(id="x", max_amps=16, mqtt=link, car_mqtt=link), kind)
+
+
 class Watched:
     def __init__(self, *keys):
         self.bus, self.clock = idle_bus(), SteppedClock(EVENING)
-        mapping = Mapping(make_site(meter(*keys)).meters[0].mqtt, "meter", "main")
+        mapping = Mapping(make_site(meter(*keys)).meters[0], "meter")
         self.mirror = Mirror(mapping, 30, self.bus, self.clock)
 
     def hear(self, topic, value, retained=False):
@@ -60,7 +74,7 @@ def test_a_malformed_path_is_refused(path):
 @pytest.mark.parametrize("name", templates())
 def test_each_template_is_complete_and_keeps_the_users_topic_as_text(name):
     topic = 'a/{channel}/{0}/\\1/"$x'
-    mapping = Mapping(MqttLink(template=name, topic=topic), templates()[name].kind, "x")
+    mapping = templated(MqttLink(template=name, topic=topic))
     assert all(topic in source.field.topic for source in mapping.sources)
 
 
@@ -80,6 +94,13 @@ def test_each_template_is_complete_and_keeps_the_users_topic_as_text(name):
         (meter('power = { topic = "p", unit = "W", scale = 0 }'), "other than 0"),
         (meter(POWER, 'set = { topic = "s" }'), "means nothing for a meter"),
         (meter(POWER, 'ask = { topic = "p", payload = "1" }'), "both read and written"),
+        (battery(), 'needs "set"; if it takes no power, set its control to "modes"'),
+        (battery('control = "modes"', *TWO_MODES), "set may_charge_from_grid = false"),
+        (battery('control = "read_only"', *TWO_MODES), "means nothing for a read-only battery"),
+        (
+            charger(driver='"mqtt"', phases=3, switch_phases="true", mqtt='{template="openevse"}'),
+            'switch_phases needs "one_phase"',
+        ),
         (charger(driver='"mqtt"', mqtt='{ template = "go-e" }'), "needs the device's topic"),
         (
             charger(driver='"mqtt"', count=2, mqtt='{ template = "go-e", topic = "g" }'),

@@ -1,8 +1,9 @@
 """Holds a device at a level by publishing its own commands, and no more often than needed."""
 
-from math import inf, trunc
+from math import inf
 
 from edge.devices.adapter import Context
+from edge.devices.mapped.values import stepped
 from edge.devices.mqtt.mapping import Mapping
 from edge.devices.mqtt.mirror import Mirror
 from edge.devices.mqtt.payloads import payload_of
@@ -36,7 +37,7 @@ class Commander:
     def hold(self, level: float | None, seconds: float) -> None:
         if not self._bus.connected.is_set():
             return
-        mono, level = self._clock.now().mono, self._stepped(level)
+        mono, level = self._clock.now().mono, level and stepped(level, self._step)
         is_first = self._generation != self._mirror.generation
         is_new = is_first or level != self._level
         missing = self._not_shown(level)
@@ -63,10 +64,6 @@ class Commander:
         if is_new or self._set in commands or (commands and level is None):
             renewal = seconds / 2 if self._has_timer and level is not None else inf
             self._repeat_at = mono + min(self._repeat_seconds(level), renewal)
-
-    def _stepped(self, level: float | None) -> float | None:
-        """Towards zero, so that no limit is passed."""
-        return level and round(trunc(round(level / self._step, 6)) * self._step, 6)
 
     def _all(self, level: float | None) -> list[Command]:
         """The level goes first, so that the device never starts at an old one."""

@@ -3,32 +3,29 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from msgspec.structs import asdict
-
 from edge.devices.json_path import check_path
-from edge.devices.mqtt.payloads import CHARGE, CURRENT, ENERGY, POWER, Meaning, Quantity
+from edge.devices.mapped.keys import MODES, Keys, check_keys, use_of
+from edge.devices.mapped.values import CURRENT, MEANINGS, POWER, Meaning, Quantity, check_unit
 from edge.devices.mqtt.template import with_template
 from edge.errors import InputError
-from edge.site.links.mqtt import Field, MqttLink, Scaled
+from edge.site.devices import Charger, Device
+from edge.site.links.fields import listed
+from edge.site.links.mqtt import Field
 
 _COMMON = "template topic channel online heartbeats on_change stale_seconds ask poll_seconds"
 _COMMANDED = "start stop level started repeat_seconds"
-# What each kind needs, and what else it takes.
+PHASES = {1: "one_phase", 3: "three_phases"}
 _KEYS = {
-    "meter": ("power", "amps reverse"),
-    "charger": ("plugged amps set", f"power energy soc vehicle step_amps {_COMMANDED}"),
-    "battery": ("power soc set stop", f"step_kw {_COMMANDED}"),
-    "car": ("soc", "plugged vehicle"),
-}
-_MEANINGS: dict[str, Meaning] = {
-    "power": POWER,
-    "amps": CURRENT,
-    "energy": ENERGY,
-    "soc": CHARGE,
-    "vehicle": str,
-    "plugged": bool,
-    "online": bool,
-    "started": bool,
+    "meter": Keys("power", "amps reverse"),
+    "meter with curtail": Keys("power set stop", f"amps reverse step_kw {_COMMANDED}"),
+    "charger": Keys(
+        "plugged amps set",
+        f"power energy soc vehicle step_amps one_phase three_phases phases {_COMMANDED}",
+    ),
+    "battery": Keys("power soc set stop", f"step_kw {_COMMANDED}"),
+    "battery with modes": Keys("power soc", "mode repeat_seconds"),
+    "read-only battery": Keys("power soc"),
+    "car": Keys("soc", "plugged vehicle"),
 }
 
 
@@ -41,37 +38,29 @@ class Source(NamedTuple):
 
 
 class Mapping:
-    def __init__(self, link: MqttLink | None, kind: str, device_id: str) -> None:
-        self.name = f"{kind} {device_id}"
-        self.level_quantity = POWER if kind == "battery" else CURRENT
+    def __init__(self, device: Device, kind: str) -> None:
+        self.name = f"{kind} {device.id}"
+        self.level_quantity = CURRENT if kind == "charger" else POWER
+        table, use = ("car_mqtt", kind) if kind == "car" else ("mqtt", use_of(device))
         try:
-            if link is None:
+            if (link := getattr(device, table)) is None:
                 raise ValueError("the table is missing; give a template, or the device's topics")
-            self.link = with_template(link, kind, device_id)
-            self._check_keys(kind)
+            self.link = with_template(link, kind, device.id)
+            check_keys(self.link, device, use, _KEYS[use], _COMMON)
             self.sources = list(self._sources())
             self._check_commands()
+            must_switch = use == "charger" and isinstance(device, Charger) and device.switch_phases
+            if must_switch and not (self.link.one_phase and self.link.three_phases):
+                raise ValueError('switch_phases needs "one_phase" and "three_phases"')
         except ValueError as error:
-            table = "car_mqtt" if kind == "car" else "mqtt"
             raise InputError(f"{self.name}: {table}: {error}") from None
 
-    def _check_keys(self, kind: str) -> None:
-        needed, optional = _KEYS[kind]
-        given = [key for key, value in asdict(self.link).items() if value not in (None, ())]
-        for key in needed.split():
-            if key not in given:
-                raise ValueError(f'a {kind} needs "{key}"')
-        for key in given:
-            if key not in f"{_COMMON} {needed} {optional}".split():
-                raise ValueError(f'"{key}" means nothing for a {kind}')
-
     def _sources(self) -> Iterator[Source]:
-        for key, meaning in (_MEANINGS | {"level": self.level_quantity}).items():
-            given = getattr(self.link, key) or ()
-            for field in given if isinstance(given, tuple) else (given,):
+        for key, meaning in (MEANINGS | {"level": self.level_quantity}).items():
+            for field in listed(getattr(self.link, key, None)):
                 check_path(field.path)
                 if isinstance(meaning, Quantity):
-                    _check_unit(key, field, meaning)
+                    check_unit(key, field, meaning)
                 yield Source(key, field, meaning)
 
     def _check_commands(self) -> None:
@@ -81,17 +70,12 @@ class Mapping:
         if link.set:
             if "{value}" not in link.set.payload:
                 raise ValueError('the payload of "set" must hold {value}')
-            _check_unit("set", link.set, self.level_quantity)
+            check_unit("set", link.set, self.level_quantity)
         for key in ("ask", "start", "stop"):
             if (command := getattr(link, key)) and "{value}" in command.payload:
                 raise ValueError(f'"{key}" needs a payload, without {{value}}')
         heard = {source.field.topic for source in self.sources} | set(link.heartbeats or ())
-        for command in (link.ask, link.set, link.start, link.stop):
-            if command and command.topic in heard:
-                raise ValueError(f"{command.topic} is both read and written, so it would echo")
-
-
-def _check_unit(key: str, scaled: Scaled, quantity: Quantity) -> None:
-    if scaled.unit not in quantity.units:
-        units = " or ".join(f'"{unit}"' for unit in quantity.units if unit)
-        raise ValueError(f'the unit of "{key}" must be {units}')
+        for key in ("ask", "set", "start", "stop", *MODES, *PHASES.values()):
+            for command in listed(getattr(link, key)):
+                if command.topic in heard:
+                    raise ValueError(f"{command.topic} is both read and written, so it would echo")

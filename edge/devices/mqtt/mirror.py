@@ -2,28 +2,18 @@
 
 from collections.abc import Callable
 from math import inf
-from typing import NamedTuple
 
 from edge.bus import Bus
 from edge.clock import Clock
+from edge.devices.mapped.values import Sample, Unknown, Value, Values
 from edge.devices.mqtt.mapping import Mapping, Source
-from edge.devices.mqtt.payloads import Value, document_of, value_of
+from edge.devices.mqtt.payloads import document_of, value_of
 
 # Settings and names are worth repeating only when they change, whatever the device's habit.
-_ALWAYS_HELD = ("level", "started", "vehicle")
+_ALWAYS_HELD = ("level", "started", "mode", "phases", "vehicle")
 
 
-class Unknown(Exception):
-    """A value cannot be had. The text says why."""
-
-
-class Sample(NamedTuple):
-    value: Value
-    # When it was last known to be true, on the monotonic clock.
-    mono: float
-
-
-class Mirror:
+class Mirror(Values):
     def __init__(self, mapping: Mapping, stale_seconds: float, bus: Bus, clock: Clock) -> None:
         self.on_news: Callable[[], None] = lambda: None
         # Rises whenever commands may have been lost: on a new connection, ours or the device's.
@@ -44,19 +34,9 @@ class Mirror:
         bus.raw.on_restart.append(self._forget)
 
     def samples(self, key: str) -> list[Sample]:
-        """One for each field under the key, or Unknown."""
         if self._online() is False:
             raise Unknown(f"{self._by_key['online'][0].field.topic} says that it is offline")
         return [self._sample(source) for source in self._by_key.get(key, [])]
-
-    def optional(self, key: str) -> list[Sample]:
-        try:
-            return self.samples(key)
-        except Unknown:
-            return []
-
-    def value(self, key: str) -> Value | None:
-        return next((sample.value for sample in self.optional(key)), None)
 
     def _sample(self, source: Source) -> Sample:
         topic, now = source.field.topic, self._clock.now().mono

@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
 from math import inf
@@ -11,9 +10,10 @@ from msgspec.structs import replace
 
 from edge.bus import Bus
 from edge.devices.adapter import Context
+from edge.devices.mapped.readings import Reader
+from edge.devices.mapped.values import Sample, Unknown
 from edge.devices.mqtt.mapping import Mapping
-from edge.devices.mqtt.mirror import Mirror, Sample, Unknown
-from edge.devices.mqtt.readings import Dater
+from edge.devices.mqtt.mirror import Mirror
 from edge.errors import LinkError
 from edge.logs import Throttle
 from edge.messages import Message
@@ -22,7 +22,6 @@ from edge.topics import Topic
 
 log = logging.getLogger(__name__)
 
-Reader = Callable[[Mirror, Dater], Message]
 ASK_SECONDS = 4
 # Just over the half minute at which several devices report.
 PROBE_SECONDS = 35

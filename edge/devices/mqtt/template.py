@@ -1,14 +1,11 @@
 """Lays a device's own `mqtt` table over a ready template."""
 
-import re
-import tomllib
 from functools import cache
-from importlib.resources import files
 from typing import Any
 
 import msgspec
-from msgspec.structs import asdict, replace
 
+from edge.devices.mapped.templates import laid_over, shipped
 from edge.errors import suggest
 from edge.site.links.mqtt import MqttLink
 from edge.site.values import Table
@@ -22,12 +19,8 @@ class Template(Table, frozen=True, kw_only=True):
 
 @cache
 def templates() -> dict[str, Template]:
-    found = {
-        file.name.removesuffix(".toml"): tomllib.loads(file.read_text("utf-8"))
-        for file in files(__package__).joinpath("templates").iterdir()
-        if file.name.endswith(".toml")
-    }
-    return {name: msgspec.convert(found[name], Template) for name in sorted(found)}
+    found = shipped(__package__)
+    return {name: msgspec.convert(table, Template) for name, table in found.items()}
 
 
 def with_template(link: MqttLink, kind: str, device_id: str) -> MqttLink:
@@ -43,16 +36,4 @@ def with_template(link: MqttLink, kind: str, device_id: str) -> MqttLink:
     if link.channel is not None and "{channel}" not in str(template.mqtt):
         raise ValueError(f'the template "{link.template}" has no channels')
     words = {"topic": topic.removesuffix("/"), "channel": str(link.channel or 0)}
-    ready = msgspec.convert(_filled(template.mqtt, words), MqttLink)
-    return replace(ready, **{key: own for key, own in asdict(link).items() if own is not None})
-
-
-def _filled(value: Any, words: dict[str, str]) -> Any:
-    """In one pass over parsed text, so that no brace or quote of the user's means anything."""
-    if isinstance(value, dict):
-        return {key: _filled(item, words) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_filled(item, words) for item in value]
-    if isinstance(value, str):
-        return re.sub(r"\{(topic|channel)\}", lambda match: words[match[1]], value)
-    return value
+    return laid_over(link, template.mqtt, words)

@@ -1,38 +1,45 @@
 """A device's `mqtt`, and the site file's `[home_assistant]`."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from msgspec import Meta
 
+from edge.site.links.fields import NO, YES, Payload, Scaled, Seconds, Word
 from edge.site.values import Positive, Table
 
-Unit = Literal["W", "kW", "A", "mA", "Wh", "kWh", "%", "fraction"]
-Seconds = Annotated[float, Meta(ge=1, le=86400)]
-Word = str | int | bool
 
-
-class Scaled(Table, frozen=True, kw_only=True):
-    """On `topic`, the device's number × `scale` is so many of `unit`."""
-
+class OnTopic(Scaled, frozen=True, kw_only=True):
     topic: str
-    unit: Unit | None = None
-    scale: float = 1.0
 
     def __post_init__(self) -> None:
         check_topic(self.topic)
-        if not 1e-9 <= abs(self.scale) <= 1e9:
-            raise ValueError("scale must be a number other than 0")
+        super().__post_init__()
 
 
-class Field(Scaled, frozen=True, kw_only=True):
+class Field(OnTopic, frozen=True, kw_only=True):
     path: str = ""
     on_change: bool | None = None
-    yes: tuple[Word, ...] = ("true", "1", "on", "yes", "online", "connected")
-    no: tuple[Word, ...] = ("false", "0", "off", "no", "offline", "disconnected")
+    yes: tuple[Word, ...] = YES
+    no: tuple[Word, ...] = NO
 
 
-class Command(Scaled, frozen=True, kw_only=True):
-    payload: Annotated[str, Meta(max_length=4096)] = "{value}"
+class Command(OnTopic, frozen=True, kw_only=True):
+    payload: Payload = "{value}"
+
+
+class Choice(Table, frozen=True, kw_only=True):
+    """A command that selects a mode, or the phases."""
+
+    topic: str
+    payload: Payload
+    # What the device shows once it has obeyed, if that is not the payload.
+    shown: Word | None = None
+
+    def __post_init__(self) -> None:
+        check_topic(self.topic)
+
+
+Choices = Choice | tuple[Choice, ...]
 
 
 class MqttLink(Table, frozen=True, kw_only=True):
@@ -65,6 +72,15 @@ class MqttLink(Table, frozen=True, kw_only=True):
     step_amps: Positive | None = None
     step_kw: Positive | None = None
     repeat_seconds: Seconds | None = None
+
+    self_consume: Choices | None = None
+    hold: Choices | None = None
+    charge: Choices | None = None
+    mode: Field | None = None
+
+    one_phase: Choices | None = None
+    three_phases: Choices | None = None
+    phases: Field | None = None
 
     def __post_init__(self) -> None:
         for topic in (self.topic, *(self.heartbeats or ())):

@@ -1,0 +1,1 @@
+"""What the drivers share whose devices the site file describes field by field."""
