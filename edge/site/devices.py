@@ -6,6 +6,8 @@ from typing import Annotated, Literal
 from msgspec import Meta
 
 from edge.messages import BatteryMode, Energy, Fraction, Mode
+from edge.site.links.home_assistant import EntityLink
+from edge.site.links.http import HttpLink
 from edge.site.links.modbus import ModbusLink
 from edge.site.links.mqtt import MqttLink
 from edge.site.links.ocpp import OcppLink
@@ -32,7 +34,7 @@ DEVICE_STALE_SECONDS = 90
 CAR_STALE_SECONDS = 900
 # Under a five-minute step, so that a plan which comes seconds late can still switch.
 _LEAST_MINUTES = 4
-_CURTAILING_DRIVERS = (None, "simulated", "sunspec", "modbus", "mqtt")
+_CURTAILING_DRIVERS = (None, "simulated", "sunspec", "modbus", "mqtt", "home-assistant")
 _PHASE_SWITCHING_DRIVERS = (None, "simulated", "ocpp", "mqtt")
 
 
@@ -42,6 +44,8 @@ class Device(Table, frozen=True, kw_only=True):
     serial: SerialLink | None = None
     modbus: ModbusLink | None = None
     mqtt: MqttLink | None = None
+    http: HttpLink | None = None
+    home_assistant: EntityLink | None = None
     # The most by which a reading may be older than its `time` says.
     delay_seconds: Seconds = 5
     simulation: DeviceSimulation = DeviceSimulation()
@@ -103,6 +107,7 @@ class Charger(Wired, frozen=True, kw_only=True):
     ocpp: OcppLink | None = None
     # Another source for the car's state of charge, whatever the charger's driver.
     car_mqtt: MqttLink | None = None
+    car_home_assistant: EntityLink | None = None
     min_amps: Annotated[float, Meta(ge=1, le=1000)] = 6
     max_amps: Annotated[float, Meta(ge=1, le=1000)]
     safe_amps: NonNegative | None = None
@@ -128,6 +133,8 @@ class Charger(Wired, frozen=True, kw_only=True):
             raise ValueError("switch_phases needs phases = 3")
         if self.switch_phases and self.driver not in _PHASE_SWITCHING_DRIVERS:
             raise ValueError(f'the driver "{self.driver}" cannot switch phases')
+        if self.car_mqtt and self.car_home_assistant:
+            raise ValueError("give car_mqtt or car_home_assistant, not both")
         if self.min_amps > self.max_amps:
             raise ValueError("min_amps is above max_amps")
         if self.safe_amps and not self.min_amps <= self.safe_amps <= self.max_amps:

@@ -80,6 +80,15 @@ def read_secret(name: str, variable: str | None, file: Path | None) -> str | Non
         raise InputError(f"{file}: cannot read the {name}: {cause}") from None
 
 
+def read_token(variable: str | None, file: Path | None) -> str | None:
+    if (token := read_secret("token", variable, file)) is None:
+        return None
+    # An HTTP client's own complaint would repeat the token.
+    if not (token.strip() and token.isascii() and token.isprintable()):
+        raise InputError(f"{variable or file}: a token is one line of ASCII")
+    return token.strip()
+
+
 def listen_address(listen: str) -> tuple[str, int]:
     """
     >>> listen_address("[::1]:9000")

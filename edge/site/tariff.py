@@ -9,6 +9,7 @@ from msgspec import Meta
 
 from edge.messages import Money
 from edge.site.links.api import Api
+from edge.site.links.home_assistant import PriceLink
 from edge.site.period import Hours, Period
 from edge.site.values import NonNegative, Table, time_of_day
 from edge.timeline import MINUTE, stamp
@@ -50,6 +51,7 @@ class Market(Table, frozen=True, kw_only=True):
     file: Path | None = None
     url: str | None = None
     api: Api | None = None
+    home_assistant: PriceLink | None = None
 
     def __post_init__(self) -> None:
         if self.published_at is not None:

@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from edge.errors import InputError
 from edge.site.links.keys import allow_only
-from edge.site.services import read_secret
+from edge.site.services import read_token
 from edge.site.values import Name, Table
 
 
@@ -56,12 +55,7 @@ class Api(Table, frozen=True, kw_only=True):
         return self
 
     def token(self) -> str | None:
-        if (token := read_secret("token", self.token_env, self.token_file)) is None:
-            return None
-        # An HTTP client's own complaint would repeat the token.
-        if not (token.strip() and token.isascii() and token.isprintable()):
-            raise InputError(f"{self.token_env or self.token_file}: a token is one line of ASCII")
-        return token.strip()
+        return read_token(self.token_env, self.token_file)
 
 
 class EmissionsFeed(Table, frozen=True, kw_only=True):
