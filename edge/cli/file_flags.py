@@ -24,6 +24,9 @@ _PANEL = "Reading files (FILE is a file's flag, as in --unit load=Wh, or its nam
 _UNITS = KW | KWH, PER_KWH, KG_PER_KWH
 _FLAGS = {
     "column": ("NAME", "The column or sensor. Repeat it to add; -NAME subtracts."),
+    "exported": ("NAME", "A column of the meter's exports, which are kept apart from imports."),
+    "times": ("NAME", "The column of times. Repeat it for a date and an hour."),
+    "gaps": ("FILL", "interpolate, or zero where a blank means that nothing flowed."),
     "unit": ("UNIT", "; ".join(map(", ".join, _UNITS)) + "."),
     "energy": ("KIND", "interval, or counter for a running total."),
     "dates": ("ORDER", "dmy, mdy or ymd."),
@@ -32,6 +35,7 @@ _FLAGS = {
     "decimal": ("MARK", "point or comma."),
     "sheet": ("NAME", "The sheet of a workbook, or the file in a zip."),
 }
+_REPEATED = ("column", "exported", "times")
 _OF_SESSIONS = ("dates", "timezone", "decimal", "sheet")
 
 
@@ -52,8 +56,8 @@ class FileFlags:
                 for address in addresses:
                     if address == "sessions" and flag not in _OF_SESSIONS:
                         raise InputError(f"--{flag} does not apply to the sessions")
-                    earlier = settings[address].get("column", ())
-                    parsed = (*earlier, value) if flag == "column" else _parsed(flag, value)
+                    earlier = settings[address].get(flag, ())
+                    parsed = (*earlier, value) if flag in _REPEATED else _parsed(flag, value)
                     settings[address][flag] = parsed
         return Reader({address: Hints(address, **settings[address]) for address in files})
 
@@ -105,6 +109,7 @@ def _parsed(flag: str, text: str) -> str | tzinfo:
         "unit": [unit for units in _UNITS for unit in units],
         "energy": ["interval", "counter"],
         "dates": ["dmy", "mdy", "ymd"],
+        "gaps": ["interpolate", "zero"],
         "stamps": ["start", "end"],
         "decimal": ["point", "comma"],
     }.get(flag, [text])

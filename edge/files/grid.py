@@ -1,16 +1,14 @@
-"""Any file of data as rows of text: CSV, a workbook, XML or JSON, or a zip of these."""
+"""Any file of data as rows of text: CSV, a workbook, XML, JSON or NEM12, or a zip of these."""
 
 import csv
 import io
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 from edge.errors import InputError, suggest
-from edge.files import archives, espi
-from edge.files.documents import parse_json
+from edge.files import archives, espi, nem12, records
 from edge.files.hints import Hints
 from edge.files.text import ZIP_MARK, as_text, read_bytes
 
@@ -18,11 +16,14 @@ MAX_BYTES = 100 * 1024 * 1024
 _MAX_LINES = 3_000_000
 _MAX_SEPARATORS = 30_000_000
 _TITLE_ROWS = 60
-_DELIMITERS = ",;\t|"
+_LONGEST_TITLE = 100_000
+_DELIMITERS = "\t;|,"
 
 Rows = list[list[str]]
 # From the first rows, the index of the header among them.
 HeaderFinder = Callable[[Rows], int | None]
+# The index for a table that starts with its first row of data.
+NO_HEADER = -1
 
 
 @dataclass(frozen=True)
@@ -62,12 +63,15 @@ def _parts(path: Path, data: bytes, find: HeaderFinder) -> Iterator[tuple[str, G
     members = archives.unzip(path, data, MAX_BYTES)
     if "xl/workbook.xml" in members:
         for name, rows in archives.sheets(path, members):
-            yield name, _from_rows(f'sheet "{name}"', rows, find, "row")
+            if nem12.is_nem12(rows[:_TITLE_ROWS]):
+                yield name, _from_nem12(path, rows)
+            else:
+                yield name, _from_rows(f'sheet "{name}"', rows, find, "row")
         return
     if "mimetype" in members or "[Content_Types].xml" in members:
         raise InputError(f"{path}: is not an .xlsx workbook; save it as one, or as CSV")
     for name, content in members.items():
-        if name.lower().endswith((".csv", ".xml", ".json")) and "__MACOSX" not in name:
+        if name.lower().endswith((".csv", ".txt", ".xml", ".json")) and "__MACOSX" not in name:
             yield name, _from_text(path / name, as_text(path / name, content), find)
 
 
@@ -80,28 +84,45 @@ def _from_text(path: Path, text: str, find: HeaderFinder) -> Grid | None:
     if opening.startswith("<"):
         return _from_rows("Green Button XML", espi.readings(path, text), find, "reading")
     if opening.startswith(("{", "[{", "[]", "[[")):
-        return _from_rows("JSON", _records(path, text), find, "record")
+        rows = records.rows_of(path, text, lambda rows: find(rows) == 0)
+        return _from_rows("JSON", rows, find, "record")
+    # Line by line, so that a stray quote in a title cannot swallow the header.
+    lines = text.split("\n", _TITLE_ROWS)
+    titles = [line[:_LONGEST_TITLE] for line in lines[:_TITLE_ROWS]]
     try:
-        for delimiter in _DELIMITERS:
-            if grid := _from_csv(path, text, delimiter, find):
-                return grid
+        for delimiter in sorted(_DELIMITERS, key=lambda d: -sum(d in line for line in titles)):
+            top = [next(_csv_rows([line], delimiter), []) for line in titles]
+            if nem12.is_nem12(top):
+                return _from_nem12(path, _csv_rows(io.StringIO(text), delimiter), delimiter)
+            if (at := find(top)) is not None:
+                return _from_csv(path, top, at, "\n".join(lines[at + 1 :]), delimiter)
     except csv.Error as error:
         raise InputError(f"{path}: is not CSV: {error}") from None
     return None
 
 
-def _from_csv(path: Path, text: str, delimiter: str, find: HeaderFinder) -> Grid | None:
-    # Line by line, so that a stray quote in a title cannot swallow the header.
-    lines = text.split("\n", _TITLE_ROWS)
-    top = [
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        for line in lines[:_TITLE_ROWS]
-    ]
-    if (at := find(top)) is None:
-        return None
-    grid = Grid("CSV", top[:at], top[at], [], [], delimiter)
-    below = io.StringIO("\n".join(lines[at + 1 :]))
-    reader = csv.reader(below, delimiter=delimiter, skipinitialspace=True)
+def _csv_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _from_nem12(path: Path, rows: Iterable[list[str]], delimiter: str = "") -> Grid:
+    grid = Grid("NEM12", [], nem12.HEADER, [], [], delimiter)
+    for line, row in nem12.readings(path, rows):
+        grid.rows.append(row)
+        grid.lines.append(line)
+    return grid
+
+
+def _heading(top: Rows, at: int) -> tuple[Rows, list[str]]:
+    """The titles and the header."""
+    if at == NO_HEADER:
+        return [], [f"column {number + 1}" for number in range(max(map(len, top)))]
+    return top[:at], top[at]
+
+
+def _from_csv(path: Path, top: Rows, at: int, below: str, delimiter: str) -> Grid:
+    grid = Grid("CSV", *_heading(top, at), [], [], delimiter)
+    reader = csv.reader(io.StringIO(below), delimiter=delimiter, skipinitialspace=True)
     line = at + 2
     try:
         for row in reader:
@@ -133,23 +154,8 @@ def _from_rows(kind: str, rows: Rows, find: HeaderFinder, line_word: str) -> Gri
     kept = [index for index in range(at + 1, len(rows)) if _has_content(rows[index])]
     # Only in a sheet is the header a row that the user can see.
     lines = [index + (line_word == "row") for index in kept]
-    return Grid(kind, rows[:at], rows[at], [rows[index] for index in kept], lines, "", line_word)
+    return Grid(kind, *_heading(rows, at), [rows[index] for index in kept], lines, "", line_word)
 
 
 def _has_content(row: list[str]) -> bool:
     return bool("".join(row).strip()) and not (row[0].startswith("#") and not any(row[1:]))
-
-
-def _records(path: Path, text: str) -> Rows:
-    """A list of objects, bare or inside one object."""
-    document = parse_json(path, text)
-    lists = document.values() if isinstance(document, dict) else [document]
-    for each in lists:
-        if isinstance(each, list) and each and all(isinstance(item, dict) for item in each):
-            if "energyratestructure" in each[0]:
-                raise InputError(f"{path}: is a tariff; convert it with `tidewatt tariff`")
-            if "connectionTime" in each[0]:
-                raise InputError(f"{path}: holds charging sessions; give it as --sessions")
-            names = list(islice({name: 0 for item in each for name in item}, 40))
-            return [names, *([archives.cell_text(item.get(n)) for n in names] for item in each)]
-    raise InputError(f"{path}: holds no list of records, each with a time and a value")

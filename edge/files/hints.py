@@ -13,6 +13,9 @@ class Hints:
     # Whether a load is wanted before solar ("gross") or as the grid's meter sees it ("net").
     side: str = ""
     column: tuple[str, ...] = ()
+    exported: tuple[str, ...] = ()
+    times: tuple[str, ...] = ()
+    gaps: str | None = None
     unit: str | None = None
     energy: str | None = None
     dates: str | None = None

@@ -12,9 +12,15 @@ import numpy as np
 from edge.errors import InputError
 from edge.files.hints import Hints
 from edge.files.numbers import Fail
+from edge.files.text import unaccented
 from edge.timeline import DAY, HOUR, MINUTE, Floats
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+# How each month's name begins, in the languages of western and northern Europe.
+_MONTH_NAMES = (
+    "jan gen ene|feb fev|mar mrt maa|apr avr abr|may mai mei mag maj|jun juin giu|jul juil lug"
+    "|aug aou ago|sep set|oct okt ott out|nov|dec dez dic des"
+)
+_MONTHS = [tuple(names.split()) for names in _MONTH_NAMES.split("|")]
 ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
 ZONE_HOURS |= {"eet": 2, "eest": 3, "aest": 10, "aedt": 11, "est": -5, "edt": -4, "cst": -6}
 ZONE_HOURS |= {"cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7}
@@ -75,7 +81,8 @@ def parse_web_time(text: str) -> float | None:
 def is_date(text: str) -> bool:
     """With or without a time of day. A number may be one too."""
     day, clock = _split(text[:60])
-    return parse_clock(clock)[0] >= 0 and any(_day(day, o)[0] >= _EARLIEST for o in ("dmy", "mdy"))
+    walls = (_day(day, order)[0] for order in ("dmy", "mdy"))
+    return parse_clock(clock)[0] >= 0 and any(_EARLIEST <= wall < _LATEST for wall in walls)
 
 
 def is_clock(text: str) -> bool:
@@ -107,7 +114,7 @@ def _split(text: str) -> tuple[str, str]:
 
 
 def _fields(text: str) -> tuple[str, ...] | None:
-    match = _DATE.fullmatch(_WEEKDAY.sub("", text.lower()))
+    match = _DATE.fullmatch(_WEEKDAY.sub("", unaccented(text.lower())))
     return match.groups() if match else None
 
 
@@ -158,7 +165,8 @@ def _date(fields: tuple[str, ...], order: str | None) -> date:
         year, month, day = first, second, last
     else:
         year, month, day = last, second, first
-    number = int(month) if month.isdigit() else _MONTHS.index(month[:3]) + 1
+    named = (number for number, names in enumerate(_MONTHS, 1) if month.startswith(names))
+    number = int(month) if month.isdigit() else next(named, 0)
     return date(int(year) + 2000 * (len(year) == 2), number, int(day))
 
 

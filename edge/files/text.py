@@ -3,7 +3,10 @@
 import codecs
 import gzip
 import io
+import unicodedata
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from edge.errors import InputError
@@ -16,6 +19,27 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 ZIP_MARK = b"PK\x03\x04"
+_PLAIN_LETTERS = str.maketrans({"ø": "o", "æ": "ae", "ł": "l", "ß": "ss"})
+
+
+def unaccented(text: str) -> str:
+    """
+    >>> unaccented("prélèvement, køb")
+    'prelevement, kob'
+    """
+    if text.isascii():
+        return text
+    apart = unicodedata.normalize("NFKD", text.translate(_PLAIN_LETTERS))
+    return "".join(letter for letter in apart if not unicodedata.combining(letter))
+
+
+@contextmanager
+def within_memory(path: Path) -> Iterator[None]:
+    """A file within every limit may still be too much for a small computer."""
+    try:
+        yield
+    except MemoryError:
+        raise InputError(f"{path}: is too large for this computer's memory") from None
 
 
 def read_text(path: Path, max_bytes: int) -> str:

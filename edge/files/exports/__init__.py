@@ -1,1 +1,1 @@
-"""The steps from a downloaded file to one series: layout, choice, times, units, intervals."""
+"""The steps from a downloaded file to one series: layout, choice, timing, reading, flows."""

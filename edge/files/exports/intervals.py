@@ -53,6 +53,12 @@ def usual_gap(moments: Floats) -> float:
     return max(float(gaps[counts.argmax()] if is_regular else np.median(np.diff(moments))), 1)
 
 
+def is_regular(moments: Floats) -> bool:
+    """Whether nearly all are one usual interval apart."""
+    gap = usual_gap(moments)
+    return len(moments) > 2 and gap in _USUAL and (np.diff(moments) == gap).mean() >= 0.9
+
+
 def implied_lengths(starts: Floats) -> Floats:
     """The usual gap; but a long run of another gap is a change of interval, not missing rows."""
     gaps, lengths = np.diff(starts), np.full(len(starts), usual_gap(starts))

@@ -3,85 +3,42 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 from edge.errors import InputError
-from edge.files.exports.names import TIME, cut_range, words
-from edge.files.grid import Grid, Rows, read_grid
+from edge.files.exports import keys, titles, wide
+from edge.files.exports.cells import SUMMARY, has_unit, is_moment, is_number
+from edge.files.exports.channel import Channel
+from edge.files.exports.header import find_header, is_names
+from edge.files.exports.names import TIME, words
+from edge.files.exports.publishers import publisher_of
+from edge.files.exports.roles import NO_FLOW, role_of, series_role
+from edge.files.exports.time_columns import TimeColumns, find_time_columns
+from edge.files.grid import Grid, read_grid
 from edge.files.hints import Hints
-from edge.files.moments import is_clock, is_date
+from edge.files.moments import is_date
 from edge.files.numbers import MISSING
 from edge.files.table import Table
 
-_NUMBER = re.compile(r"[-+−($€£\s=\"]*\d[\d\s.,'’]*(e[-+]?\d+)?[-)$€£\"\s]*([kM]?Wh?)?", re.I)  # noqa: RUF001
-_DATED = re.compile(r"\s*(\d|[A-Za-z]{3,9}\.?,? (\d|[A-Za-z]{3,9} \d))")
-_SUMMARY = re.compile(r"\W*(grand |sub)?(totaa?l|sum|gesamt|average|mean|avg|min|max|count)", re.I)
-# Columns that say which series a row belongs to.
-_KEY = re.compile(
-    r"series|entity id|region|type|(flow )?direction|channel|register|area|meter( number| id)?"
+_DATED = re.compile(r"\s*(\d|[^\W\d]{2,9}\.?,? (\d|[A-Za-z]{3,9} \d))")
+_NOT_VALUES = re.compile(
+    r"\b(account|id|number|notes?|quality|status|duration|currency)\b|^(meter|nmi|channel|type)$"
 )
-_NOT_VALUES = re.compile(r"\b(account|id|number|notes?|quality|status|index|duration|currency)\b")
-_UNIT_COLUMN = re.compile(r"units?|uom|unit of measure(ment)?")
-_UNIT_TITLE = re.compile(r"\s*(?:uom|units?|unit of measure(?:ment)?)\s*[:=]?\s+(\S+)\s*", re.I)
-_ZONE_LABEL = re.compile(r"\W*(time[ _]?zone|tz|zeitzone)\b\W*", re.I)
-_MAX_SERIES = 500
-
-
-@dataclass(frozen=True)
-class Channel:
-    """One series of the file: a column, in the rows that belong to it."""
-
-    name: str
-    table: Table
-    column: str
-    # What a column of units or a title says; and the same of the time zone.
-    unit_text: str
-    zone_text: str
+_IDENTIFIER = re.compile(r"\W*\d{7,}\W*|\d[.,]\d+E\+\d\d")
+_UNIT = re.compile(r"[km]?(wh?|va?rh?)|\S{1,4} ?/ ?[km]wh", re.I)
+_MAX_CHANNELS = 5000
 
 
 def read_channels(path: Path, hints: Hints) -> tuple[str, list[Channel]]:
     """The kind of file, and its series."""
-    if (grid := read_grid(path, _find_header, hints)) is None:
-        raise InputError(f'{path}: found no header row with "time" or a date, and a value')
-    matches = (_UNIT_TITLE.fullmatch(" ".join(row)) for row in grid.titles)
-    unit = next((match[1] for match in matches if match), "")
-    titles = (" ".join(row).strip() for row in grid.titles)
-    zone = next((title for title in titles if _ZONE_LABEL.match(title)), "")
-    return grid.kind, [each for t in _blocks(path, grid) for each in _channels(t, unit, zone)]
+    if (grid := read_grid(path, find_header, hints)) is None:
+        raise InputError(f"{path}: found no header row with dates and numbers below it")
+    unit, zone = titles.unit_in(grid.titles), titles.zone_title(grid.titles)
+    tables = _blocks(path, grid, hints)
+    return grid.kind, [each for table in tables for each in _channels(table, unit, zone)]
 
 
-def _is_moment(cell: str, name: str) -> bool:
-    text = cut_range(cell.strip())[0]
-    is_number = _NUMBER.fullmatch(text) and text.count(".") < 2
-    return is_date(text) and bool(not is_number or TIME.search(words(name)))
-
-
-def _is_names(row: list[str]) -> bool:
-    return not any(_NUMBER.fullmatch(cell.strip()) or _is_moment(cell, "") for cell in row)
-
-
-def _is_zone_title(row: list[str]) -> bool:
-    return bool(_ZONE_LABEL.match(row[0])) and not any(row[2:])
-
-
-def _find_header(rows: Rows) -> int | None:
-    """A row that names a time above a date; failing that, any names just above dated numbers."""
-    named = [(at, r) for at, r in enumerate(rows) if 1 < len(r) < 1000 and any(r[1:])]
-    named = [(at, r) for at, r in named if _is_names(r) and not _is_zone_title(r)]
-    for at, row in named:
-        below = [each for each in rows[at + 1 :] if any(each)][:4]
-        for pairs in (zip(row, each, strict=False) for each in below):
-            if any(TIME.search(words(name)) and _is_moment(cell, name) for name, cell in pairs):
-                return at
-    for at, _ in named:
-        first = next((row for row in rows[at + 1 :] if any(row)), [""])
-        if _is_moment(first[0], "") and any(_NUMBER.fullmatch(c.strip()) for c in first[1:]):
-            return at
-    return next((at for at, row in named if "time" in map(words, row)), None)
-
-
-def _blocks(path: Path, grid: Grid) -> Iterator[Table]:
+def _blocks(path: Path, grid: Grid, hints: Hints) -> Iterator[Table]:
     """The dated rows under each header: a file may go on under the same one, or another."""
     names, at = _names(grid.header), _date_column(grid)
     blocks: dict[tuple[str, ...], list[int]] = defaultdict(list, {names: []})
@@ -89,20 +46,28 @@ def _blocks(path: Path, grid: Grid) -> Iterator[Table]:
         cell = row[at] if at < len(row) else ""
         if _DATED.match(cell):
             blocks[names].append(index)
-        elif not _is_names(row):
-            is_total = any(map(_SUMMARY.match, row)) or (not cell and row is grid.rows[-1])
+        elif not is_names(row):
+            is_total = any(map(SUMMARY.match, row)) or (not cell and row is grid.rows[-1])
             if not is_total and sum(bool(each.strip()) for each in row) > 1:
                 blocks[names].append(index)
         elif not blocks[names] and any(re.search(r"wh?\b", each, re.I) for each in row[1:]):
             units = [*row, *[""] * len(names)]
             names = _names([f"{n} {u}" if n else n for n, u in zip(names, units, strict=False)])
-        elif TIME.search(words(cell)) and sum(map(bool, row)) == sum(map(bool, grid.header)):
+        elif _is_another_header(row, grid.header, at):
             names = _names(row)
     for header, rows in [block for block in blocks.items() if block[1]] or [(names, [])]:
-        whole = Table(path, list(header), grid.rows, grid.lines, grid.delimiter, grid.line_word)
+        whole = Table(
+            path, list(header), grid.rows, grid.lines, grid.delimiter, grid.line_word, hints
+        )
         table = whole.only(rows)
         table.check_shape()
         yield table
+
+
+def _is_another_header(row: list[str], header: list[str], at: int) -> bool:
+    name = "".join(row[at : at + 1])
+    is_time = bool(TIME.search(words(name))) or name == header[at]
+    return is_time and sum(map(bool, row)) == sum(map(bool, header))
 
 
 def _names(row: list[str]) -> tuple[str, ...]:
@@ -112,61 +77,87 @@ def _names(row: list[str]) -> tuple[str, ...]:
 
 
 def _date_column(grid: Grid) -> int:
-    for row in grid.rows[:5]:
-        for at, (name, cell) in enumerate(zip(grid.header, row, strict=False)):
-            if _is_moment(cell, name):
-                return at
-    return next((at for at, name in enumerate(grid.header) if TIME.search(words(name))), 0)
-
-
-def time_columns(table: Table) -> tuple[list[str], list[str]]:
-    """Those with dates, and those with only a time of day."""
-    first = [(n, c.strip()) for n, c in zip(table.header, table.rows[0], strict=False) if n]
-    dates = [name for name, cell in first if _is_moment(cell, name)]
-    clocks = [
-        name
-        for name, cell in first
-        if (is_clock(cut_range(cell)[0]) and "duration" not in words(name))
-        or (cell.isdigit() and re.fullmatch(r"hour( \w+)?|he", words(name)))
-    ]
-    return dates or [n for n in table.header if TIME.search(words(n))][:1], clocks
+    rows = [list(zip(grid.header, row, strict=False)) for row in grid.rows[:5]]
+    dated = (at for row in rows for at, (name, cell) in enumerate(row) if is_moment(cell, name))
+    named = (at for at, name in enumerate(grid.header) if TIME.search(words(name)))
+    counted = (at for row in rows for at, (_, cell) in enumerate(row) if is_date(cell))
+    return next(dated, next(named, next(counted, 0)))
 
 
 def _channels(table: Table, title_unit: str, title_zone: str) -> Iterator[Channel]:
-    dates, clocks = time_columns(table)
-    others = [name for name in table.header if name not in ("", "row", *dates, *clocks)]
-    units = [name for name in others if _UNIT_COLUMN.fullmatch(words(name))]
-    zones = [name for name in others if _ZONE_LABEL.fullmatch(name)]
-    keys = [name for name in others if _KEY.fullmatch(words(name))]
-    labels = units + zones + keys
-    columns = [n for n in others if n not in labels and not _NOT_VALUES.search(words(n))]
-    if not columns:
-        columns, keys = keys, []
+    if slots := wide.slot_columns(table.header):
+        table = wide.melted(table, slots)
+    publisher, times = publisher_of(table.header), find_time_columns(table)
+    table = _without_subtotals(table, times)
+    others = [name for name in table.header if name not in ("", "row", *times.names)]
     sample = table.only(range(0, len(table.rows), 1 + len(table.rows) // 200))
-    columns = [name for name in columns if _has_numbers(sample.texts(name))] or columns
-    keys = [key for key in keys if words(key) in ("series", "entity id") or _varies(table, key)]
-    for key, part in _parts(table, keys):
-        stated = {text for name in units for text in part.texts(name) if text}
+    units = [name for name in others if _holds_units(name, sample.texts(name))]
+    zones = [name for name in others if titles.ZONE_LABEL.fullmatch(name)]
+    columns = table.header[-1:] if slots else [n for n in others if n not in units + zones]
+    columns = _value_columns(sample, columns)
+    labels = [name for name in others if name not in zones and [name] != columns]
+    key_names = keys.key_columns(table, times.texts(table), labels)
+    columns = [name for name in columns if name not in key_names]
+    parts = keys.split(table, key_names)
+    if len(parts) * len(columns) > _MAX_CHANNELS:
+        raise InputError(f"{table.path}: holds more than {_MAX_CHANNELS:,} series")
+    caption = _caption(table, [name for name in labels if name not in units + columns + key_names])
+    at_the_meter = {"load": "import"} if publisher.is_grid_meter else {}
+    if at_the_meter and "export" not in map(role_of, columns):
+        at_the_meter["pv"] = "export"
+    for key, part in parts:
+        stated = {text for name in units for text in set(part.texts(name))}
+        unit = " and ".join(sorted(text for text in stated if text.lower() not in MISSING))
         zone = " and ".join(sorted({t for n in zones for t in part.texts(n) if t})) or title_zone
         for column in columns:
-            is_plain = key and words(column) in ("state", "value")
-            name = key if is_plain else f"{key} {column}".strip()
-            yield Channel(name, part, column, " and ".join(sorted(stated)) or title_unit, zone)
+            label = key or ("" if role_of(column) else caption)
+            role = series_role(label, column)
+            role = at_the_meter.get(role, role)
+            is_plain = label and words(column) in ("state", wide.VALUE)
+            name = label if is_plain else f"{label} {column}".strip()
+            yield Channel(name, role, part, column, times, publisher, unit or title_unit, zone)
 
 
-def _varies(table: Table, column: str) -> bool:
-    return len({words(text) for text in set(table.texts(column))}) > 1
+def _without_subtotals(table: Table, times: TimeColumns) -> Table:
+    clocks = table.texts(times.clock) if times.clock else []
+    if not (totals := set(filter(SUMMARY.match, set(clocks)))):
+        return table
+    return table.only([row for row, clock in enumerate(clocks) if clock not in totals])
 
 
-def _has_numbers(texts: list[str]) -> bool:
-    known = [text[:40] for text in texts if text.lower() not in MISSING]
-    return not known or any(map(_NUMBER.fullmatch, known))
+def _holds_units(name: str, texts: list[str]) -> bool:
+    known = {text for text in texts if text.lower() not in MISSING}
+    if titles.UNIT_LABEL.fullmatch(words(name)) and not any(map(is_number, known)):
+        return " " not in words(name) or "measure" in words(name) or any(map(has_unit, known))
+    return bool(known) and all(map(_UNIT.fullmatch, known))
 
 
-def _parts(table: Table, keys: list[str]) -> list[tuple[str, Table]]:
-    rows = defaultdict(list)
-    for row, key in enumerate(zip(*map(table.texts, keys), strict=True)):
-        rows[" ".join(" ".join(key).split())].append(row)
-    if len(rows) > _MAX_SERIES:
-        raise InputError(f"{table.path}: holds more than {_MAX_SERIES} series")
-    return [(key, table.only(each)) for key, each in rows.items()] or [("", table)]
+def _value_columns(sample: Table, names: list[str]) -> list[str]:
+    """Each test gives way if it would leave no column, so that the error is about a value."""
+    for test in (_is_not_a_label, _has_numbers, _is_not_an_identifier):
+        names = [name for name in names if test(name, sample.texts(name))] or names
+    return names
+
+
+def _is_not_a_label(name: str, _: list[str]) -> bool:
+    return has_unit(name) or not _NOT_VALUES.search(words(name))
+
+
+def _has_numbers(_: str, texts: list[str]) -> bool:
+    known = [text for text in texts if text.lower() not in MISSING]
+    return not known or any(map(is_number, known))
+
+
+def _is_not_an_identifier(name: str, texts: list[str]) -> bool:
+    is_few = len(set(texts)) <= max(len(texts) // 10, 1)
+    return has_unit(name) or not (is_few and all(map(_IDENTIFIER.fullmatch, texts)))
+
+
+def _caption(table: Table, labels: list[str]) -> str:
+    """A text in every row that says what the values are, such as "Active Import (kW)"."""
+    for name in labels:
+        text, *others = set(table.texts(name))
+        is_telling = has_unit(text) or role_of(text) in ("import", "export")
+        if is_telling and not others and not NO_FLOW.search(words(text)):
+            return text
+    return ""

@@ -1,12 +1,16 @@
 """Values that cannot be what their unit or name says."""
 
 import re
+from datetime import tzinfo
 
 import numpy as np
 
 from edge.errors import InputError
+from edge.files.exports.choice import OWN_NAMES, Term
+from edge.files.exports.flows import Flows
 from edge.files.hints import Hints
-from edge.timeline import Floats
+from edge.files.table import column_name
+from edge.timeline import DAY, HOUR, Floats, stamp
 from edge.units import PER_KWH
 
 # In dollars or euros. No market's median has stayed above it for more than a few days.
@@ -19,6 +23,44 @@ _CURRENCIES = {
     10: "DKK NOK SEK PLN RON BRL CNY ZAR MXN",
 }
 _OTHER_CURRENCY = 10
+_STANDBY_KW = 0.2
+
+
+def check_signs(flows: Flows, terms: list[Term], quantity: str, zone: tzinfo, hints: Hints) -> None:
+    channel, values = terms[0].channel, flows.net
+    path, fix = channel.table.path, hints.ask("column", "-NAME", otherwise="reverse its sign")
+    has_exports = values.min() < 0 or (flows.counterflow is not None and flows.counterflow.any())
+    is_net = len(terms) > 1 or channel.role in ("net", "import")
+    if hints.side == "gross" and is_net and has_exports:
+        raise InputError(
+            f"{path}: has exports, so its solar is already subtracted; leave out --pv, or for "
+            f"further solar name the columns: {hints.ask('column', 'NAME', otherwise='')}"
+        )
+    # An inverter draws a little at night, so a dark day may be below zero too.
+    if quantity == "pv" and -values.min() > max(2 * values.max(), _STANDBY_KW):
+        raise InputError(f'{path}: "{channel.name}" gives solar output as negative; {fix}')
+    is_own = column_name(channel.name) in OWN_NAMES[quantity]
+    if (
+        quantity == "load"
+        and not is_own
+        and flows.row_seconds <= HOUR
+        and _exports_all_night(flows, zone)
+    ):
+        if len(terms) > 1:
+            fix = hints.ask("column", "NAME", otherwise="swap the names")
+            fix += " for the import, and --exported for the export" * bool(hints.address)
+        right = hints.ask("column", "NAME", otherwise='name it "load_kw"')
+        raise InputError(
+            f'{path}: by "{channel.name}" the site would export all night; if the directions are '
+            f"reversed, {fix}; if they are right, {right}"
+        )
+
+
+def _exports_all_night(flows: Flows, zone: tzinfo) -> bool:
+    offset = stamp(flows.starts[0], zone).utcoffset()
+    clock = (flows.starts + (offset.total_seconds() if offset else 0)) % DAY
+    night = flows.net[clock < 4 * HOUR]
+    return len(night) >= 4 and bool((night < 0).mean() >= 0.9)
 
 
 def check_price_level(

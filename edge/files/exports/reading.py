@@ -1,19 +1,20 @@
-"""One series of a file as intervals in kW or its own unit, and how it was understood."""
+"""A file's series as intervals in kW or their own unit, and how each was understood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import tzinfo
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edge.errors import InputError
 from edge.files.exports import counters, units
+from edge.files.exports.channel import Channel
 from edge.files.exports.choice import OWN_NAMES
-from edge.files.exports.intervals import Intervals, implied_lengths, usual_gap
-from edge.files.exports.layout import Channel
-from edge.files.exports.names import COUNTER, publisher_of, words
+from edge.files.exports.intervals import Intervals, implied_lengths, is_regular, usual_gap
+from edge.files.exports.names import words
+from edge.files.exports.roles import COUNTER
 from edge.files.exports.timing import Timing, read_timing
 from edge.files.hints import Hints
-from edge.files.numbers import parse_numbers
 from edge.files.table import column_name
 from edge.timeline import DAY, HOUR, Floats, stamp
 from edge.units import KG_PER_KWH, KW, KWH
@@ -22,39 +23,101 @@ from edge.units import KG_PER_KWH, KW, KWH
 _SURELY_KWH_BELOW_KW = 20
 # Lignite emits about 1.2.
 _MOST_KG_PER_KWH = 5
+# With as many rows, a file of starts would hardly begin and end just where one of ends does.
+_SURELY_ENDS_ROWS = 48
+_SUNDAY = 6
 
 
 @dataclass(frozen=True)
 class Reading:
     intervals: Intervals
+    # From the first row to the last, blank or not.
+    span: tuple[float, float]
     unit: str | None
     # The series and its unit, and then its times, in words.
     what: str
     when: str
 
 
-def read_channel(channel: Channel, quantity: str, zone: tzinfo, hints: Hints) -> Reading:
-    table, has_states = channel.table, publisher_of(channel.table.header).has_states
+@dataclass(frozen=True)
+class _Series:
+    """A channel's distinct rows, in time order."""
+
+    channel: Channel
+    timing: Timing
+    rows: NDArray[np.intp]
+    values: Floats
+    unit: str | None
+
+    @property
+    def moments(self) -> Floats:
+        return self.timing.moments[self.rows]
+
+    @property
+    def known(self) -> Floats:
+        return self.values[~np.isnan(self.values)]
+
+
+def read_together(
+    channels: list[Channel], quantity: str, zone: tzinfo, hints: Hints
+) -> list[Reading]:
+    """Together, because an idle register shows neither its clock nor that it is a counter."""
+    timings: dict[int, Timing] = {}
+    for channel in sorted(channels, key=lambda channel: -len(channel.table.rows)):
+        if id(channel.table) not in timings:
+            timings[id(channel.table)] = timing = read_timing(channel, zone, hints)
+            hints = replace(hints, dates=hints.dates or timing.order)
+    series = [_series(each, timings[id(each.table)], quantity, hints) for each in channels]
+    verdicts = [_counts(each, hints) if quantity in units.POWERS else False for each in series]
+    if True in verdicts and not hints.energy:
+        verdicts = [
+            verdict is not False or _is_idle_counter(each)
+            for each, verdict in zip(series, verdicts, strict=True)
+        ]
+    readings = []
+    for each, verdict in zip(series, verdicts, strict=True):
+        if verdict is None and each.unit:
+            fix = hints.ask("energy", "interval", "counter", otherwise="give the power in kW")
+            cause = f'"{each.channel.name}" mostly rises, and may be a running total'
+            raise InputError(f"{each.channel.table.path}: {cause}; {fix}")
+        readings.append(
+            _from_counter(each, hints)
+            if verdict
+            else _from_intervals(each, series, quantity, hints)
+        )
+    return readings
+
+
+def _series(channel: Channel, timing: Timing, quantity: str, hints: Hints) -> _Series:
     values, unit = _values(channel, quantity, hints)
-    timing = read_timing(channel, zone, hints)
     rows = _distinct_rows(channel, timing, values, hints)
-    moments, values = timing.moments[rows], values[rows]
-    if (known := ~np.isnan(values)).sum() == 0:
-        raise InputError(f"{table.path}: every {quantity} value is missing")
-    is_electric = quantity in units.POWERS
-    if is_electric and unit not in KW and _counts(channel, values[known], unit, hints):
-        return _from_counter(channel, moments[known], values[known], unit, timing, hints)
-    if is_electric and unit is None:
+    known = rows[~np.isnan(values[rows])]
+    if not len(known):
+        raise InputError(f"{channel.table.path}: every {quantity} value is missing")
+    # An hour's energy may stand beside quarter-hours, on every fourth row.
+    if unit in KWH and timing.lengths is None and is_regular(timing.moments[known]):
+        is_coarser = usual_gap(timing.moments[known]) > usual_gap(timing.moments[rows])
+        rows = known if is_coarser else rows
+    return _Series(channel, timing, rows, values[rows], unit)
+
+
+def _from_intervals(series: _Series, group: list[_Series], quantity: str, hints: Hints) -> Reading:
+    channel, timing, values, unit = series.channel, series.timing, series.values, series.unit
+    table, moments, has_states = channel.table, series.moments, channel.publisher.has_states
+    if quantity in units.POWERS and unit is None:
         raise _no_unit(channel, hints, "kW", "W", "kWh", "Wh")
-    stamps = timing.stamps or _unsaid_stamps(channel, quantity, timing.walls[rows], hints)
+    walls = np.unique(np.concatenate([each.timing.walls for each in group]))
+    stamps = timing.stamps or _unsaid_stamps(channel, quantity, walls, hints)
     if timing.lengths is not None:
-        lengths = timing.lengths[rows]
+        lengths = timing.lengths[series.rows]
     elif has_states and unit not in KWH:
         lengths = np.append(np.diff(moments), min(usual_gap(moments), HOUR))
-    elif stamps == "end":
-        lengths = implied_lengths(-moments[::-1])[::-1]
     else:
-        lengths = implied_lengths(moments)
+        # A register with rows only now and then has the interval of the whole file.
+        every = np.unique(np.concatenate([each.moments for each in group]))
+        every = moments if is_regular(moments) else every
+        lengths = implied_lengths(-every[::-1])[::-1] if stamps == "end" else implied_lengths(every)
+        lengths = lengths[np.searchsorted(every, moments)]
     if unit in KWH:
         lengths = _energy_lengths(channel, moments, lengths, stamps, timing.lengths is not None)
         values = values * KWH[unit] * HOUR / lengths
@@ -73,21 +136,16 @@ def read_channel(channel: Channel, quantity: str, zone: tzinfo, hints: Hints) ->
         lengths = np.minimum(lengths, DAY)
     what = _label(channel) + (f" in {unit}" if unit else "")
     when = "each held until the next" if has_states else f"stamped at the {stamps}"
-    return Reading(
-        Intervals(starts, lengths, values).known(), unit, what, f"{when}, {timing.clock}"
-    )
+    intervals, span = Intervals(starts, lengths, values), (starts[0], starts[-1] + lengths[-1])
+    return Reading(intervals.known(), span, unit, what, f"{when}, {timing.clock}")
 
 
 def _values(channel: Channel, quantity: str, hints: Hints) -> tuple[Floats, str | None]:
-    table, texts = channel.table, channel.table.texts(channel.column)
-    suffixes = {match[0] for text in texts if "W" in text and (match := units.SUFFIX.search(text))}
-    if suffixes:
-        texts = [units.SUFFIX.sub("", text) for text in texts]
-    values = np.array(parse_numbers(texts, table.delimiter, hints, table.failing(channel.column)))
+    table, values = channel.table, channel.numbers
     if hints.unit and hints.unit not in (choices := units.OF_QUANTITY.get(quantity, {})):
         cause = f"--unit {hints.unit} is not a unit of {quantity}; choose from: "
         raise InputError(f"{table.path}: {cause}{', '.join(choices) or 'none'}")
-    unit = hints.unit or units.stated_unit(channel, quantity, suffixes)
+    unit = hints.unit or units.stated_unit(channel, quantity)
     if quantity != "price":
         values = _without_marks(values)
     is_own_power = column_name(channel.name) in ("load", "pv", "solar", "ev")
@@ -101,7 +159,9 @@ def _without_marks(values: Floats) -> Floats:
     return np.where(is_mark & (values < -2 * largest), np.nan, values)
 
 
-def _distinct_rows(channel: Channel, timing: Timing, values: Floats, hints: Hints) -> list[int]:
+def _distinct_rows(
+    channel: Channel, timing: Timing, values: Floats, hints: Hints
+) -> NDArray[np.intp]:
     """In time order. A repeated row counts once, and so does a blank beside a value."""
     # Some exports pad the hour that clocks skip with zeros.
     is_filler = np.isnan(values) | (timing.is_skipped & (values == 0))
@@ -109,39 +169,53 @@ def _distinct_rows(channel: Channel, timing: Timing, values: Floats, hints: Hint
     is_first = np.diff(timing.moments[order], prepend=-np.inf) > 0
     firsts = order[is_first][np.cumsum(is_first) - 1]
     clashes = np.flatnonzero(~is_first & ~is_filler[order] & (values[order] != values[firsts]))
-    if len(clashes) and not publisher_of(channel.table.header).has_states:
-        row = int(order[clashes[0]])
-        when = f"{stamp(timing.walls[row]):%F %H:%M}"
-        cause = f"this time came earlier in the file with another value ({when})"
-        if timing.is_local and timing.walls[row] % DAY < 5 * HOUR:
-            fix = hints.ask("timezone", "ZONE", otherwise="give the times an offset")
-            cause += f"; if these are not {timing.clock.split(',')[0]}, {fix}"
-        raise channel.table.error(row, cause)
-    rows: list[int] = order[is_first].tolist()
-    return rows
+    if len(clashes) and not channel.publisher.has_states:
+        raise _clash(channel, timing, order[clashes], hints)
+    return order[is_first]
 
 
-def _counts(channel: Channel, values: Floats, unit: str | None, hints: Hints) -> bool:
+def _clash(channel: Channel, timing: Timing, rows: NDArray[np.intp], hints: Hints) -> InputError:
+    """The zone is in doubt only if all the repeats are when clocks change: early on a Sunday."""
+    times = [stamp(wall) for wall in np.unique(timing.walls[rows])[:1000]]
+    cause = f"this time came earlier in the file with another value ({times[0]:%F %H:%M})"
+    has_clock = (timing.walls % DAY).any()
+    is_change = all(time.weekday() == _SUNDAY and time.hour < 5 for time in times)
+    if timing.is_local and has_clock and (is_change or timing.is_skipped.any()):
+        fix = hints.ask("timezone", "ZONE", otherwise="give the times an offset")
+        cause += f"; if these are not {timing.clock.split(',')[0]}, {fix}"
+    elif len(channel.times.names) > 1:
+        fix = hints.ask("times", "NAME", otherwise='name the right column "time"')
+        cause += f'; if "{channel.times.name}" is the wrong column, {fix}'
+    else:
+        cause += ", and no column tells the rows apart"
+    return channel.table.error(int(rows[0]), cause)
+
+
+def _counts(series: _Series, hints: Hints) -> bool | None:
+    """Whether it is a running total; None if it may be."""
+    if series.unit in KW:
+        return False
     if hints.energy:
         return hints.energy == "counter"
+    values, channel = series.known, series.channel
     verdict = counters.is_counter(values)
-    if publisher_of(channel.table.header).has_states:
+    if channel.publisher.has_states:
         # Home Assistant keeps energy only as a running total.
-        return unit is not None or verdict is not False
+        return series.unit is not None or verdict is not False
     never_falls = values[0] < values[-1] and (np.diff(values) >= 0).all()
     if COUNTER.search(words(channel.name)) and (verdict is not False or never_falls):
         return True
-    if verdict is None and unit:
-        fix = hints.ask("energy", "interval", "counter", otherwise="give the power in kW")
-        cause = f'"{channel.name}" mostly rises, and may be a running total'
-        raise InputError(f"{channel.table.path}: {cause}; {fix}")
-    return bool(verdict)
+    return verdict
 
 
-def _from_counter(
-    channel: Channel, moments: Floats, totals: Floats, unit: str | None, at: Timing, hints: Hints
-) -> Reading:
-    moments, energy, remarks = counters.increments(moments, totals)
+def _is_idle_counter(series: _Series) -> bool:
+    return series.unit not in KW and bool((np.diff(series.known) >= 0).all())
+
+
+def _from_counter(series: _Series, hints: Hints) -> Reading:
+    channel, unit = series.channel, series.unit
+    moments = series.moments[~np.isnan(series.values)]
+    moments, energy, remarks = counters.increments(moments, series.known)
     if np.isnan(energy).all():
         raise InputError(f"{channel.table.path}: a counter needs at least two sound readings")
     lengths = np.diff(moments)
@@ -155,7 +229,8 @@ def _from_counter(
     power_kw = energy * KWH[unit] * HOUR / lengths
     what = f"{_label(channel)} as a counter in {unit}"
     what += f" ({'; '.join(remarks)})" if remarks else ""
-    return Reading(Intervals(moments[:-1], lengths, power_kw).known(), unit, what, at.clock)
+    intervals = Intervals(moments[:-1], lengths, power_kw).known()
+    return Reading(intervals, (moments[0], moments[-1]), unit, what, series.timing.clock)
 
 
 def _energy_lengths(
@@ -178,6 +253,8 @@ def _unsaid_stamps(channel: Channel, quantity: str, walls: Floats, hints: Hints)
         and len(walls) > 2
         and walls[-1] % DAY == 0 < walls[0] % DAY == walls[1] - walls[0]
     ):
+        if len(walls) >= _SURELY_ENDS_ROWS:
+            return "end"
         fix = hints.ask("stamps", "end", "start", otherwise='name the column "start" or "end"')
         cause = "its last time is a midnight, so times may be the intervals' ends"
         raise InputError(f"{channel.table.path}: {cause}; {fix}")

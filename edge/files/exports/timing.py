@@ -2,18 +2,21 @@
 
 import re
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import timedelta, tzinfo
 
 import numpy as np
 
 from edge.errors import InputError
-from edge.files.exports.layout import Channel, time_columns
-from edge.files.exports.names import END, START, cut_range, offsets_in, publisher_of, words, zone_in
+from edge.files.exports.cells import ordinal
+from edge.files.exports.channel import Channel
+from edge.files.exports.names import cut_range, offsets_in, words, zone_in
+from edge.files.exports.time_columns import iso_seconds
+from edge.files.exports.wall_clock import ends_in_utc, in_utc, numbered_in_utc
 from edge.files.hints import Hints
 from edge.files.moments import ZONE_HOURS, is_clock, parse_clock, parse_moments
-from edge.files.table import Table
 from edge.timeline import DAY, HOUR, MINUTE, Floats, Mask, stamp
 
+_TIGHT_RANGE = re.compile(r"( \d\d?:\d\d)[-–](\d\d?:\d\d)$")
 _ORDERS = {"dmy": ", day first", "mdy": ", month first", "ymd": ", year first"}
 
 
@@ -28,29 +31,59 @@ class Timing:
     stamps: str | None
     clock: str
     is_local: bool
+    # "dmy" or "mdy", if the year comes last.
+    order: str | None
 
 
 def read_timing(channel: Channel, site_zone: tzinfo, hints: Hints) -> Timing:
-    table, publisher = channel.table, publisher_of(channel.table.header)
-    hints = replace(hints, dates=hints.dates or _usual_order(table, publisher.dates))
-    name, texts, ends = _stamp_texts(table)
-    walls, offsets, order = parse_moments(texts, hints, table.failing(name))
-    is_local, moments, is_skipped = np.isnan(offsets), walls - offsets, np.zeros(len(walls), bool)
-    clock = "times with their own offsets"
+    table, times, publisher = channel.table, channel.times, channel.publisher
+    hints = replace(hints, dates=hints.dates or _usual_order(channel))
+    texts, ends = _stamp_texts(channel)
+    walls, offsets, order = parse_moments(texts, hints, table.failing(times.name))
+    is_local, zone, clock = np.isnan(offsets), site_zone, "times with their own offsets"
     if is_local.any():
-        zone = hints.timezone or _stated_zone(
-            channel, name, publisher.zone or site_zone, walls[0], hints
-        )
-        moments[is_local], is_skipped[is_local] = _in_utc(walls[is_local], zone)
+        usual = publisher.zone or site_zone
+        zone = hints.timezone or _stated_zone(channel, times.name, usual, walls[0], hints)
         clock = f"times in {zone}"
-    lengths = _lengths(table, walls, ends, replace(hints, dates=order))
-    stamps = hints.stamps or publisher.stamps
-    if ends or START.search(words(name)):
-        stamps = stamps or "start"
-    elif END.search(words(name)) or any(" 24:00" in text for text in texts[:300]):
-        stamps = stamps or "end"
     clock += _ORDERS.get(order or "", "")
-    return Timing(moments, walls, lengths, is_skipped, stamps, clock, bool(is_local.any()))
+    stamps = hints.stamps or ("start" if ends else publisher.stamps or times.stamps)
+    is_skipped = np.zeros(len(walls), bool)
+    if numbering := times.numbering:
+        days, stamps = walls, numbering.stamps
+        lengths: Floats | None = np.full(len(walls), float(numbering.seconds))
+        walls = days + _numbers(channel) * numbering.seconds
+        moments = walls - offsets
+        if is_local.all():
+            moments, is_skipped = numbered_in_utc(days, walls, numbering, zone)
+    else:
+        if not ends and _has_late_midnights(walls):
+            walls, stamps = walls + DAY * (walls % DAY == 0), stamps or "end"
+        elif any(" 24:00" in text or "T24:00" in text for text in texts):
+            stamps = stamps or "end"
+        moments = walls - offsets
+        if is_local.any():
+            convert = in_utc if stamps == "start" else ends_in_utc
+            moments[is_local], is_skipped[is_local] = convert(walls[is_local], zone)
+        lengths = _lengths(channel, walls, ends, replace(hints, dates=order))
+    return Timing(moments, walls, lengths, is_skipped, stamps, clock, bool(is_local.any()), order)
+
+
+def _numbers(channel: Channel) -> Floats:
+    name = channel.times.clock or ""
+    texts = channel.table.texts(name)
+    numbers = {text: ordinal(text) for text in dict.fromkeys(texts)}
+    for text, number in numbers.items():
+        if number is None:
+            raise channel.table.error(texts.index(text), f'{name} "{text[:40]}" is not an hour')
+    return np.array([numbers[text] for text in texts], float)
+
+
+def _has_late_midnights(walls: Floats) -> bool:
+    """Whether each day ends with a 00:00 under its own date, which stands for 24:00."""
+    midnights = np.flatnonzero(walls % DAY == 0)
+    late = walls[midnights - 1] - walls[midnights]
+    is_late = (midnights > 0) & (late >= DAY - HOUR) & (late < DAY)
+    return len(walls) > 12 and len(midnights) > 0 and bool(is_late.all())
 
 
 def _stated_zone(channel: Channel, name: str, usual: tzinfo, wall: float, hints: Hints) -> tzinfo:
@@ -73,51 +106,33 @@ def _stated_zone(channel: Channel, name: str, usual: tzinfo, wall: float, hints:
     return usual
 
 
-def _usual_order(table: Table, order: str | None) -> str | None:
+def _usual_order(channel: Channel) -> str | None:
     """The publisher's, unless the dates show that a spreadsheet has rewritten them."""
-    if order is None:
+    if (order := channel.publisher.dates) is None:
         return None
-    texts = {text[:6] for text in table.texts(time_columns(table)[0][0])}
+    texts = {text[:6] for text in channel.table.texts(channel.times.date)}
     is_plain = re.compile(r"\d\d?\.|(1[3-9]|[23]\d)[-/]|\d\d?[-/](1[3-9]|[23]\d)")
     return None if any(map(is_plain.match, texts)) else order
 
 
-def _stamp_texts(table: Table) -> tuple[str, list[str], list[str] | None]:
-    """The name of what stamps the rows, its texts, and those of the rows' ends."""
-    dates, clocks = time_columns(table)
-    if not dates:
-        raise InputError(f"{table.path}: has no column of dates")
-    top = table.only(range(min(len(table.rows), 3)))
-
-    def rank(name: str) -> tuple[bool, ...]:
-        text, has_clock = words(name), ":" in "".join(top.texts(name))
-        is_main = text == "time" or bool(START.search(text))
-        return bool(END.search(text)), not is_main, not has_clock, zone_in(name) is None
-
-    name = min(dates, key=rank)
-    end = next((n for n in clocks + dates if END.search(words(n))), None)
-    texts = table.texts(name)
-    if clocks and len({text.partition(" ")[2] for text in top.texts(name) if ":" in text}) <= 1:
-        clock = min(clocks, key=rank)
-        texts = list(map(_joined, texts, table.texts(clock)))
-        name, end = f"{name} and {clock}", None if end in (clock, name) else end
-    elif any(":" in t for n in dates for t in top.texts(n)) and rank(name)[2] and end:
-        name, texts = end, table.texts(end)
-    if len(cut_range(top.texts(clocks[0] if clocks else name)[0])) == 2:
-        ranges = [cut_range(re.sub(r"( \d\d:\d\d)-(\d\d:\d\d)$", r"\1 - \2", t)) for t in texts]
-        return name, [each[0] for each in ranges], [each[-1] for each in ranges]
-    return name, texts, table.texts(end) if end and end != name else None
+def _stamp_texts(channel: Channel) -> tuple[list[str], list[str] | None]:
+    """The texts that stamp the rows, and those of the rows' ends."""
+    table, times = channel.table, channel.times
+    if times.numbering:
+        return table.texts(times.date), None
+    texts = times.texts(table)
+    if len(cut_range(table.only([0]).texts(times.clock or times.date)[0])) == 2:
+        ranges = [cut_range(_TIGHT_RANGE.sub(r"\1 - \2", text)) for text in texts]
+        return [each[0] for each in ranges], [each[-1] for each in ranges]
+    return texts, table.texts(times.end) if times.end else None
 
 
-def _joined(day: str, clock: str) -> str:
-    """A spreadsheet may add a midnight to a date, and an hour may be a bare number."""
-    day = re.sub(r"[ T](00?:00(:00)?|12:00(:00)? AM)$", "", day)
-    return f"{day} {clock}:00" if clock.isdigit() else f"{day} {clock or '(no time)'}"
-
-
-def _lengths(table: Table, walls: Floats, ends: list[str] | None, hints: Hints) -> Floats | None:
+def _lengths(
+    channel: Channel, walls: Floats, ends: list[str] | None, hints: Hints
+) -> Floats | None:
+    table = channel.table
     if ends is None:
-        return _durations(table)
+        return _durations(channel)
     if is_clock(ends[0]):
         lengths = np.array([parse_clock(text)[0] for text in ends]) - walls % DAY
         lengths[lengths <= -HOUR] += DAY
@@ -134,32 +149,14 @@ def _lengths(table: Table, walls: Floats, ends: list[str] | None, hints: Hints) 
     return np.asarray(lengths)
 
 
-def _durations(table: Table) -> Floats | None:
-    name = next((name for name in table.header if "duration" in words(name)), None)
-    if name is None or not all(re.fullmatch(r"[1-9]\d{0,8}", t) for t in table.texts(name)):
+def _durations(channel: Channel) -> Floats | None:
+    if (name := channel.times.duration) is None:
         return None
-    lengths = np.array(table.numbers(name))
-    is_minutes = "min" in words(name) or publisher_of(table.header).is_grid_meter
+    texts = channel.table.texts(name)
+    if all((seconds := {text: iso_seconds(text) for text in set(texts)}).values()):
+        return np.array([seconds[text] for text in texts], float)
+    if not all(re.fullmatch(r"[1-9]\d{0,8}", text) for text in seconds):
+        return None
+    lengths = np.array(texts, float)
+    is_minutes = "min" in words(name) or channel.publisher.is_grid_meter
     return lengths * MINUTE if is_minutes else lengths if "sec" in words(name) else None
-
-
-def _in_utc(walls: Floats, zone: tzinfo) -> tuple[Floats, Mask]:
-    """When clocks go back, the rows after the wall time has stood or fallen are the later hour."""
-
-    def utc(wall: float, fold: int = 0) -> float:
-        return datetime.fromtimestamp(wall, UTC).replace(tzinfo=zone, fold=fold).timestamp()
-
-    days, day_of = np.unique(walls // DAY * DAY, return_inverse=True)
-    early, late = (np.array([day + s - utc(day + s) for day in days]) for s in (-1, DAY + HOUR))
-    moments, is_skipped = walls - early[day_of], np.zeros(len(walls), bool)
-    rows = np.flatnonzero((early != late)[day_of])
-    latest: dict[int, float] = {}
-    for row in rows[::-1] if walls[0] > walls[-1] else rows:
-        wall, day = walls[row], day_of[row]
-        first, second = utc(wall), utc(wall, 1)
-        moments[row], is_skipped[row] = first, second < first
-        if second > first and wall <= latest.get(day, 0):
-            moments[row] = second
-        elif second > first:
-            latest[day] = wall
-    return moments, is_skipped

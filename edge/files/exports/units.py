@@ -3,15 +3,14 @@
 import re
 
 from edge.errors import InputError
-from edge.files.exports.layout import Channel
-from edge.files.exports.names import publisher_of, words
+from edge.files.exports.channel import Channel
+from edge.files.exports.names import words
 from edge.units import KG_PER_KWH, KW, KWH, PER_KWH
 
 # The quantities that are power, which a file may also give as energy.
 POWERS = ("load", "pv", "ev")
 _ELECTRIC = KW | KWH
 OF_QUANTITY = {"price": PER_KWH, "emissions": KG_PER_KWH} | dict.fromkeys(POWERS, _ELECTRIC)
-SUFFIX = re.compile(r"(?<=[\d\s])[kKM]?Wh?$")
 # Applied in order, so that "kilo watt hours" and "k Wh" both end as "kwh".
 _SPELLINGS = {
     r"watts?(?= ?h|\b)": "w",
@@ -19,14 +18,14 @@ _SPELLINGS = {
     r"\b(kilo|k) ?(?=wh?\b)": "k",
     r"\b(mega|m) ?(?=wh?\b)": "m",
 }
-_CENTS = re.compile(r"\b(ct|cts|cents?|pence|[öø]re)\b|\b(c|p|rp)\b.*kwh")
+_CENTS = re.compile(r"\b(ct|cts|cents?|pence|ore|snt)\b|\b(c|p|rp)\b.*kwh")
 
 
-def stated_unit(channel: Channel, quantity: str, suffixes: set[str]) -> str | None:
-    texts = [" and ".join(sorted(suffixes)), channel.name, channel.unit_text]
+def stated_unit(channel: Channel, quantity: str) -> str | None:
+    texts = [" and ".join(sorted(channel.suffixes)), channel.name, channel.unit_text]
     if quantity == "price":
         found = next(filter(None, map(_price_unit, texts[1:])), None)
-        return found or publisher_of(channel.table.header).price_unit
+        return found or channel.publisher.price_unit
     if quantity == "emissions":
         return next(filter(None, map(_emissions_unit, texts[1:])), None)
     if quantity not in OF_QUANTITY:
@@ -34,15 +33,21 @@ def stated_unit(channel: Channel, quantity: str, suffixes: set[str]) -> str | No
     for text in texts:
         if re.search(r"\bmWh?\b", text):
             return None  # milliwatts, or megawatts misspelt
-        units = [unit for unit in _ELECTRIC if unit.lower() in _spelled(text).split()]
-        if len(units) > 1:
-            raise InputError(f'{channel.table.path}: "{channel.name}" mixes {" and ".join(units)}')
+        if len(units := electric_units(text)) > 1:
+            fix = channel.table.hints.ask("unit", *units, otherwise="keep one of them")
+            cause = f'"{channel.name}" mixes {" and ".join(units)}'
+            raise InputError(f"{channel.table.path}: {cause}; if all rows have one unit, {fix}")
         if units:
             return units[0]
     if channel.unit_text:
         cause = f'"{channel.name}" is in {channel.unit_text[:40]}, not in W, kW, Wh or kWh'
         raise InputError(f"{channel.table.path}: {cause}")
-    return None
+    return channel.publisher.unit
+
+
+def electric_units(text: str) -> list[str]:
+    spelled = _spelled(text).split()
+    return [unit for unit in _ELECTRIC if unit.lower() in spelled]
 
 
 def _spelled(text: str) -> str:
