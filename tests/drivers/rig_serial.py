@@ -2,8 +2,9 @@
 
 import asyncio
 from contextlib import asynccontextmanager
+from functools import partial
 
-from tests.drivers.terminal import Cable
+from tests.drivers.terminal import Cable, Converter
 from tests.support.sites import charger
 
 
@@ -15,9 +16,11 @@ def checksummed(text):
 
 
 class Evse:
-    def __init__(self, folder):
-        self.cable = Cable(folder / "evse", self._receive)
-        self.tables = charger(driver='"openevse"', serial='{port = "evse", timeout_seconds = 0.5}')
+    def __init__(self, folder, is_remote):
+        self.cable = (
+            Converter(self._receive) if is_remote else Cable(folder / "evse", self._receive)
+        )
+        self.flags = 0
         self.pilot = self.configured = 32
         self.plugged, self.milliamps, self.asleep, self.fault = False, 0, False, None
         self.heartbeat, self.missed, self.silence = (0, 0), 0, 0
@@ -26,6 +29,11 @@ class Evse:
         self.commands = []
         self.transmit = self.cable.send
         self._partial = b""
+
+    @property
+    def tables(self):
+        link = f'{{port = "{self.cable.path}", timeout_seconds = 0.5}}'
+        return charger(driver='"openevse"', serial=link)
 
     @property
     def level(self):
@@ -71,8 +79,11 @@ class Evse:
     def _answer(self, words):
         match words:
             case ["GS"]:
-                flags = 0x100 * (self.plugged and self.fault != 0xFF)
+                flags = self.flags | 0x100 * (self.plugged and self.fault != 0xFF)
                 return f"OK {self.state:02x} 17 {self.state:02x} {flags:04x}"
+            case ["SB"]:
+                self.flags &= ~0x4000
+                return "OK 0"
             case ["GG"]:
                 return f"OK {self.milliamps} 240000"
             case ["GC"]:
@@ -101,10 +112,10 @@ class Evse:
 
 
 @asynccontextmanager
-async def openevse(tmp_path, mosquitto=None):
-    evse = Evse(tmp_path)
+async def openevse(tmp_path, mosquitto=None, is_remote=False):
+    evse = Evse(tmp_path, is_remote)
     with evse.cable:
         yield evse
 
 
-CHARGER_RIGS = {"openevse": openevse}
+CHARGER_RIGS = {"openevse": openevse, "openevse-tcp": partial(openevse, is_remote=True)}

@@ -1,7 +1,8 @@
-"""A pseudo-terminal in the place of a USB serial cable."""
+"""A pseudo-terminal in the place of a USB serial cable, and a converter to TCP."""
 
 import asyncio
 import os
+import socket
 import tty
 from contextlib import suppress
 
@@ -47,3 +48,49 @@ class Cable:
 
     def __exit__(self, *_):
         self.unplug()
+
+
+class Converter(Cable):
+    """Passes the line's bytes to one client over TCP, as ser2net does."""
+
+    def __init__(self, receive=lambda data: None):
+        self.receive, self.port = receive, 0
+        self.listener = self.client = None
+
+    @property
+    def path(self):
+        return f"socket://127.0.0.1:{self.port}"
+
+    def plug(self):
+        self.listener = socket.create_server(("127.0.0.1", self.port))
+        self.port = self.listener.getsockname()[1]
+        asyncio.get_running_loop().add_reader(self.listener, self._accept)
+        return self
+
+    def unplug(self):
+        self._hang_up()
+        if self.listener:
+            asyncio.get_running_loop().remove_reader(self.listener)
+            self.listener.close()
+        self.listener = None
+
+    def send(self, data):
+        if self.client:
+            self.client.sendall(data)
+
+    def _accept(self):
+        self._hang_up()
+        self.client, _ = self.listener.accept()
+        asyncio.get_running_loop().add_reader(self.client, self._hear)
+
+    def _hear(self):
+        with suppress(ConnectionError):
+            if data := self.client.recv(4096):
+                return self.receive(data)
+        return self._hang_up()
+
+    def _hang_up(self):
+        if self.client:
+            asyncio.get_running_loop().remove_reader(self.client)
+            self.client.close()
+        self.client = None

@@ -11,8 +11,8 @@ from tests.drivers.foreign import drivers_of, foreigner
 from tests.drivers.modbus_server import serving
 from tests.drivers.rig import driven, rigs
 from tests.drivers.rig_modbus import SunSpec
-from tests.drivers.terminal import Cable
-from tests.drivers.test_dsmr import dsmr, telegram
+from tests.drivers.terminal import Cable, Converter
+from tests.drivers.test_dsmr import over_tcp, telegram
 from tests.drivers.test_modbus_maps import sdm630
 from tests.drivers.test_sunspec import METER
 from tests.support.live import until
@@ -64,9 +64,12 @@ async def test_a_modbus_meter_is_found_later(tmp_path, caplog, driver, unit, key
     assert heard[0].power_kw == 0.7
 
 
-async def test_a_p1_meter_is_found_later(tmp_path, caplog):
-    async with failing(dsmr(tmp_path), caplog) as heard:
-        with Cable(tmp_path / "p1") as cable:
+@pytest.mark.parametrize("is_remote", [False, True])
+async def test_a_p1_meter_is_found_later(tmp_path, caplog, is_remote):
+    cable = Converter() if is_remote else Cable(tmp_path / "p1")
+    cable.plug().unplug()
+    async with failing(over_tcp(tmp_path, cable.path), caplog) as heard:
+        with cable:
             async with asyncio.timeout(20):
                 while not heard:
                     cable.send(telegram())

@@ -118,6 +118,25 @@ async def test_a_fault_is_named_and_never_cleared(evse, tmp_path, state, cause):
     assert evse.fault == state
 
 
+async def test_a_boot_lock_is_cleared_once_the_current_and_heartbeat_are_set(evse, driver):
+    evse.flags = 0x4000
+    for _ in range(2):
+        await driver.hold(10, 90)
+    sets = [command for command in evse.commands if command[0] == "S" and command != "SY"]
+    assert (sets, evse.flags) == (["SY 60 6", "SC 10 V", "SB"], 0)
+
+
+@pytest.mark.parametrize(("flag", "doubt"), [(0x8, "locked"), (0x1000, "timer"), (0x10, "limit")])
+async def test_what_its_owner_has_set_against_charging_is_named(evse, tmp_path, flag, doubt):
+    evse.flags = flag
+    assert doubt in (await driver_of(tmp_path, evse.tables).probe()).doubt
+
+
+async def test_a_fault_is_part_of_the_reading(evse, driver):
+    evse.fault = 0x0E
+    assert (await driver.read()).fault == "the relay does not close"
+
+
 async def test_it_works_with_no_heartbeat_and_no_ammeter_and_says_so_once(evse, driver, caplog):
     evse.has_heartbeat, evse.milliamps = False, -1
     for _ in range(2):

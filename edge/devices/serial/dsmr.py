@@ -1,6 +1,7 @@
 """A DSMR smart meter, which speaks on its P1 port without being asked."""
 
 import logging
+import re
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -18,6 +19,8 @@ log = logging.getLogger(__name__)
 
 # Before version 5 a telegram comes every ten seconds, and the first may be caught half way.
 _PATIENCE_SECONDS = 25
+# How DLMS frames begin: enciphered with a system title, and in HDLC.
+_BINARY = re.compile(rb"\xdb\x08[A-Z]{3}|\x7e[\xa0-\xa9].{4,9}\xe6\xe7", re.S)
 
 
 class DsmrMeter(Polled):
@@ -25,8 +28,7 @@ class DsmrMeter(Polled):
         self._link = link = claim_link(meter, context, "dsmr_version", "reverse")
         super().__init__(Topic(meter.kind, meter.id), context)
         self._is_modern = link.dsmr_version in ("4", "5")
-        baud = link.baud or (115200 if self._is_modern else 9600)
-        self._port = Port(link.port, baud, self._receive)
+        self._port = Port(link, 115200 if self._is_modern else 9600, self._receive)
         self._splitter = p1.Splitter()
         self._newest: MeterReading | None = None
         self._trouble: str | None = None
@@ -35,7 +37,7 @@ class DsmrMeter(Polled):
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
         self._splitter, self._newest, self._trouble = p1.Splitter(), None, None
-        with self._port.opened():
+        async with self._port.opened():
             yield
 
     async def serve(self) -> None:
@@ -46,11 +48,13 @@ class DsmrMeter(Polled):
         seconds = self._link.timeout_seconds or _PATIENCE_SECONDS
         if not await self._port.until(lambda: self._newest, seconds):
             cause = self._trouble or "it is silent; does the cable power the request line?"
-            raise LinkError(f"no reading on {self._port.path} in {seconds:g} s: {cause}")
+            raise LinkError(f"no reading on {self._port.place} in {seconds:g} s: {cause}")
         reading, self._newest, self._trouble = self._newest, None, None
         return reading
 
     def _receive(self, data: bytes) -> None:
+        if _BINARY.search(data):
+            self._trouble = "its telegrams are encrypted or binary, and only plain text is read"
         self._trouble = self._trouble or "what comes is no telegram; check dsmr_version and baud"
         utc = self.context.clock.now().utc
         for telegram in self._splitter.feed(data):

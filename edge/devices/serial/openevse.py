@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
-from edge.devices.adapter import Context
+from edge.devices.adapter import Context, Summary
 from edge.devices.metering import charger_amps, charger_kw
 from edge.devices.polled import ChargerDriver
 from edge.devices.serial.port import claim_link
@@ -29,8 +29,15 @@ FAULTS = {
     0x09: "the ground-fault self-test failed",
     0x0A: "over temperature",
     0x0B: "over current",
+    0x0E: "the relay does not close",
 }
-_CAR_CONNECTED = 0x0100
+_CAR_CONNECTED, _BOOT_LOCK = 0x0100, 0x4000
+# Flags of what the owner has set, which keep a car from charging and are not ours to undo.
+_HINDRANCES = {
+    0x0008: "it is locked until someone is authorised, and charges nothing until then",
+    0x1000: "its own timer is on, and will start and stop the car against the plan",
+    0x2010: "it has a time or energy limit of its own, which Tidewatt would override",
+}
 _LEAST_AMPS = 6
 
 
@@ -48,12 +55,13 @@ class OpenEvse(ChargerDriver):
         self._rapi = Rapi(link)
         self._heartbeat = [link.revert_seconds, max(int(charger.fallback_amps), _LEAST_AMPS)]
         self._plugged = False
+        self._flags = 0
         self._warned: set[str] = set()
         self._throttle = Throttle(log)
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
-        with self._rapi.port.opened():
+        async with self._rapi.port.opened():
             yield
 
     async def serve(self) -> None:
@@ -64,6 +72,8 @@ class OpenEvse(ChargerDriver):
         state = await self._state()
         if trouble := _trouble(state):
             self._throttle.warn("fault", f"charger {self.charger.id}: {trouble}")
+        if hindrance := self._hindrance():
+            self._warn_once(hindrance)
         [milliamps] = await self._rapi.numbers("GG", 10)
         amps = milliamps / 1000
         if milliamps < 0:
@@ -72,13 +82,15 @@ class OpenEvse(ChargerDriver):
         # It measures one phase, and the voltage that it gives is mostly a setting.
         by_phase = charger_amps(self.charger, [amps])
         now = stamp(self.context.clock.now().utc)
-        return ChargerReading(now, self._plugged, by_phase, charger_kw(self.charger, by_phase))
+        power_kw = charger_kw(self.charger, by_phase)
+        return ChargerReading(now, self._plugged, by_phase, power_kw, fault=_fault(state))
 
-    async def probe(self) -> Message:
+    async def probe(self) -> Message | Summary:
         async with self.connected():
             if trouble := _trouble(await self._state()):
                 raise LinkError(trouble)
-            return await self.read()
+            reading, doubt = await self.read(), self._hindrance()
+        return Summary("", reading, doubt) if doubt else reading
 
     async def hold(self, level: float | None, seconds: float) -> None:
         amps = int(self.charger.fallback_amps if level is None else level)
@@ -93,6 +105,12 @@ class OpenEvse(ChargerDriver):
         # Sleeping and waking would clear a fault, or undo the hand that disabled it.
         if not _trouble(state) and pause != (state == SLEEPING):
             await self._command("FS" if pause else "FE")
+        # It waits after each boot for whoever controls it. Last, so that it starts at our current.
+        if self._flags & _BOOT_LOCK and not _trouble(state):
+            await self._command("SB")
+
+    def _hindrance(self) -> str | None:
+        return next((text for mask, text in _HINDRANCES.items() if self._flags & mask), None)
 
     async def _poll_on_news(self) -> None:
         while True:
@@ -113,6 +131,7 @@ class OpenEvse(ChargerDriver):
 
     async def _state(self) -> int:
         state, _, _, flags = await self._rapi.numbers("GS", 16, 10, 16, 16)
+        self._flags = flags
         if not _trouble(state) or flags & _CAR_CONNECTED:  # With its pilot off, it cannot tell.
             self._plugged = bool(flags & _CAR_CONNECTED)
         return state
@@ -133,6 +152,9 @@ class OpenEvse(ChargerDriver):
 def _trouble(state: int) -> str | None:
     if state == DISABLED:
         return "it has been disabled, and charges nothing until it is enabled"
-    if CHARGING < state < SLEEPING:
-        return f"it reports a fault: {FAULTS.get(state, f'state {state}')}"
-    return None
+    fault = _fault(state)
+    return fault and f"it reports a fault: {fault}"
+
+
+def _fault(state: int) -> str | None:
+    return FAULTS.get(state, f"state {state}") if CHARGING < state < SLEEPING else None

@@ -1,11 +1,12 @@
-"""A serial port on the event loop."""
+"""A serial line on the event loop: a port of this machine, or a converter's over TCP."""
 
 import asyncio
 import errno
 import os
+import socket
 import termios
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
 from pathlib import Path
 
 import serial
@@ -14,9 +15,11 @@ from edge.devices.adapter import Context
 from edge.errors import InputError, LinkError
 from edge.site.devices import Device
 from edge.site.links.keys import allow_only
-from edge.site.links.serial import SerialLink
+from edge.site.links.serial import Address, SerialLink
+from edge.threads import in_thread
 
 _PORT_KEYS = ("port", "baud", "timeout_seconds")
+_CONNECT_SECONDS = 5
 _CAUSES = {
     errno.ENOENT: "there is no such port; is it plugged in?",
     errno.EACCES: "permission denied; is this user in the port's group, usually dialout?",
@@ -33,7 +36,7 @@ def claim_link(device: Device, context: Context, *keys: str) -> SerialLink:
     allow_only(device.serial, (*_PORT_KEYS, *keys), f"{device.id}: serial", device.driver)
     key = ("serial", os.path.realpath(device.serial.port))
     if (owner := context.shared.setdefault(key, device)) != device:
-        raise InputError(f"{device.id}: {device.serial.port} is already the port of {owner.id}")
+        raise InputError(f"{device.id}: {device.serial.place} is already the port of {owner.id}")
     return device.serial
 
 
@@ -46,18 +49,37 @@ def open_port(path: Path, baud: int) -> serial.Serial:
         raise LinkError(f"cannot open {path}: {cause}") from None
 
 
+async def _connect(address: Address) -> socket.socket:
+    try:
+        connection = await in_thread(
+            lambda: socket.create_connection(address, _CONNECT_SECONDS), 2 * _CONNECT_SECONDS
+        )
+    except (socket.gaierror, UnicodeError):
+        cause = "no host has that name"
+    except ConnectionRefusedError:
+        cause = "nothing listens there; is the port number right?"
+    except OSError:
+        cause = "it does not answer; is the address right?"
+    else:
+        connection.setblocking(False)
+        return connection
+    raise LinkError(f"cannot connect to {address.host}:{address.port}: {cause}")
+
+
 class Port:
     """Hands what arrives to `receive`, so that nothing waits in a buffer and grows old."""
 
-    def __init__(self, path: Path, baud: int, receive: Callable[[bytes], None]) -> None:
-        self.path, self.baud = path, baud
+    def __init__(self, link: SerialLink, usual_baud: int, receive: Callable[[bytes], None]) -> None:
+        self.place, self.baud = link.place, link.baud or usual_baud
+        self._link = link
         self._receive = receive
         self._descriptor: int | None = None
         self._stirred = asyncio.Event()
 
-    @contextmanager
-    def opened(self) -> Iterator[None]:
-        with open_port(self.path, self.baud) as port:
+    @asynccontextmanager
+    async def opened(self) -> AsyncIterator[None]:
+        address = self._link.address
+        with await _connect(address) if address else open_port(self._link.port, self.baud) as port:
             self._descriptor = descriptor = port.fileno()
             asyncio.get_running_loop().add_reader(descriptor, self._read, descriptor)
             try:
@@ -69,7 +91,7 @@ class Port:
         try:
             os.write(self._alive(), data)
         except OSError as error:
-            raise LinkError(f"cannot write to {self.path}: {error.strerror}") from None
+            raise LinkError(f"cannot write to {self.place}: {error.strerror}") from None
 
     async def until(self, condition: Callable[[], object], seconds: float | None) -> bool:
         """Whether what arrived within `seconds` made `condition` true."""
@@ -84,7 +106,9 @@ class Port:
 
     def _alive(self) -> int:
         if self._descriptor is None:
-            raise LinkError(f"{self.path} has gone; is it unplugged?")
+            if self._link.address:
+                raise LinkError(f"{self.place} has hung up; is another program connected to it?")
+            raise LinkError(f"{self.place} has gone; is it unplugged?")
         return self._descriptor
 
     def _read(self, descriptor: int) -> None:

@@ -45,7 +45,7 @@ class Rapi:
     """One command at a time."""
 
     def __init__(self, link: SerialLink) -> None:
-        self.port = Port(link.port, link.baud or 115200, self._receive)
+        self.port = Port(link, 115200, self._receive)
         self._seconds = link.timeout_seconds or 1.5
         self._partial = b""
         self._sequence = 0
@@ -61,7 +61,7 @@ class Rapi:
             await self.port.until(lambda: self._reply, self._seconds)
             if self._reply:
                 return self._reply
-        raise LinkError(f"no OpenEVSE answers on {self.port.path} at {self.port.baud} baud")
+        raise LinkError(f"no OpenEVSE answers on {self.port.place} at {self.port.baud} baud")
 
     async def numbers(self, command: str, *bases: int) -> list[int]:
         """The first numbers of the reply, each in its own base."""
