@@ -26,7 +26,8 @@ class Registers:
 
     def __init__(self):
         self.holding, self.input = {}, {}
-        self.read_only = set()
+        self.read_only, self.write_only = set(), set()
+        self.most_at_once = 125
         self.written, self.reads = [], 0
 
     def put(self, address, values, bank="holding"):
@@ -43,6 +44,10 @@ class Registers:
                 range(address, address + count),
             )
             if not bank.keys() >= set(span) or (values and self.read_only & set(span)):
+                return ExcCodes.ILLEGAL_ADDRESS
+            # The server reads back what function 6 has written, for its reply.
+            is_hidden = function in (3, 4) and self.write_only & set(span)
+            if is_hidden or count > self.most_at_once:
                 return ExcCodes.ILLEGAL_ADDRESS
             if values:
                 self.put(address, values).written.append((function, address, list(values)))

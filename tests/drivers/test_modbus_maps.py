@@ -77,7 +77,7 @@ async def test_rtu_replies_survive_splitting_noise_and_a_bad_crc(tmp_path):
 async def test_a_wrong_map_and_a_missing_device_are_explained(tmp_path, transport, cause):
     async with serving(transport, tmp_path, sdm120()) as server:
         driver = driver_of(tmp_path, meter("modbus", server.link(map='"sdm630"')))
-        with pytest.raises(LinkError, match="input registers 6 to 17: it has no such register"):
+        with pytest.raises(LinkError, match="input registers 8 to 9: it has no such register"):
             await driver.probe()
     with pytest.raises(LinkError, match=cause):
         await driver.probe()
@@ -146,9 +146,9 @@ def test_a_bad_link_is_explained(tmp_path, link, cause):
 
 
 def test_the_maps_in_the_docs_load_for_their_own_kind_only(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "modbus.md").read_text()
-    for_charger, for_battery = re.findall(r"```ini\n(.*?)```", page, re.S)
-    for text, table in [(for_charger, charger()), (for_battery, BATTERY)]:
+    page = (Path(__file__).parents[2] / "docs" / "register-maps.md").read_text()
+    for_charger, *for_batteries = re.findall(r"```ini\n(.*?)```", page, re.S)
+    for text, table in [(for_charger, charger()), *((each, BATTERY) for each in for_batteries)]:
         (tmp_path / "map.toml").write_text(text)
         driver_of(tmp_path, f'{table}driver = "modbus"\n{OWN_MAP}')
         with pytest.raises(InputError, match=r"no \[meter\] table"):

@@ -5,9 +5,11 @@ from math import nan
 import pytest
 
 from edge.errors import InputError, LinkError
-from tests.drivers.direct import driver_of, meter
+from edge.timeline import HOUR
+from tests.drivers.direct import driver_of, meter, running
 from tests.drivers.modbus_server import serving, words
 from tests.drivers.rig_modbus import STORAGE, SunSpec, SunSpecBattery, served
+from tests.support.live import until
 from tests.support.sites import BATTERY
 
 ABSENT = 0x8000
@@ -50,11 +52,76 @@ async def probed(folder, device, role, **keys):
         (SunSpec((701, 153, {2: [3], 8: [42], 114: [2]})), "solar", {}, 4.2, None),
         (SunSpec((103, 50, {12: [ABSENT, ABSENT], 36: [2]})), "solar", {}, 0, None),
         (SunSpec(INVERTER, HYBRID, STORAGE), "solar", {}, 5.1, None),
+        (SunSpec(INVERTER, METER, maker="SolarEdge "), "grid", {}, -0.7, (-5, 3, -1)),
+        (SunSpec(METER, maker="SolarEdge"), "grid", {"reverse": "true"}, -0.7, (-5, 3, -1)),
+        (SunSpec(METER, maker="SolarEdge"), "grid", {"reverse": "false"}, 0.7, (5, -3, 1)),
+        (SunSpec(METER, maker="SolarEdge"), "solar", {}, 0.7, (5, -3, 1)),
+        (SunSpec(INVERTER, METER, maker="SolarEdge"), "solar", {}, 3.6, (5.1, 5.2, 5.3)),
+        (SunSpec(FLOAT_METER, maker="Fronius"), "grid", {}, -0.3, (5, -3, 1)),
+        (SunSpec(FLOAT_METER, maker="Fronius"), "load", {}, 0.3, (-5, 3, -1)),
+        (SunSpec((103, 50, INVERTER[2] | {1: [51, ABSENT, ABSENT, -1]})), "solar", {}, 3.6, (5.1,)),
     ],
 )
 async def test_inverters_and_meters_are_found(tmp_path, device, role, keys, power_kw, amps):
     reading = await probed(tmp_path, device, role, **keys)
     assert (reading.power_kw, reading.amps, reading.curtailed) == (power_kw, amps, False)
+
+
+@pytest.mark.parametrize(
+    "models",
+    [
+        [(101, 50, {1: [ABSENT] * 3 + [-1], 12: [ABSENT, 1]})],
+        [(103, 50, {12: [0, ABSENT], 36: [3]})],
+        [(103, 50, {12: [ABSENT, 0], 36: [7]})],
+        [(103, 50, {12: [140, 0], 36: [2]})],
+        [(103, 50, {12: [-1, 1], 36: [8]})],
+        [(113, 60, {20: words("f", nan), 46: [1]})],
+        [(701, 153, {2: [1], 8: [ABSENT]})],
+        [(103, 50, {12: [0, 0], 36: [8]}), strings((b"StCha", 0xFFFF), (b"StDisCha", 0xFFFF))],
+        [(103, 50, {12: [0, 0], 36: [8]}), (802, 62, {45: [ABSENT]})],
+    ],
+    ids=["no state", "starting", "fault", "stale", "standby", "float", "701", "hybrid", "bank"],
+)
+async def test_an_idle_inverter_gives_zero(tmp_path, models):
+    reading = await probed(tmp_path, SunSpec(*models), "solar")
+    assert (reading.power_kw, reading.amps) == (0, None)
+
+
+async def test_inputs_whose_names_cannot_be_read_are_taken_for_solar_strings(tmp_path):
+    device = SunSpec(INVERTER, strings((b"", 3700)))
+    del device.holding[device.starts[160] + 9]
+    assert (await probed(tmp_path, device, "solar")).power_kw == 3.6
+
+
+async def test_an_inverter_that_is_off_gives_zero_by_night_and_an_error_by_day(tmp_path):
+    async with serving("tcp", tmp_path, SunSpec(INVERTER)) as server:
+        driver = driver_of(tmp_path, meter("sunspec", server.link(), "solar"))
+    clock, heard = driver.context.clock, driver.context.bus
+    clock.skip(5 * HOUR)
+    assert "asleep for the night" in (await driver.probe()).doubt
+    async with running(driver) as task:
+        await until(lambda: heard)
+        await clock.advance(10)
+        await clock.advance(12 * HOUR)
+        with pytest.raises(LinkError, match="cannot connect"):
+            await task
+    assert [reading.power_kw for reading in heard] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("models", "power_kw", "soc"),
+    [
+        ([INVERTER, (802, 62, {9: [80], 45: [-2], 54: [0], 61: [3]})], 2, 0.8),
+        ([(701, 153, {2: [3], 8: [42], 114: [2]}), (713, 7, {2: [655], 6: [-1]})], -4.2, 0.655),
+    ],
+)
+async def test_a_battery_with_no_controls_can_be_read(tmp_path, models, power_kw, soc):
+    async with serving("tcp", tmp_path, SunSpec(*models)) as server:
+        table = f'{BATTERY}driver = "sunspec"\n{server.link()}'
+        with pytest.raises(LinkError, match='needs control = "read_only"'):
+            await driver_of(tmp_path, table).probe()
+        reading = await driver_of(tmp_path, f'{table}control = "read_only"').probe()
+    assert (reading.power_kw, reading.soc) == (power_kw, soc)
 
 
 async def test_a_changed_scale_factor_and_throttling_are_seen(tmp_path):
@@ -95,6 +162,7 @@ async def test_a_batterys_power_is_told_from_the_suns(tmp_path, models, power_kw
         (SunSpec(INVERTER, strings((b"PV", 9)), STORAGE), "battery", "battery's own power"),
         (SunSpec(INVERTER), "battery", "no storage controls"),
         (SunSpec(INVERTER), "grid", "no meter model; its SunSpec models are: 1, 103"),
+        (SunSpec((103, 50, {12: [ABSENT, 0], 36: [4]})), "solar", "no value for its power"),
         (SunSpec((203, 10, {})), "grid", "too short"),
         (SunSpec(METER, base=7), "grid", "not as SunSpec"),
     ],

@@ -4,8 +4,10 @@ import asyncio
 import logging
 import os
 import termios
+import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
+from math import inf
 from typing import Any
 
 from pymodbus import FramerType, ModbusException
@@ -23,6 +25,14 @@ logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
 Client = AsyncModbusSerialClient | AsyncModbusTcpClient
 Request = Callable[[Client], Awaitable[ModbusPDU]]
 _SHARED_SETTINGS = ("baud", "parity", "stop_bits", "rtu_over_tcp")
+# Huawei's dongle answers nothing on a connection that is used in its first seconds.
+_SETTLING_TIMEOUTS, _LONGEST_SETTLING_SECONDS = 2.5, 5.5
+# While another unit answers on the line, waiting would only hold that one up.
+_ALIVE_SECONDS = 30
+
+
+class Silent(LinkError):
+    """Nothing answers, as when the device is off."""
 
 
 class Connection:
@@ -33,6 +43,8 @@ class Connection:
         self._client: Client | None = None
         self._turn = asyncio.Lock()
         self._users = 0
+        self._needs_settling = False
+        self._answered = -inf
 
     @classmethod
     def shared(cls, name: str, link: ModbusLink, context: Context) -> "Connection":
@@ -61,20 +73,36 @@ class Connection:
         cancellations = task.cancelling()
         async with self._turn:
             try:
-                client = await self._connected()
-                if self.link.is_rtu:
-                    # RTU frames are told apart by the silence of 3.5 characters between them.
-                    await asyncio.sleep(max(3.5 * 11 / self.link.baud, 0.002))
-                return await request(client)
-            except (ModbusException, OSError):
-                self._close()  # A late reply must not pass for the answer to the next request.
-                raise LinkError(f"unit {unit} on {self.link.place} gives no valid answer") from None
+                reply = await self._try(request, settles=self._needs_settling)
+                if reply is None and task.cancelling() == cancellations and self._may_need_settling:
+                    reply = await self._try(request, settles=True)
+                    self._needs_settling = reply is not None
+                if reply is None:
+                    raise Silent(f"unit {unit} on {self.link.place} gives no valid answer")
+                self._answered = time.monotonic()
+                return reply
             finally:
                 # On Python 3.11 the client loses a cancellation that coincides with a reply.
                 if task.cancelling() > cancellations:
                     raise asyncio.CancelledError
 
-    async def _connected(self) -> Client:
+    @property
+    def _may_need_settling(self) -> bool:
+        is_alive = time.monotonic() - self._answered < _ALIVE_SECONDS
+        return not (self.link.is_rtu or self._needs_settling or is_alive)
+
+    async def _try(self, request: Request, *, settles: bool) -> ModbusPDU | None:
+        try:
+            client = await self._connected(settles)
+            if self.link.is_rtu:
+                # RTU frames are told apart by the silence of 3.5 characters between them.
+                await asyncio.sleep(max(3.5 * 11 / self.link.baud, 0.002))
+            return await request(client)
+        except (ModbusException, OSError):
+            self._close()  # A late reply must not pass for the answer to the next request.
+            return None
+
+    async def _connected(self, settles: bool) -> Client:
         if self._client and self._client.connected:
             return self._client
         self._close()
@@ -82,7 +110,11 @@ class Connection:
         _drop_malformed_replies(client)
         try:
             if await client.connect():
-                await asyncio.sleep(0)  # A serial transport starts to listen a turn later.
+                wait = min(
+                    _SETTLING_TIMEOUTS * self.link.timeout_seconds, _LONGEST_SETTLING_SECONDS
+                )
+                # Even with no wait, a serial transport starts to listen a turn later.
+                await asyncio.sleep(wait if settles else 0)
                 return client
         except (ValueError, termios.error):
             pass
@@ -90,7 +122,7 @@ class Connection:
         if self.link.serial_port:
             open_port(self.link.serial_port, self.link.baud).close()  # This says why it fails.
             raise LinkError(f"cannot open {self.link.place} with this parity and these stop bits")
-        raise LinkError(f"cannot connect to {self.link.place}; is Modbus TCP switched on there?")
+        raise Silent(f"cannot connect to {self.link.place}; is Modbus TCP switched on there?")
 
     def _close(self) -> None:
         if self._client:

@@ -7,13 +7,16 @@ from contextlib import asynccontextmanager
 
 import msgspec
 
-from edge.devices.modbus.connection import Connection
+from edge.devices.adapter import Summary
+from edge.devices.modbus.connection import Connection, Silent
+from edge.devices.modbus.originals import Originals
 from edge.devices.modbus.unit import Refused, Unit
-from edge.devices.polled import Polled
+from edge.devices.polled import Commanded, MeterDriver
 from edge.errors import InputError, LinkError
 from edge.logs import Throttle
 from edge.messages import Message
-from edge.site.devices import Device
+from edge.site.daylight import FADED_KW
+from edge.site.devices import Charger, Device
 from edge.site.links.keys import allow_only
 
 log = logging.getLogger(__name__)
@@ -22,7 +25,7 @@ _LINK_KEYS = (
     *("host", "port", "rtu_over_tcp", "serial_port", "baud", "parity", "stop_bits"),
     *("unit_id", "poll_seconds", "timeout_seconds", "reverse"),
 )
-COMMAND_KEYS = ("changes_per_day", "revert_seconds")
+_COMMAND_KEYS = ("changes_per_day", "revert_seconds")
 
 
 class NoReading(LinkError):
@@ -35,15 +38,22 @@ def required(value: float | None, name: str) -> float:
     return value
 
 
-class OverModbus(Polled):
+class OverModbus(Commanded):
     def attach(self, device: Device, *keys: str) -> None:
-        """`keys` are those that the driver takes besides the link's own."""
+        """`keys` are those that the driver takes besides the link's own and those for commands."""
         if device.modbus is None:
             examples = 'modbus = { host = "..." } or modbus = { serial_port = "..." }'
             raise InputError(f'{device.id}: the driver "{device.driver}" needs {examples}')
         self.link = link = device.modbus
+        if self.is_commanded:
+            dead_band = "dead_band_amps" if isinstance(device, Charger) else "dead_band_kw"
+            keys = (*keys, *_COMMAND_KEYS, dead_band)
         allow_only(link, (*_LINK_KEYS, *keys), f"{device.id}: modbus", device.driver)
         self.unit = Unit(Connection.shared(device.id, link, self.context), link.unit_id)
+        folder, kind = self.context.site.general.state_dir, self.topic.kind.rpartition("/")[2]
+        assert folder
+        path = folder / "modbus" / f"{kind}-{device.id}.json"
+        self.originals = Originals(device.id, self.unit, path)
         self.poll_seconds = link.poll_seconds
         self.sign = -1 if link.reverse else 1
         self._throttle = Throttle(log)
@@ -51,12 +61,17 @@ class OverModbus(Polled):
     @abstractmethod
     async def measure(self) -> Message: ...
 
+    @abstractmethod
+    async def try_commands(self) -> str | None:
+        """By reading alone. Raises LinkError if none could ever work, or may return a doubt."""
+
     async def discover(self) -> None:
         """Learn the device anew, since it may have been updated while it was away."""
 
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
         with self.unit.connection.used():
+            self.unit.forget_habits()
             await self.discover()
             yield
 
@@ -65,14 +80,33 @@ class OverModbus(Polled):
             return _bounded(await self.measure())
         except (NoReading, Refused) as error:
             # Raising would put commands off too, for as long as the supervisor waits.
-            self._throttle.warn("reading", f"{self.topic.id}: {error}")
+            if (assumed := self.assumed()) is None:
+                self._throttle.warn("reading", f"{self.topic.id}: {error}")
             if isinstance(error, Refused):
                 await self.discover()
-            return None
+            return assumed
 
-    async def probe(self) -> Message:
+    async def probe(self) -> Message | Summary:
         async with self.connected():
-            return _bounded(await self.measure())
+            doubt = await self.try_commands() if self.is_commanded else None
+            reading = _bounded(await self.measure())
+        return Summary("", reading, doubt) if doubt else reading
+
+
+class ModbusMeter(OverModbus, MeterDriver):
+    def without_standby(self, power_kw: float) -> float:
+        """What an idle inverter draws is a load like any other."""
+        is_standby = self.meter.role == "solar" and -FADED_KW < self.sign * power_kw < 0
+        return 0 if is_standby else power_kw
+
+    async def probe(self) -> Message | Summary:
+        try:
+            return await super().probe()
+        except (Silent, NoReading) as error:
+            if (assumed := self.assumed()) is None:
+                raise
+            doubt = f"it is taken to be asleep for the night, so check again by day: {error}"
+            return Summary("", assumed, doubt)
 
 
 def _bounded(reading: Message) -> Message:

@@ -4,11 +4,9 @@ import logging
 from math import inf, isnan
 from typing import Protocol
 
-from edge.clock import Clock
 from edge.devices.dead_band import is_negligible
-from edge.devices.modbus.unit import Unit
+from edge.devices.modbus.driver import OverModbus
 from edge.logs import Throttle
-from edge.site.links.modbus import ModbusLink
 from edge.timeline import DAY
 
 log = logging.getLogger(__name__)
@@ -18,6 +16,8 @@ _BURST_SHARE = 0.1
 _MOST_OWED = 5
 _QUICK_RETRIES = 3
 _RETRY_SECONDS = 60
+# How often what cannot be read back is written again, while the device does not follow it.
+_DISOBEYED_SECONDS = 10
 
 
 class Controls(Protocol):
@@ -40,14 +40,15 @@ class Controls(Protocol):
 class Keeper:
     """A step towards zero is never rationed. Any other needs some of the day's allowance."""
 
-    def __init__(
-        self, name: str, unit: Unit, link: ModbusLink, clock: Clock, bands: tuple[float, float]
-    ) -> None:
-        self._name, self._unit, self._clock = name, unit, clock
-        self._band_down, self._band_up = bands
+    def __init__(self, driver: OverModbus, bands: tuple[float, float] | None = None) -> None:
+        link, clock = driver.link, driver.context.clock
+        self._name, self._unit, self._clock = driver.topic.id, driver.unit, clock
+        self._originals = driver.originals
+        self._band_down, self._band_up = bands or (link.dead_band_kw,) * 2
+        self._repeat_seconds = link.revert_seconds / 2
         self._per_day = link.changes_per_day
         self._allowance = self._burst = link.changes_per_day * _BURST_SHARE
-        self._refilled = self._reported = clock.now().mono
+        self._refilled = self._reported = self._repeated_at = clock.now().mono
         self._writes_reported = 0
         self._written: float | None = None
         self._written_at = self._renewed_at = -inf
@@ -55,23 +56,41 @@ class Keeper:
         self._throttle = Throttle(log)
 
     async def keep(
-        self, controls: Controls, wanted: float | None, *, is_rationed: bool = True
+        self,
+        controls: Controls,
+        wanted: float | None,
+        *,
+        is_rationed: bool = True,
+        is_disobeyed: bool = False,
     ) -> None:
         held, now = await controls.held(), self._clock.now().mono
         self._account(now)
         level = None if wanted is None else controls.nearest(wanted)
         if level is not None and is_rationed:
             level = self._choose(level, held)
-        if level == held:
+        # A device whose own timer has ended a command still has our other settings.
+        if level == held and (level is not None or not self._originals.are_owed):
             self._retries = 0
-            if held is not None and now - self._renewed_at >= controls.renew_seconds:
-                await controls.renew(held)
-                self._renewed_at = now
+            if level is not None:
+                await self._maintain(controls, level, now, is_disobeyed)
         elif not self._is_futile(level, now):
             self._allowance = max(self._allowance - 1, -_MOST_OWED)
             self._retries = self._retries + 1 if level == self._written else 0
             self._written, self._written_at = level, now
             await controls.write(level)
+            self._renewed_at = now
+
+    async def _maintain(
+        self, controls: Controls, level: float, now: float, is_disobeyed: bool
+    ) -> None:
+        repeat_seconds = min(self._repeat_seconds, _DISOBEYED_SECONDS if is_disobeyed else inf)
+        if self._unit.has_unread_writes and now - self._repeated_at >= repeat_seconds:
+            # There is no telling whether the device has forgotten it.
+            self._unit.forget_writes()
+            await controls.write(level)
+            self._repeated_at = self._renewed_at = now
+        elif now - self._renewed_at >= controls.renew_seconds:
+            await controls.renew(level)
             self._renewed_at = now
 
     def _choose(self, wanted: float, held: float | None) -> float | None:
@@ -106,3 +125,18 @@ class Keeper:
 
     def _warn(self, kind: str, text: str) -> None:
         self._throttle.warn(kind, f"{self._name}: {text}")
+
+
+class LimitKeeper(Keeper):
+    """For an inverter a rise is never rationed, since holding it back would draw on the grid."""
+
+    def _choose(self, wanted: float, held: float | None) -> float | None:
+        if held is not None:
+            if is_negligible(wanted, held, self._band_up):
+                return held
+            if isnan(held) or wanted > held:
+                return wanted
+        if self._allowance >= 1:
+            return wanted
+        self._warn("rationed", f"it is near {self._per_day} changes a day, so cuts must wait")
+        return held

@@ -1,24 +1,28 @@
 """Register maps: the data files that say where a device keeps its values."""
 
 import tomllib
+from itertools import combinations
+from math import isclose
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar, Literal
 
 import msgspec
 from msgspec import Meta
+from msgspec.structs import asdict
 
-from edge.devices.modbus.registers import Register
+from edge.devices.modbus.registers import Register, Sum
 from edge.errors import InputError, LinkError, suggest
 from edge.files.text import read_text
 from edge.logs import printable
 from edge.site.links.modbus import ModbusLink
-from edge.site.values import Table
+from edge.site.values import Positive, Table
 
 VERSION = 1
 SHIPPED = Path(__file__).with_name("maps")
+LEVEL = "level"
 _MAX_BYTES = 1024 * 1024
 
-ByPhase = Annotated[tuple[Register, ...], Meta(max_length=3)]
+ByPhase = Annotated[tuple[Sum, ...], Meta(max_length=3)]
 
 
 class Switch(Register, frozen=True, kw_only=True):
@@ -29,12 +33,78 @@ class Switch(Register, frozen=True, kw_only=True):
         super().__post_init__()
         if self.on == self.off:
             raise ValueError("on and off must differ")
-        try:
-            can_hold_both = all(self.nearest(value) == value for value in (self.on, self.off))
-        except (LinkError, OverflowError):
-            can_hold_both = False
-        if not can_hold_both:
+        if not (_can_hold(self, self.on) and _can_hold(self, self.off)):
             raise ValueError("on and off must fit its type and scale")
+
+
+class Write(Register, frozen=True, kw_only=True):
+    """One step of a sequence. The level is written without its sign."""
+
+    value: float | Literal["level", "max_charge_kw", "max_discharge_kw"]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_writable(self)
+        if not (isinstance(self.value, str) or _can_hold(self, self.value)):
+            raise ValueError("value must fit its type and scale")
+
+
+Sequence = Annotated[tuple[Write, ...], Meta(min_length=1, max_length=20)]
+
+
+class Sequences(Table, frozen=True, kw_only=True):
+    # A level of each kind that has a sequence. None, the device's own control, comes last.
+    signs: ClassVar[tuple[int | None, ...]]
+
+    def __post_init__(self) -> None:
+        named = {name: sequence for name, sequence in asdict(self).items() if sequence}
+        for (name, sequence), (other_name, other) in combinations(named.items(), 2):
+            if sequence == other:
+                raise ValueError(f"{name} and {other_name} write the same")
+        for sign in {0, None}.intersection(self.signs):
+            if has_level(self.for_level(sign)):
+                raise ValueError(f'only a sequence that sets a power or current takes "{LEVEL}"')
+        for one, other_write in combinations(self.writes, 2):
+            if _overlap(one, other_write) and one.type != other_write.type:
+                raise ValueError(f"register {one.address} is written as two types")
+
+    @property
+    def writes(self) -> list[Write]:
+        return [write for sign in self.signs for write in self.for_level(sign)]
+
+    def for_level(self, level: float | None) -> Sequence:
+        raise NotImplementedError
+
+
+class ChargerSequences(Sequences, frozen=True, kw_only=True):
+    signs = (0, 1)
+    charge: Sequence
+    pause: Sequence
+
+    def for_level(self, level: float | None) -> Sequence:
+        return self.charge if level else self.pause
+
+
+class BatterySequences(Sequences, frozen=True, kw_only=True):
+    signs = (0, 1, -1, None)
+    self_consume: Sequence
+    hold: Sequence
+    charge: Sequence = ()
+    discharge: Sequence = ()
+
+    def for_level(self, level: float | None) -> Sequence:
+        if level is None:
+            return self.self_consume
+        return self.hold if level == 0 else self.charge if level > 0 else self.discharge
+
+
+class SolarSequences(Sequences, frozen=True, kw_only=True):
+    signs = (1, None)
+    limit: Sequence
+    release: Sequence
+
+    def for_level(self, level: float | None) -> Sequence:
+        return self.release if level is None else self.limit
 
 
 class Watchdog(Table, frozen=True, kw_only=True):
@@ -53,43 +123,62 @@ class Watchdog(Table, frozen=True, kw_only=True):
 
 
 class MeterMap(Table, frozen=True, kw_only=True):
-    power_kw: Register
+    power_kw: Sum
     amps: ByPhase = ()
     phase_kw: ByPhase = ()
+
+
+class SolarMap(MeterMap, frozen=True, kw_only=True):
+    max_kw: Positive | None = None
+    sequences: SolarSequences | None = None
+    watchdog: Watchdog | None = None
+
+    def __post_init__(self) -> None:
+        if self.sequences and not (self.max_kw and has_level(self.sequences.limit)):
+            raise ValueError(f'a limit needs max_kw, and a write with value = "{LEVEL}"')
+        _check_commands(self.sequences, self.watchdog)
 
 
 class ChargerMap(Table, frozen=True, kw_only=True):
     state: Register
     plugged_states: Annotated[tuple[int, ...], Meta(min_length=1)]
-    amps: Annotated[tuple[Register, ...], Meta(min_length=1, max_length=3)]
-    power_kw: Register | None = None
-    energy_kwh: Register | None = None
+    amps: Annotated[tuple[Sum, ...], Meta(min_length=1, max_length=3)]
+    power_kw: Sum | None = None
+    energy_kwh: Sum | None = None
     soc: Register | None = None
-    set_amps: Register
+    set_amps: Register | None = None
     enable: Switch | None = None
+    sequences: ChargerSequences | None = None
     watchdog: Watchdog | None = None
 
     def __post_init__(self) -> None:
-        _check_writable(self.set_amps, self.enable)
+        if not (self.set_amps or self.sequences):
+            raise ValueError('it lacks "set_amps", or "sequences"')
+        if self.sequences and not has_level(self.sequences.charge):
+            raise ValueError(f'the sequence charge needs a write with value = "{LEVEL}"')
+        _check_commands(self.sequences, self.watchdog, self.set_amps, self.enable, is_charger=True)
 
 
 class BatteryMap(Table, frozen=True, kw_only=True):
-    power_kw: Register
+    power_kw: Sum
     soc: Register
-    set_kw: Register
-    remote: Switch
+    set_kw: Register | None = None
+    remote: Switch | None = None
+    sequences: BatterySequences | None = None
     watchdog: Watchdog | None = None
 
     def __post_init__(self) -> None:
-        _check_writable(self.set_kw, self.remote)
-        if self.watchdog and self.watchdog.safe_amps:
-            raise ValueError("safe_amps is for chargers")
+        if (self.set_kw is None) != (self.remote is None):
+            raise ValueError(f'it lacks "{"remote" if self.set_kw else "set_kw"}"')
+        _check_commands(self.sequences, self.watchdog, self.set_kw, self.remote)
 
 
 class RegisterMap(Table, frozen=True, kw_only=True):
     version: int
     name: str
+    one_at_a_time: bool = False
     meter: MeterMap | None = None
+    solar: SolarMap | None = None
     charger: ChargerMap | None = None
     battery: BatteryMap | None = None
 
@@ -115,7 +204,45 @@ def load_map(device: str, link: ModbusLink) -> RegisterMap:
         raise InputError(printable(f"{path}: {f'{key[:-1]}: ' if key else ''}{cause}")) from None
 
 
+def has_level(sequence: Sequence) -> bool:
+    return any(write.value == LEVEL for write in sequence)
+
+
+def _can_hold(register: Register, value: float) -> bool:
+    try:
+        return isclose(register.nearest(value), value, rel_tol=1e-7)
+    except (LinkError, OverflowError, ValueError):
+        return False
+
+
+def _overlap(one: Register, other: Register) -> bool:
+    return one.address < other.end and other.address < one.end
+
+
 def _check_writable(*registers: Register | None) -> None:
     for register in registers:
         if register and register.bank == "input":
             raise ValueError(f"register {register.address} is written, so it cannot be an input")
+        if register and register.exponent:
+            raise ValueError(f"register {register.address} is written, so its scale must be fixed")
+
+
+def _check_commands(
+    sequences: Sequences | None,
+    dog: Watchdog | None,
+    level: Register | None = None,
+    switch: Switch | None = None,
+    *,
+    is_charger: bool = False,
+) -> None:
+    _check_writable(level, switch)
+    if sequences and (level or switch):
+        raise ValueError("give sequences or single registers for its commands, not both")
+    if level and switch and _overlap(level, switch):
+        raise ValueError(f"register {switch.address} cannot be both the level and its switch")
+    if dog and dog.safe_amps and not is_charger:
+        raise ValueError("safe_amps is for chargers")
+    if sequences and not isinstance(sequences, BatterySequences):
+        for write in sequences.writes:
+            if isinstance(write.value, str) and write.value != LEVEL:
+                raise ValueError(f'"{write.value}" is for batteries')

@@ -1,11 +1,12 @@
 """Finds the models of a SunSpec device, and reads their points."""
 
+import struct
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-from edge.devices.modbus.registers import Register
-from edge.devices.modbus.sunspec_models import NOT_IMPLEMENTED, POINTS, Point
+from edge.devices.modbus.registers import Register, scaled
+from edge.devices.modbus.sunspec_models import COMMON, MAKER_LENGTH, NOT_IMPLEMENTED, POINTS, Point
 from edge.devices.modbus.unit import Refused, Unit
 from edge.errors import LinkError
 
@@ -20,6 +21,8 @@ class Model(NamedTuple):
     id: int
     address: int
     length: int
+    # Of the unit, which may relay a meter of another make.
+    maker: str
 
     def register(self, name: str) -> Register:
         """Without its scale factor."""
@@ -39,12 +42,15 @@ class Model(NamedTuple):
 
 async def find_models(unit: Unit) -> list[Model]:
     address, models = await _base(unit) + len(_MARKER), list[Model]()
+    maker = ""
     with suppress(Refused):  # Others just stop.
         while address + 2 < 65536 and len(models) < _MOST_MODELS:
             number, length = await unit.words(address, 2)
             if number in _END or address + 2 + length > 65536:
                 break
-            models.append(Model(unit, number, address + 2, length))
+            if number == COMMON and not maker:
+                maker = await read_text(unit, address + 2, MAKER_LENGTH)
+            models.append(Model(unit, number, address + 2, length, maker))
             address += 2 + length
     return models
 
@@ -52,6 +58,17 @@ async def find_models(unit: Unit) -> list[Model]:
 def among(models: list[Model], ids: Collection[int], nth: int = 1) -> Model | None:
     found = [model for model in models if model.id in ids]
     return found[nth - 1] if nth <= len(found) else None
+
+
+async def read_text(unit: Unit, address: int, count: int) -> str:
+    """Empty if it is refused, as SMA's inverters refuse the names of their inputs."""
+    try:
+        data = struct.pack(f">{count}H", *await unit.words(address, count))
+    except Refused as error:
+        if not error.is_lasting:
+            raise
+        return ""
+    return data.partition(b"\0")[0].decode(errors="ignore").strip()
 
 
 def lacking(what: str, models: list[Model]) -> LinkError:
@@ -76,7 +93,8 @@ def _register(point: Point, start: int = 0) -> Register:
 def _value(point: Point, words: list[int]) -> float | None:
     register = _register(point)
     value = register.decode(words[register.address : register.end])
-    if value is None or point.factor_offset is None:
+    if value == point.also_missing:
+        return None
+    if point.factor_offset is None:
         return value
-    exponent = _value(Point(point.factor_offset, "int16"), words)
-    return None if exponent is None or abs(exponent) > 10 else round(value * 10.0**exponent, 9)
+    return scaled(value, _value(Point(point.factor_offset, "int16"), words))

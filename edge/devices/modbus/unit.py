@@ -1,10 +1,13 @@
 """One device on a connection: reads its registers in few requests, and counts its writes."""
 
-from collections.abc import Iterable
+import logging
+from collections.abc import Collection, Iterable
 
-from edge.devices.modbus.connection import Connection, Request
-from edge.devices.modbus.registers import Bank, Register
+from edge.devices.modbus.connection import Connection, Request, Silent
+from edge.devices.modbus.registers import Bank, Register, Sum, scaled, terms
 from edge.errors import LinkError
+
+log = logging.getLogger(__name__)
 
 # Modbus allows 125, but meters often take less.
 _MOST_AT_ONCE = 60
@@ -18,17 +21,39 @@ _EXCEPTIONS = {
     11: "it does not answer the gateway",
 }
 
-Values = dict[Register | None, float | None]
+_FAILED, _GATEWAY_CODES = 4, (10, 11)
+
+Values = dict[Sum | None, float | None]
 
 
 class Refused(LinkError):
     """The device is there, and says no."""
+
+    def __init__(self, text: str, code: int) -> None:
+        super().__init__(text)
+        self.is_lasting = code != _FAILED
 
 
 class Unit:
     def __init__(self, connection: Connection, number: int) -> None:
         self.connection, self.number = connection, number
         self.writes = 0
+        self.reads_singly = False
+        # By address: what was last written, and registers that turned out not to be readable.
+        self._written: dict[int, list[int]] = {}
+        self._unreadable: set[int] = set()
+        self.has_unread_writes = False
+
+    def forget_writes(self) -> None:
+        self._written.clear()
+
+    def forget_habits(self) -> None:
+        """It may have been restarted, or replaced, while it was away."""
+        self.forget_writes()
+        self._unreadable.clear()
+
+    def is_write_only(self, register: Register) -> bool:
+        return register.write_only or register.address in self._unreadable
 
     async def words(self, address: int, count: int, bank: Bank = "holding") -> list[int]:
         doing = f"read {bank} registers {address} to {address + count - 1}"
@@ -42,16 +67,40 @@ class Unit:
             raise LinkError(f"asked to {doing}, unit {self.number} gave {len(words)}")
         return words
 
-    async def read(self, *registers: Register | None) -> Values:
+    async def read(self, *totals: Sum | None) -> Values:
+        """A sum is missing if any of its terms is."""
+        registers = [register for total in totals if total for register in terms(total)]
+        found = await self._read_all({*registers, *(r.exponent for r in registers if r.exponent)})
         values: Values = {None: None}
-        for run in _runs(register for register in registers if register):
-            first, end = run[0].address, max(register.end for register in run)
-            words = await self.words(first, end - first, run[0].bank)
-            values |= {r: r.decode(words[r.address - first : r.end - first]) for r in run}
+        for total in filter(None, totals):
+            parts = [scaled(found[r], found[r.exponent] if r.exponent else 0) for r in terms(total)]
+            values[total] = None if None in parts else round(sum(p or 0 for p in parts), 9)
+        return values
+
+    async def stored(self, register: Register) -> list[int] | None:
+        """What a register that we write holds. If it cannot be read, what it was last given."""
+        if not self.is_write_only(register):
+            try:
+                return await self.words(register.address, register.size)
+            except Refused as error:
+                if not error.is_lasting:
+                    raise
+                # A charger that is told blindly still keeps a fuse from blowing.
+                log.warning("%s, so it is taken to be write_only", error)
+                self._unreadable.add(register.address)
+        self.has_unread_writes = True
+        return self._written.get(register.address)
+
+    async def settings(self, *registers: Register | None) -> Values:
+        values: Values = {None: None}
+        for register in filter(None, registers):
+            words = await self.stored(register)
+            values[register] = register.decode(words) if words else None
         return values
 
     async def write_words(self, address: int, words: list[int], function: int = 16) -> None:
         self.writes += 1
+        self._written.pop(address, None)
         await self._ask(
             f"write register {address}",
             lambda client: (
@@ -60,24 +109,45 @@ class Unit:
                 else client.write_registers(address, words, device_id=self.number)
             ),
         )
+        self._written[address] = words
 
     async def write(self, register: Register, value: float) -> None:
         await self.write_words(register.address, register.encode(value), register.write_function)
 
     async def ensure(self, register: Register, value: float) -> None:
         """Write only if it holds something else."""
-        if await self.words(register.address, register.size) != register.encode(value):
+        if await self.stored(register) != register.encode(value):
             await self.write(register, value)
+
+    async def _read_all(self, registers: Collection[Register]) -> dict[Register, float | None]:
+        runs = [[register] for register in registers] if self.reads_singly else _runs(registers)
+        values: dict[Register, float | None] = {}
+        for run in runs:
+            try:
+                values |= await self._read_run(run)
+            except Refused as error:
+                if len(run) == 1 or not error.is_lasting:
+                    raise
+                # Some devices give only one value to a request.
+                for register in run:
+                    values |= await self._read_run([register])
+                self.reads_singly = True
+        return values
+
+    async def _read_run(self, run: list[Register]) -> dict[Register, float | None]:
+        first, end = run[0].address, max(register.end for register in run)
+        words = await self.words(first, end - first, run[0].bank)
+        return {r: r.decode(words[r.address - first : r.end - first]) for r in run}
 
     async def _ask(self, doing: str, request: Request) -> list[int]:
         reply = await self.connection.exchange(self.number, request)
         if reply.isError():
             code = reply.exception_code
             cause = _EXCEPTIONS.get(code, f"exception {code}")
-            error = Refused if code <= 4 else LinkError
-            raise error(
-                f"unit {self.number} on {self.connection.link.place} cannot {doing}: {cause}"
-            )
+            text = f"unit {self.number} on {self.connection.link.place} cannot {doing}: {cause}"
+            if code <= _FAILED:
+                raise Refused(text, code)
+            raise Silent(text) if code in _GATEWAY_CODES else LinkError(text)
         return list(reply.registers)
 
 

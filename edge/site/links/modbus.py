@@ -23,7 +23,8 @@ class ModbusLink(Table, frozen=True, kw_only=True):
     unit_id: Annotated[int, Meta(ge=0, le=255)] = 1
     poll_seconds: Annotated[float, Meta(ge=0.2, le=30)] = 2
     timeout_seconds: Annotated[float, Meta(ge=0.01, le=30)] = 2
-    reverse: bool = False
+    # None follows what is known of the maker; true and false are against the device's own sign.
+    reverse: bool | None = None
 
     map: str | None = None
     map_file: Path | None = None
