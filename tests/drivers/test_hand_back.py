@@ -58,6 +58,14 @@ async def test_with_its_notes_lost_a_battery_still_gets_its_own_control(tmp_path
         assert device.level is None
 
 
+async def test_a_battery_that_has_stopped_giving_its_rating_is_still_handed_back(tmp_path):
+    async with served(SunSpecBattery, "tcp", tmp_path) as device:
+        await run_and_die(tmp_path, device.tables, 2)
+        device.set(124, {0: [0]})
+        await run_and_die(tmp_path, device.tables, None)
+        assert [device.get(124, offset) for offset in (3, 10, 11, 15)] == [0, 10000, 10000, 0]
+
+
 async def test_a_disk_that_cannot_be_written_stops_no_command_and_no_hand_back(tmp_path, caplog):
     (tmp_path / "state").touch()
     async with served(SunSpecBattery, "tcp", tmp_path) as device:

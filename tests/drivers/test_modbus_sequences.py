@@ -190,9 +190,7 @@ async def test_a_device_that_must_not_be_asked_at_once_is_given_time(tmp_path, m
             tmp_path, meter("modbus", server.link(map='"sdm120"', timeout_seconds=0.4))
         )
         assert (await driver.probe()).power_kw == -0.9
-        waits.clear()
-        await driver.probe()
-    assert (max(waits), server.connections) == (1, 3)
+    assert (max(waits), server.connections) == (1, 2)
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,6 @@ import termios
 import time
 from collections.abc import Awaitable, Callable, Iterator
 from contextlib import contextmanager
-from math import inf
 from typing import Any
 
 from pymodbus import FramerType, ModbusException
@@ -43,8 +42,9 @@ class Connection:
         self._client: Client | None = None
         self._turn = asyncio.Lock()
         self._users = 0
-        self._needs_settling = False
-        self._answered = -inf
+        self._is_fresh = True
+        # When each unit last answered.
+        self._answered: dict[int, float] = {}
 
     @classmethod
     def shared(cls, name: str, link: ModbusLink, context: Context) -> "Connection":
@@ -73,23 +73,22 @@ class Connection:
         cancellations = task.cancelling()
         async with self._turn:
             try:
-                reply = await self._try(request, settles=self._needs_settling)
-                if reply is None and task.cancelling() == cancellations and self._may_need_settling:
+                reply = await self._try(request, settles=False)
+                if reply is None and task.cancelling() == cancellations and self._may_settle(unit):
                     reply = await self._try(request, settles=True)
-                    self._needs_settling = reply is not None
                 if reply is None:
                     raise Silent(f"unit {unit} on {self.link.place} gives no valid answer")
-                self._answered = time.monotonic()
+                self._answered[unit], self._is_fresh = time.monotonic(), False
                 return reply
             finally:
                 # On Python 3.11 the client loses a cancellation that coincides with a reply.
                 if task.cancelling() > cancellations:
                     raise asyncio.CancelledError
 
-    @property
-    def _may_need_settling(self) -> bool:
-        is_alive = time.monotonic() - self._answered < _ALIVE_SECONDS
-        return not (self.link.is_rtu or self._needs_settling or is_alive)
+    def _may_settle(self, unit: int) -> bool:
+        since = time.monotonic() - _ALIVE_SECONDS
+        others = (other for other, when in self._answered.items() if when > since)
+        return self._is_fresh and not self.link.is_rtu and all(other == unit for other in others)
 
     async def _try(self, request: Request, *, settles: bool) -> ModbusPDU | None:
         try:
@@ -107,6 +106,7 @@ class Connection:
             return self._client
         self._close()
         self._client = client = _client_for(self.link)
+        self._is_fresh = True
         _drop_malformed_replies(client)
         try:
             if await client.connect():

@@ -4,7 +4,7 @@ import logging
 from math import nan
 
 from edge.devices.modbus.originals import Originals
-from edge.devices.modbus.registers import Register
+from edge.devices.modbus.registers import Register, scaled
 from edge.devices.modbus.sunspec_controls import SunSpecControls
 from edge.devices.modbus.sunspec_discovery import Model
 from edge.devices.modbus.unit import Refused
@@ -15,6 +15,7 @@ log = logging.getLogger(__name__)
 
 _OWN_CONTROL, _DISCHARGE_LIMIT, _BOTH_LIMITS = 0, 0b10, 0b11
 _FROM_SUN, _FROM_GRID = 0, 1
+_MOST_STEPS = 0x7FFF
 _RATES = "OutWRte and InWRte"
 
 
@@ -71,10 +72,10 @@ class StorageControls(SunSpecControls):
 
     def check(self) -> tuple[float, float]:
         """Its rating in kW, and the percentage that one step of a rate stands for."""
-        watts, exponent = self._values["WChaMax"], self._values["InOutWRte_SF"]
-        if not watts or exponent is None or abs(exponent) > 10:
+        watts, percent = self._values["WChaMax"], scaled(1, self._values["InOutWRte_SF"])
+        if not watts or not percent:
             raise LinkError("it gives no WChaMax or no rates to command; is a battery connected?")
-        return watts / 1000, 10.0**exponent
+        return watts / 1000, percent
 
     def _is_commanded(self) -> bool:
         mode, most_in, most_out = (self._values[n] for n in ("StorCtl_Mod", "InWRte", "OutWRte"))
@@ -90,8 +91,10 @@ class StorageControls(SunSpecControls):
         instead: dict[str, float] = {}
         if self._is_commanded():
             # Unless they are noted already, the notes were lost: go back to no limits.
-            whole = self._steps(self.check()[0])
-            instead = {_RATES: whole << 16 | whole, "StorCtl_Mod": _OWN_CONTROL}
+            instead["StorCtl_Mod"] = _OWN_CONTROL
+            if percent := scaled(1, self._values["InOutWRte_SF"]):
+                whole = min(round(100 / percent), _MOST_STEPS)
+                instead[_RATES] = whole << 16 | whole
         await self._originals.note(self._settings(), instead)
 
     def _step_kw(self) -> float:
@@ -101,4 +104,4 @@ class StorageControls(SunSpecControls):
     def _steps(self, level: float) -> int:
         rating_kw, _ = self.check()
         steps = int(round(min(abs(level), rating_kw) / self._step_kw(), 3))
-        return min(steps, 0x7FFF) * (1 if level > 0 else -1)
+        return min(steps, _MOST_STEPS) * (1 if level > 0 else -1)

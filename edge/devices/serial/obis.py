@@ -74,7 +74,7 @@ def reading_of(text: str, utc: float, *, reverse: bool) -> MeterReading:
         amps = [(phase.kw or 0) * 1000 / (phase.volts or USUAL_VOLTS) for phase in phases]
     elif amps[1:] == [None, None]:
         del amps[1:]  # One phase, which flows as the whole power does.
-    elif phases[0].volts and phases[2].volts and not phases[1].volts:
+    elif phases[0].volts and phases[2].volts and phases[1].amps and not phases[1].volts:
         # With no neutral, L2 is the reference: volts are between lines, and it has no power.
         volts, phase_kw = volts / 3**0.5, []
     return meter_reading(utc, power_kw, amps, phase_kw, reverse=reverse, volts=volts)
