@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 _PANEL = "Reading files (FILE is a file's flag, as in --unit load=Wh, or its name)"
 _UNITS = KW | KWH, PER_KWH, KG_PER_KWH
 _FLAGS = {
-    "column": ("NAME", "The column or sensor. Repeat it to add; -NAME subtracts."),
+    "column": (
+        "NAME",
+        "The column or sensor. Repeat it to add; -NAME subtracts. Of stays: arrival=NAME.",
+    ),
     "exported": ("NAME", "A column of the meter's exports, which are kept apart from imports."),
     "times": ("NAME", "The column of times. Repeat it for a date and an hour."),
     "gaps": ("FILL", "interpolate, or zero where a blank means that nothing flowed."),
@@ -36,7 +39,7 @@ _FLAGS = {
     "sheet": ("NAME", "The sheet of a workbook, or the file in a zip."),
 }
 _REPEATED = ("column", "exported", "times")
-_OF_SESSIONS = ("dates", "timezone", "decimal", "sheet")
+_OF_SESSIONS = ("column", "unit", "dates", "timezone", "decimal", "sheet")
 
 
 @dataclass(frozen=True)
@@ -86,6 +89,8 @@ def print_accounts(reader: "Reader") -> None:
 
 
 def _addressed(flag: str, text: str, files: dict[str, Path]) -> tuple[list[str], str]:
+    from edge.files.stay_columns import FIELDS
+
     target, has_target, value = text.partition("=")
     if not has_target:
         series = [address for address in files if address != "sessions"] or list(files)
@@ -93,6 +98,8 @@ def _addressed(flag: str, text: str, files: dict[str, Path]) -> tuple[list[str],
             options = " or ".join(f"--{flag} {address}={text}" for address in series)
             raise InputError(f"--{flag} {text}: say which file it is for, as in {options}")
         return series, text
+    if flag == "column" and target in FIELDS and "sessions" in files:
+        return ["sessions"], text
     by_name = [address for address, path in files.items() if target in (str(path), path.name)]
     if target not in files and not by_name:
         raise InputError(f'--{flag}: there is no file "{target}"; {suggest(target, files)}')

@@ -12,6 +12,7 @@ from edge.errors import InputError
 from edge.files.documents import parse_json
 from edge.files.grid import MAX_BYTES
 from edge.files.moments import parse_web_time
+from edge.files.placing import placed
 from edge.files.sessions import MAX_KWH, Session
 from edge.files.text import ZIP_MARK, as_text, read_bytes
 
@@ -43,10 +44,14 @@ def read_acn(path: Path, chargers: Sequence[str] | None) -> tuple[list[Session],
         raise InputError(f"{path}: has no finished session")
     in_order = sorted(stays.values(), key=lambda stay: stay.arrival)
     stations = sorted({stay.charger for stay in in_order})
-    placed, how = _placed(path, in_order, stations, stations if chargers is None else chargers)
-    total_kwh, unused = sum(stay.energy_kwh for stay in placed), len(items) - len(placed)
-    account = f"ACN-Data JSON: {len(placed):,} stays, {total_kwh:,.2f} kWh delivered; {how}"
-    return placed, account + (f"; {unused} unfinished or repeated are left out" if unused else "")
+
+    def fail(stay: Session, cause: str) -> InputError:
+        return InputError(f"{path}, session {stay.id.removeprefix('acn-')}: {cause}")
+
+    found, how = placed(in_order, stations if chargers is None else chargers, fail)
+    total_kwh, unused = sum(stay.energy_kwh for stay in found), len(items) - len(found)
+    account = f"ACN-Data JSON: {len(found):,} stays, {total_kwh:,.2f} kWh delivered; {how}"
+    return found, account + (f"; {unused} unfinished or repeated are left out" if unused else "")
 
 
 def _items(path: Path, text: str) -> list[_Item]:
@@ -73,25 +78,3 @@ def _stay(path: Path, number: int, item: _Item, chargers: Sequence[str]) -> Sess
     station = item.space if item.space and item.space in chargers else item.station
     stay = Session(f"acn-{number}", station, arrival, departure, item.energy_kwh)
     return stay if departure > arrival else None
-
-
-def _placed(
-    path: Path, stays: list[Session], stations: list[str], chargers: Sequence[str]
-) -> tuple[list[Session], str]:
-    """A station keeps the charger of its name or gets a spare one; else a car takes any free."""
-    spare = [charger for charger in chargers if charger not in stations]
-    homes = {station: station for station in stations if station in chargers}
-    homes |= dict(zip([s for s in stations if s not in homes], spare, strict=False))
-    free_at, placed, moved = dict.fromkeys(chargers, 0.0), [], 0
-    for stay in stays:
-        choices = [homes[stay.charger]] if stay.charger in homes else []
-        charger = next((c for c in (*choices, *chargers[::-1]) if free_at[c] <= stay.arrival), None)
-        if charger is None:
-            raise InputError(
-                f"{path}, session {stay.id.removeprefix('acn-')}: finds all {len(chargers)} of the "
-                f"site's chargers taken; the file has {len(stations)} stations"
-            )
-        free_at[charger], moved = stay.departure, moved + (charger not in choices)
-        placed.append(replace(stay, charger=charger))
-    how = f"{len(stations)} stations on {len({stay.charger for stay in placed})} chargers"
-    return placed, how + (f", {moved} stays at whichever was free" if moved else "")

@@ -1,15 +1,17 @@
 """A file of cars' stays at chargers."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
 from math import isnan
 from pathlib import Path
 from typing import NamedTuple, get_args
 
-from edge.errors import suggest
+from edge.errors import InputError, suggest
 from edge.files.hints import NO_HINTS, Hints
-from edge.files.table import Table, read_table
+from edge.files.placing import placed
+from edge.files.stay_table import read_stay_table
+from edge.files.table import Table
 from edge.messages import Product
 
 COLUMNS = ("id", "charger", "arrival", "departure", "energy_kwh")
@@ -38,34 +40,37 @@ class Session:
 
 
 def read_sessions(
-    path: Path, chargers: Collection[str], zone: tzinfo, hints: Hints = NO_HINTS
+    path: Path,
+    chargers: Sequence[str],
+    zone: tzinfo,
+    hints: Hints = NO_HINTS,
+    remarks: list[str] | None = None,
 ) -> list[Session]:
-    """In order of arrival."""
-    expected, zone = f"the columns {', '.join(COLUMNS)}", hints.timezone or zone
-    table = read_table(path, lambda header: set(COLUMNS) <= set(header), expected, hints)
-    sessions = list(
-        map(
-            Session,
-            table.texts("id"),
-            table.texts("charger"),
-            [time.timestamp() for time in table.times("arrival", zone)],
-            [time.timestamp() for time in table.times("departure", zone)],
-            table.numbers("energy_kwh"),
-            _products(table),
-            _vehicles(table),
-            _statements(table, zone),
-        )
-    )
-    rows = sorted(range(len(sessions)), key=lambda row: sessions[row].arrival)
+    """In order of arrival. `remarks` gets what had to be worked out, for the user to check."""
+    stays = read_stay_table(path, zone, hints)
+    table, said = stays.table, stays.remarks
+    columns = stays.ids, stays.chargers, stays.arrivals, stays.departures, stays.energies_kwh
+    optional = _products(table), _vehicles(stays.vehicles), _statements(table, stays.zone)
+    rows = sorted(range(len(stays.ids)), key=stays.arrivals.__getitem__)
+    sessions = list(map(Session, *columns, *optional))
+    sessions = [sessions[row] for row in rows]
+    if not stays.names_our_chargers:
+
+        def fail(session: Session, cause: str) -> InputError:
+            return table.error(stays.ids.index(session.id), f"this stay {cause}")
+
+        sessions, how = placed(sessions, chargers, fail)
+        said = [*said, how]
     ids: set[str] = set()
     latest: dict[str, Session] = {}
-    for row in rows:
-        session = sessions[row]
+    for row, session in zip(rows, sessions, strict=True):
         if fault := _fault(session, chargers, ids, latest.get(session.charger)):
             raise table.error(row, fault)
         ids.add(session.id)
         latest[session.charger] = session
-    return [sessions[row] for row in rows]
+    if remarks is not None:
+        remarks += said
+    return sessions
 
 
 def _products(table: Table) -> list[Product | None]:
@@ -80,10 +85,8 @@ def _products(table: Table) -> list[Product | None]:
     return [known.get(text) for text in texts]
 
 
-def _vehicles(table: Table) -> list[str | None]:
-    if "vehicle" not in table.header:
-        return [None] * len(table.rows)
-    return [name[:MAX_VEHICLE_LENGTH] or None for name in table.texts("vehicle")]
+def _vehicles(names: list[str]) -> list[str | None]:
+    return [name[:MAX_VEHICLE_LENGTH] or None for name in names]
 
 
 def _statements(table: Table, zone: tzinfo) -> list[Stated | None]:

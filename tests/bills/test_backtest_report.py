@@ -67,7 +67,7 @@ def test_the_unit_in_a_file_wins_and_a_flag_reaches_its_file(address):
         ("--unit laod=Wh", 'did you mean "load"'),
         ("--unit load=per_mwh", "not a unit of load"),
         ("--dates load=us", "choose from: dmy"),
-        ("--sessions s.csv --unit sessions=Wh", "does not apply to the sessions"),
+        ("--sessions s.csv --stamps sessions=end", "does not apply to the sessions"),
     ],
 )
 def test_a_missing_or_wrong_flag_is_explained(flags, message):

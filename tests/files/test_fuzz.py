@@ -19,6 +19,8 @@ from edge.site.load import parse_site
 from edge.storage.database import Point
 from edge.storage.lines import lines
 from tests.files.test_exports import METERS
+from tests.files.test_portals import PORTALS
+from tests.files.test_utilities import FINER, HOURLY, home, nem12
 from tests.support.bench import Bench
 from tests.support.sites import BATTERY, CHICAGO, EVENING, GRID, MARKET, charger, iso
 
@@ -124,6 +126,8 @@ def test_a_damaged_site_file(edits):
 
 
 LAYOUTS = [content for content in METERS.values() if isinstance(content, str)]
+LAYOUTS += [write(home()[:24]) for write in HOURLY.values()]
+LAYOUTS += [FINER["Jemena"][1](home(minutes=30)), nem12(home(minutes=30))]
 ACN_TIMES = {
     "connectionTime": "Mon, 04 May 2026 18:00:00 GMT",
     "disconnectTime": "Mon, 04 May 2026 23:00:00 GMT",
@@ -131,6 +135,7 @@ ACN_TIMES = {
 STAYS = [
     f"id,charger,arrival,departure,energy_kwh\na,garage,{iso(EVENING)},{iso(EVENING + 9000)},5\n",
     json.dumps([{"stationID": "a", **ACN_TIMES, "kWhDelivered": 5}]),
+    *PORTALS.values(),
 ]
 
 
