@@ -17,6 +17,7 @@ SwitchedPhases = Literal[1, 3]
 Product = Literal["green", "blue", "red"]
 Action = Literal["stop", "unlock", "reset"]
 Result = Literal["accepted", "refused", "unanswered"]
+Verdict = Literal["low", "usual", "high"]
 ChargePhase = Literal["constant", "pilot", "tail", "done"]
 FARTHEST_DEPARTURE_SECONDS = 366 * 86400
 # The reason of a setpoint that follows the car, and so is not what holds it down.
@@ -204,10 +205,18 @@ class Forecast(Message, frozen=True):
     high: list[float]
     mae: float | None = None
     naive_mae: float | None = None
+    model: str | None = None
+
+
+class Adjustment(Message, frozen=True):
+    """What the RTP adjuster makes of the price of the interval that starts at `time`."""
+
+    per_kwh: Money
+    verdict: Verdict
 
 
 class Reset(Message, frozen=True):
-    """A forecaster is to forget what it has learned."""
+    """A learner is to forget what it has learned."""
 
 
 class CarState(Message, frozen=True):

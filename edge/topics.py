@@ -30,6 +30,7 @@ CHARGER_SETPOINT = "setpoint/charger"
 BATTERY_SETPOINT = "setpoint/battery"
 SOLAR_SETPOINT = "setpoint/solar"
 FORECAST = "forecast"
+ADJUSTER = "adjuster"
 RESET = "reset"
 CAR_STATE = "car"
 QUOTE = "quote"
@@ -58,6 +59,7 @@ PAYLOADS: dict[str, type[Message]] = {
     BATTERY_SETPOINT: messages.BatterySetpoint,
     SOLAR_SETPOINT: messages.SolarSetpoint,
     FORECAST: messages.Forecast,
+    ADJUSTER: messages.Adjustment,
     RESET: messages.Reset,
     CAR_STATE: messages.CarState,
     QUOTE: messages.Quote,

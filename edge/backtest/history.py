@@ -4,8 +4,8 @@ import numpy as np
 
 from edge.backtest.scenario import Scenario
 from edge.controllers.core import Core
-from edge.controllers.plan import PastStay
 from edge.files.templates import read_templates
+from edge.learners.habits import Arrival
 from edge.timeline import DAY, Steps
 
 _POWER_HISTORY = 60 * DAY
@@ -19,8 +19,9 @@ def warm_up(core: Core, scenario: Scenario) -> None:
             steps = Steps((start // stream.seconds - count) * stream.seconds, stream.seconds, count)
             stream.warm(steps, samples.over(steps) if samples else np.zeros(count))
     core.cars.load(read_templates(scenario.site.strategy.tail_templates))
-    max_kw = {charger.id: charger.max_kw for charger in scenario.site.chargers}
-    core.past_stays = [
-        PastStay(stay.arrival, stay.departure, stay.energy_kwh, max_kw[stay.charger], stay.charger)
-        for stay in scenario.earlier_sessions
-    ]
+    for session in sorted(scenario.earlier_sessions, key=lambda session: session.departure):
+        departure, kwh = session.departure, session.energy_kwh
+        stated = session.stated or (departure, kwh)
+        arrival = Arrival(session.arrival, session.charger, session.vehicle, *stated)
+        core.recall(arrival, departure, kwh)
+    core.past_stays.sort(key=lambda stay: stay.arrival)

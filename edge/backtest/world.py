@@ -19,6 +19,7 @@ from edge.devices.simulated.flow_battery import FlowBattery, has_limits
 from edge.files.samples import Samples
 from edge.files.sessions import Session
 from edge.messages import (
+    FARTHEST_DEPARTURE_SECONDS,
     BatteryReading,
     ChargerReading,
     Emissions,
@@ -79,6 +80,8 @@ class World:
             if (span := scenario.span(session)).stop > span.start:
                 self._arrivals[span.start].append(session)
         self._present: dict[str, Session] = {}
+        # Cars that were seen to draw and have since stopped, where only that tells they are full.
+        self._full: set[str] = set()
         self._tails: dict[str, Tail | None] = {}
         self._needed_kwh: dict[str, float] = {}
         self._counter_kwh = dict.fromkeys(self._chargers, 0.0)
@@ -137,6 +140,12 @@ class World:
             offered_kw = commands[name].level * self._chargers[name].kw_per_amp
             if tail := self._tails.get(name):
                 offered_kw = tail.taken_kwh(self._needed_kwh[name], offered_kw, hours) / hours
+            if (
+                session.stated
+                and self._power_kw[name]
+                and self._needed_kwh[name] < offered_kw * hours
+            ):
+                self._full.add(name)
             power_kw = self._power_kw[name] = min(offered_kw, self._needed_kwh[name] / hours)
             self._needed_kwh[name] = max(self._needed_kwh[name] - power_kw * hours, 0)
             self._counter_kwh[name] += power_kw * hours
@@ -168,30 +177,42 @@ class World:
         return power_kw
 
     def _chargers_report(self, step: int, time: datetime) -> Messages:
+        seconds = self.scenario.steps.seconds
         for name, session in list(self._present.items()):
             if self.scenario.span(session).stop <= step:
                 del self._present[name]
+                self._full.discard(name)
                 self._power_kw[name] = 0.0
         for session in self._arrivals.pop(step, ()):
             name = session.charger
             yield self._reading(name, time)
-            leaves = self.scenario.steps.seconds * self.scenario.span(session).stop
-            departure = stamp(self.scenario.steps.start + leaves)
-            request = Request(time, "smart", departure, session.energy_kwh, product=session.product)
-            yield Topic(topics.REQUEST, name), request
+            if request := self._request(session, time):
+                yield Topic(topics.REQUEST, name), request
             self._present[name], self._needed_kwh[name] = session, session.energy_kwh
             if self.scenario.has_tails:
-                hours = (departure - time).total_seconds() / HOUR
+                hours = (session.departure - time.timestamp()) // seconds * seconds / HOUR
                 self._tails[name] = tail_of(session, self._chargers[name].max_kw, hours)
         for name in self._chargers:
             yield self._reading(name, time)
 
+    def _request(self, session: Session, time: datetime) -> Request | None:
+        """Only whole steps count. With no `stated` columns, the driver states the truth."""
+        departure, kwh = session.stated or (session.departure, session.energy_kwh)
+        if departure is None and kwh is None and not session.product:
+            return None
+        leaves, seconds = None, self.scenario.steps.seconds
+        if departure is not None:
+            steps = min(departure - time.timestamp(), FARTHEST_DEPARTURE_SECONDS) // seconds
+            leaves = stamp(time.timestamp() + max(steps, 1) * seconds)
+        return Request(time, "smart", leaves, kwh, product=session.product)
+
     def _reading(self, name: str, time: datetime) -> tuple[Topic, ChargerReading]:
-        charger, power_kw = self._chargers[name], self._power_kw[name]
+        charger, session = self._chargers[name], self._present.get(name)
+        power_kw = 0.0 if name in self._full else self._power_kw[name]
         amps = (power_kw / charger.kw_per_amp,) * charger.phases
-        plugged, counter_kwh = name in self._present, self._counter_kwh[name]
+        counter_kwh, vehicle = self._counter_kwh[name], session.vehicle if session else None
         return Topic(topics.CHARGER, name), ChargerReading(
-            time, plugged, amps, power_kw, counter_kwh
+            time, bool(session), amps, power_kw, counter_kwh, vehicle=vehicle
         )
 
 

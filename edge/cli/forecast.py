@@ -39,7 +39,8 @@ def forecast(
         str,
         typer.Option(
             metavar="NAME",
-            help="default (the gateway's own); elm, relm or aelm, alone or after ol- or fl-; "
+            help="default (the site file's own); elm, relm or aelm, alone or after ol- or fl-; "
+            "ridge; a regressor of river's, such as linear_model.PARegressor; "
             "persistence, yesterday, last-week; for prices also the CCMS models, such as wls-sma.",
         ),
     ] = "default",

@@ -41,6 +41,8 @@ def save_learners(core: Core) -> dict[str, bytes]:
     states = {f"learner/{name}": signal.state() for name, signal in core.learning.signals.items()}
     states["scorecards"] = {name: card.state() for name, card in core.learning.scorecards.items()}
     states["past stays"] = {"stays": core.past_stays}
+    if core.routines.is_used:
+        states["learner/habits"] = core.routines.habits.state()
     states["learner/emissions"] = core.market.emissions.state()
     return {name: _ENCODER.encode(state) for name, state in states.items()}
 
@@ -64,6 +66,8 @@ def _restore(core: Core, name: str, document: bytes) -> None:
         core.learning.signals[device].restore(_unpacked(msgspec.json.decode(document)))
     elif name == "learner/emissions":
         core.market.emissions.restore(_unpacked(msgspec.json.decode(document)))
+    elif name == "learner/habits":
+        core.routines.habits.restore(_unpacked(msgspec.json.decode(document)))
     elif kind == "past stays":
         core.past_stays = msgspec.json.decode(document, type=dict[str, list[PastStay]])["stays"]
     elif kind == "watch" and device in core.bays:

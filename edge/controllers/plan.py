@@ -8,9 +8,9 @@ import numpy as np
 
 from edge.controllers.limiting.flow import Phase
 from edge.controllers.limits import Draw, Limit
-from edge.learners.adjuster import Verdict
 from edge.learners.forecaster import Outlook
-from edge.messages import BatteryMode, Event, Mode, Product, Quote, SwitchedPhases
+from edge.learners.habits import Spread
+from edge.messages import BatteryMode, Event, Mode, Product, Quote, SwitchedPhases, Verdict
 from edge.series import Series
 from edge.site.devices import Battery, Charger
 from edge.timeline import HOUR, Floats, Steps
@@ -60,6 +60,8 @@ class Car:
     paused_until: float = -inf
     newest_price: Verdict = "usual"
     order: Order | None = None
+    # Under a learned routine: when it may really leave, and what it may still take.
+    spread: Spread | None = None
 
     def use_of(self, limit: Limit) -> float:
         """What a kW of its charging takes of a limit."""
@@ -81,6 +83,11 @@ class PastStay(NamedTuple):
     kwh: float
     max_kw: float
     charger: str = ""
+    # By when it had to be served, if that was before it left.
+    due: float | None = None
+
+    def as_needed(self) -> "PastStay":
+        return self if self.due is None else self._replace(departure=self.due)
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,8 @@ def forecast(core: Core, signal: str, utc: float) -> Forecast | None:
     card.update(source.history, steps, outlook.mean)
     values, low, high = (part.round(5).tolist() for part in outlook)
     minutes = steps.seconds / MINUTE
-    return Forecast(stamp(utc), stamp(steps.start), minutes, values, low, high, *card.errors())
+    errors, model = card.errors(), source.model_name
+    return Forecast(stamp(utc), stamp(steps.start), minutes, values, low, high, *errors, model)
 
 
 def car_state(core: Core, name: str, utc: float) -> CarState | None:

@@ -84,9 +84,12 @@ class Situations:
         stay, charger, utc = bay.stay, bay.charger, now.utc
         if stay is None or stay.unplugged is not None:
             return None
-        if stay.wishes.mode == "off" or not (remaining := bay.planned_kwh()):
+        mode, departure, guess = stay.wishes.mode, stay.wishes.departure, bay.guess
+        if mode == "off" or not (remaining := guess.kwh if guess else bay.planned_kwh()):
             return None
-        mode, departure = stay.wishes.mode, stay.wishes.departure
+        if guess:
+            # A guess may be some minutes old.
+            departure = max(guess.deadline, utc + remaining / bay.max_kw * HOUR)
         if bay.uptake.is_done or (departure is None and mode == "solar"):
             return None
         order = self._order(bay, utc) if stay.wishes.product else None
@@ -123,6 +126,7 @@ class Situations:
             paused_until=utc + wait_seconds,
             newest_price=self._state.market.verdict(stay, departure, utc),
             order=order,
+            spread=guess and guess.spread,
         )
 
     def _order(self, bay: Bay, utc: float) -> Order:
@@ -175,7 +179,7 @@ class Situations:
                 steps,
                 learning.past_base_kw(steps) if self._needs_forecasts else nothing,
                 solar.history.over(steps) if solar else nothing,
-                tuple(self._state.forget_stays_before(first)),
+                tuple(stay.as_needed() for stay in self._state.forget_stays_before(first)),
             )
             self._past_until = midnight(today + timedelta(1), zone)
         return self._past

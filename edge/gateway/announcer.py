@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from datetime import datetime
 
 from edge import topics
 from edge.bus import Bus
@@ -9,8 +10,8 @@ from edge.controllers import reports
 from edge.controllers.core import Core
 from edge.controllers.plan import Plan
 from edge.controllers.state.intake import SIGNALS
-from edge.messages import Message
-from edge.timeline import MINUTE, Now
+from edge.messages import Adjustment, Message, Price
+from edge.timeline import DAY, MINUTE, Now, stamp
 from edge.topics import Topic
 
 FORECAST_SECONDS = 15 * MINUTE
@@ -25,6 +26,8 @@ class Announcer:
         self._bus = bus
         self._send = send
         self._forecast_period = (0.0, 0.0)
+        self._in_force: float | None = None
+        self._judged: float | None = None
         self._described: dict[str, object] = {}
         self._sold: dict[Topic, Message] = {}
 
@@ -69,6 +72,23 @@ class Announcer:
             self._send(topic, sold[topic])
         self._sold = sold
         return bool(news)
+
+    def verdict(self, price: Price, utc: float) -> None:
+        """On a new price. A back-fill of older ones would only bury the news."""
+        if price.time.timestamp() > utc - DAY:
+            self._judge(price.time, price.per_kwh)
+
+    def verdict_in_force(self, utc: float) -> None:
+        """A price that was known ahead is judged again when its time comes."""
+        market = self._core.market
+        per_kwh = market.in_force(utc)
+        if per_kwh is not None and per_kwh != self._in_force and per_kwh != self._judged:
+            self._judge(stamp(utc - utc % market.prices.slot_seconds), per_kwh)
+        self._in_force = per_kwh
+
+    def _judge(self, start: datetime, per_kwh: float) -> None:
+        verdict, self._judged = self._core.market.adjuster.predict_one(per_kwh), per_kwh
+        self._send(Topic(topics.ADJUSTER), Adjustment(start, per_kwh, verdict))
 
     def forecasts(self, now: Now) -> None:
         period = now.utc // FORECAST_SECONDS, self._core.market.prices.end

@@ -15,7 +15,7 @@ from edge.gateway.persistence import Saver
 from edge.gateway.planning import PlanRunner
 from edge.gateway.setpoints import Setpoints
 from edge.gateway.status import StatusBoard
-from edge.messages import Message, MeterReading
+from edge.messages import Message, MeterReading, Price
 from edge.storage.recorder import Recorder
 from edge.topics import Topic
 
@@ -54,6 +54,7 @@ class Control:
             self._report()
             if self.bus.connected.is_set():
                 self._announcer.forecasts(self._clock.now())
+                self._announcer.verdict_in_force(self._clock.now().utc)
             on_tick()
             await self._clock.sleep(1)
 
@@ -99,10 +100,12 @@ class Control:
         self._recorder.record(topic, message)
         if topic.kind == topics.CHARGER:
             self._announcer.car(topic.id, now)
+        elif isinstance(message, Price):
+            self._announcer.verdict(message, now.utc)
         elif topic.kind == topics.REQUEST:
             self._announcer.forget_quote(topic.id)  # It is answered, new quote or not.
         elif topic.kind == topics.RESET:
-            log.info("the %s forecaster starts afresh", topic.id)
+            log.info("the learner of %s starts afresh", topic.id)
             self._announcer.forget_forecasts()
             self._saver.include_learners()
         if topic.kind in (topics.EVENT, topics.RESET) or (bay and bay.revision != revision):

@@ -30,6 +30,7 @@ class Forecaster(Protocol):
     """Made from the site, the length in seconds of its intervals, and the Surroundings."""
 
     seconds: int
+    model_name: str
 
     def learn(self, start: int, value: float) -> None:
         """The mean of one interval. Intervals come in order, with gaps of any length."""

@@ -1,19 +1,16 @@
-"""A linear regression and an error band for each lead time, learned online."""
+"""Lead times: which are learned, what a model of them offers, and their error bands."""
 
 from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from edge.learners.signals.almanac import Ints
-from edge.learners.signals.base import GROUPS, Arrays
-from edge.timeline import DAY, HOUR, MINUTE, Floats
+from edge.learners.signals.base import GROUPS, Arrays, Expected
+from edge.timeline import HOUR, MINUTE, Floats
 
 _LEAD_HOURS = (0.5, 0.75, 1, 1.5, 2, 3, 5, 8, 14, 24)
-_MEMORY_DAYS = 90
-# The weights begin as a persistence that fades, which counts for as much as this many samples.
-_PRIOR_SAMPLES = 20
-_PRIOR_HOURS = 3
-_RIDGE = 1e-4
+_PERSISTENCE_HOURS = 3
 _SHARES = np.array([0.1, 0.9])
 _ENOUGH_ERRORS = 4
 _QUANTILE_RATE = 0.02
@@ -24,38 +21,41 @@ def leads_for(seconds: int) -> Ints:
     return np.unique([1, 2, *(max(round(hours * HOUR / seconds), 1) for hours in _LEAD_HOURS)])
 
 
-class LeadRegression(Arrays):
-    """Ridge regression on fading sums, which cannot wind up as a recursive inverse can."""
+def persistence(leads: Ints, seconds: int) -> Floats:
+    """The share of the latest departure from the usual that a plain guess expects to last."""
+    shares: Floats = np.exp(-leads * seconds / HOUR / _PERSISTENCE_HOURS)
+    return shares
 
-    def __init__(self, seconds: int, width: int) -> None:
-        self._leads = leads_for(seconds)
-        self._kept = 1 - seconds / DAY / _MEMORY_DAYS
-        self._prior = np.zeros((len(self._leads), width))
-        self._prior[:, 0] = np.exp(-self._leads * seconds / HOUR / _PRIOR_HOURS)
-        self.weights = self._prior.copy()
-        self.counts = np.zeros_like(self._prior)
-        # The products of the inputs and, last, the error of the prior.
-        self.products = np.zeros((len(self._leads), width + 1, width + 1))
 
-    def learn(self, inputs: Floats, targets: Floats, usable: Floats) -> Floats:
-        """`inputs` are by sample and lead. Returns what each lead would have predicted."""
-        predicted: Floats = np.vecdot(inputs, self.weights)
-        errors = targets[:, None] - inputs[..., 0] * self._prior[:, 0]
-        rows = np.concatenate([inputs, errors[..., None]], axis=-1) * usable[..., None]
-        self.products += rows.transpose(1, 2, 0) @ rows.transpose(1, 0, 2)
-        self.counts += (rows[..., :-1] != 0).sum(axis=0)
-        self.products *= self._kept ** len(targets)
-        self.counts *= self._kept ** len(targets)
-        self._solve()
-        return predicted
+class Blend(NamedTuple):
+    """For each interval of a forecast, how it draws on the learned leads."""
 
-    def _solve(self) -> None:
-        gram = self.products[:, :-1, :-1].copy()
-        diagonal = np.einsum("lii->li", gram)
-        # In proportion to each input's size, so that the site's size and units do not matter.
-        diagonal *= 1 + _RIDGE + _PRIOR_SAMPLES / np.maximum(self.counts, 1)
-        diagonal += 1e-6 * diagonal.max(axis=1, keepdims=True) + 1e-12
-        self.weights = self._prior + np.linalg.solve(gram, self.products[:, :-1, -1:])[..., 0]
+    shares: Floats
+    nearest: Ints
+    widening: Floats
+
+
+def blend(learned: Ints, first: int, count: int) -> Blend:
+    leads = np.maximum(np.arange(first, first + count), 1)
+    within = np.minimum(leads, learned[-1])
+    shares = np.array([np.interp(within, learned, one) for one in np.eye(len(learned))]).T
+    # Beyond a day, the forecast returns by degrees to the usual.
+    trust = 2 * within / (leads + within)
+    return Blend(shares * trust[:, None], shares.argmax(axis=1), 1.3 - 0.3 * trust)
+
+
+class LeadModel(Protocol):
+    """A regression for each lead, of what a fading persistence gets wrong."""
+
+    def learn(self, inputs: Floats, expected: Expected, errors: Floats, usable: Floats) -> Floats:
+        """One interval, with a row for each lead. Returns what each would have predicted."""
+
+    def predict(self, inputs: Floats, expected: Expected, blend: Blend) -> Floats:
+        """With a row for each interval ahead."""
+
+    def state(self) -> dict[str, Any]: ...
+
+    def restore(self, state: dict[str, Any]) -> None: ...
 
 
 class Band(Arrays):
@@ -63,7 +63,7 @@ class Band(Arrays):
 
     def __init__(self, seconds: int) -> None:
         leads = len(leads_for(seconds))
-        self._kept = 1 - seconds / HOUR / 15
+        self._forgetting = 1 - seconds / HOUR / 15
         self._rate = _QUANTILE_RATE * min(seconds / (15 * MINUTE), 1)
         self.sizes = np.zeros((GROUPS, leads))
         self.counts = np.zeros((GROUPS, leads))
@@ -79,14 +79,14 @@ class Band(Arrays):
         offsets: Floats = self.quantiles.T.take(nearest, axis=1) * (sizes / counts)
         return offsets
 
-    def learn(self, groups: Ints, errors: Floats, usable: Floats) -> None:
-        """`errors` are by sample and lead."""
-        sizes, counts = self.sizes[groups], self.counts[groups]
+    def learn(self, group: int, errors: Floats, usable: Floats) -> None:
+        """`errors` are by lead."""
+        sizes, counts, fade = self.sizes[group], self.counts[group], 1 - self._forgetting
         size = sizes / np.maximum(counts, 1e-9)
         # An exact hit, as on an idle charger, says nothing about where the edges should be.
-        telling = usable * (size > 0) * (errors != 0)
-        below = errors[..., None] < size[..., None] * self.quantiles
-        self.quantiles += self._rate * (telling[..., None] * (_SHARES - below)).sum(axis=0)
+        telling = usable * (size * errors != 0)
+        below = errors[:, None] < size[:, None] * self.quantiles
+        self.quantiles += self._rate * telling[:, None] * (_SHARES - below)
         self.quantiles.clip((-8, 0), (0, 8), out=self.quantiles)
-        np.add.at(self.sizes, groups, usable * (abs(errors) - (1 - self._kept) * sizes))
-        np.add.at(self.counts, groups, usable * (1 - (1 - self._kept) * counts))
+        sizes += usable * (abs(errors) - fade * sizes)
+        counts += usable * (1 - fade * counts)

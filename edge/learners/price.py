@@ -20,6 +20,8 @@ class PriceForecaster:
     """Each price moves the levels at once. The profiles and weights are fitted three times a day,
     on the prices before a fixed moment, so a restart or a late back-fill changes no forecast."""
 
+    model_name = "ridge"
+
     def __init__(self, site: Site, seconds: int, surroundings: Surroundings | None = None) -> None:
         self.seconds = seconds
         self.history = Series(seconds, (HISTORY_DAYS + 10) * DAY)

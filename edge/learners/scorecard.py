@@ -1,9 +1,8 @@
 """A forecaster's running error an hour ahead, beside that of "the same time yesterday"."""
 
-from math import exp
-
 import numpy as np
 
+from edge.learners.fading import FadingMean
 from edge.series import Series
 from edge.timeline import DAY, HOUR, Floats, Steps
 
@@ -13,8 +12,7 @@ _MEMORY_SECONDS = 7 * DAY
 class Scorecard:
     def __init__(self) -> None:
         self._pending: list[tuple[Steps, float]] = []
-        # The weight of all scored forecasts, their absolute error, and the naive forecast's.
-        self._totals = np.zeros(3)
+        self._own, self._naive = FadingMean(np.inf), FadingMean(np.inf)
 
     def update(self, history: Series, steps: Steps, forecast: Floats) -> None:
         """Score the forecasts whose time has come, and note a new one."""
@@ -23,18 +21,25 @@ class Scorecard:
             (actual,) = history.over(target)
             (naive,) = history.over(Steps(target.start - DAY, target.seconds, 1))
             if not np.isnan(actual + naive):
-                self._totals *= exp(-target.seconds / _MEMORY_SECONDS)
-                self._totals += (1, abs(actual - expected), abs(actual - naive))
+                for error, guess in ((self._own, expected), (self._naive, naive)):
+                    error.memory = _MEMORY_SECONDS / target.seconds
+                    error.update(float(abs(actual - guess)))
         target = Steps(steps.start + HOUR, steps.seconds, 1)
         if not self._pending or self._pending[-1][0].start < target.start:
             self._pending = [*self._pending[-100:], (target, forecast[HOUR // steps.seconds])]
 
     def errors(self) -> tuple[float | None, float | None]:
-        weight, own, naive = self._totals.tolist()
-        return (round(own / weight, 5), round(naive / weight, 5)) if weight else (None, None)
+        if not self._own.n:
+            return None, None
+        return round(self._own.get(), 5), round(self._naive.get(), 5)
 
     def state(self) -> list[float]:
-        return [float(total) for total in self._totals]
+        """The weight of all scored forecasts, and the sum of each kind of error."""
+        weight = self._own.n
+        return [weight, weight * self._own.get(), weight * self._naive.get()]
 
     def restore(self, state: list[float]) -> None:
-        self._totals[:] = state
+        weight, own, naive = state
+        if weight:
+            self._own.update(own / weight, weight)
+            self._naive.update(naive / weight, weight)

@@ -2,11 +2,14 @@
 
 from collections import deque
 from collections.abc import Callable
+from itertools import count
+from math import isnan
 from typing import Any
 
 import numpy as np
 
-from edge.learners.forecaster import Forecaster, Outlook
+from edge.learners.forecaster import Outlook
+from edge.learners.power import PowerForecaster
 from edge.series import Series
 from edge.timeline import DAY, Floats, Steps
 
@@ -14,14 +17,14 @@ HISTORY = 37 * DAY
 
 
 class PowerStream:
-    def __init__(self, create: Callable[[], Forecaster], seconds: int) -> None:
+    def __init__(self, create: Callable[[], PowerForecaster], seconds: int) -> None:
         self.seconds = seconds
         self._create = create
         self.forget()
 
     def forget(self) -> None:
         self.history = Series(self.seconds, HISTORY)
-        self._forecaster: Forecaster | None = None
+        self._forecaster: PowerForecaster | None = None
         # Learning waits until a forecast is asked for, which many backtests never do.
         self._unlearned: deque[tuple[int, float]] = deque(maxlen=800 * DAY // self.seconds)
         self._learned_until = 0
@@ -47,6 +50,10 @@ class PowerStream:
             self.sample(start, value, self.seconds)
         return int(known.sum())
 
+    @property
+    def model_name(self) -> str:
+        return self._caught_up().model_name
+
     def predict(self, steps: Steps) -> Outlook:
         self._close_before(steps.start)
         if self._unlearned or not self._cached or self._cached[0] != steps:
@@ -65,14 +72,16 @@ class PowerStream:
     def restore(self, state: dict[str, Any]) -> None:
         if state["seconds"] != self.seconds:
             raise ValueError("it was learned on another interval")
-        forecaster = self._create()
+        forecaster, recent, until = self._create(), state["recent"], state["learned_until"]
+        values, history = recent["values"].tolist(), Series(self.seconds, HISTORY)
+        since = until - forecaster.relearns_seconds(state["forecaster"])
+        for start, value in zip(count(recent["start"], self.seconds), values):
+            if not isnan(value):
+                history.put(start, self.seconds, value)
+                if since <= start < until:
+                    forecaster.learn(start, value)
         forecaster.restore(state["forecaster"])
-        self._forecaster, self._learned_until = forecaster, state["learned_until"]
-        for index, value in enumerate(state["recent"]["values"].tolist()):
-            if value == value:
-                self.history.put(
-                    state["recent"]["start"] + index * self.seconds, self.seconds, value
-                )
+        self._forecaster, self._learned_until, self.history = forecaster, until, history
 
     def _close_before(self, start: int) -> None:
         if self._count and start != self._start:
@@ -81,7 +90,7 @@ class PowerStream:
                 self._learned_until = self._start + self.seconds
             self._total, self._count = 0.0, 0
 
-    def _caught_up(self) -> Forecaster:
+    def _caught_up(self) -> PowerForecaster:
         self._forecaster = self._forecaster or self._create()
         while self._unlearned:
             self._cached = None

@@ -102,6 +102,9 @@ class Trip(Table, frozen=True, kw_only=True):
         return next(departure for departure in departures if departure > after)
 
 
+Routine = tuple[Trip, ...] | Literal["learned"]
+
+
 class Charger(Wired, frozen=True, kw_only=True):
     count: Annotated[int, Meta(ge=1, le=5000)] | None = None
     ocpp: OcppLink | None = None
@@ -117,7 +120,7 @@ class Charger(Wired, frozen=True, kw_only=True):
     car_capacity_kwh: Annotated[float, Meta(ge=1, le=2000)] = 60
     car_phases: Phase | None = None
     car_efficiency: Efficiency = 0.9
-    routine: tuple[Trip, ...] = ()
+    routine: Routine = ()
     mode: Mode = "smart"
     max_starts_per_hour: Annotated[int, Meta(ge=1, le=60)] = 12
     try_new_cars: bool = True
@@ -161,7 +164,8 @@ class Charger(Wired, frozen=True, kw_only=True):
         return self.max_amps * self.kw_per_amp
 
     def next_trip(self, after: float, zone: tzinfo) -> tuple[float, Trip] | None:
-        trips = [(trip.next_departure(after, zone), trip) for trip in self.routine]
+        weekly = () if self.routine == "learned" else self.routine
+        trips = [(trip.next_departure(after, zone), trip) for trip in weekly]
         return min(trips, key=lambda timed: timed[0], default=None)
 
 

@@ -17,6 +17,7 @@ from edge.site.aggregator import AggregatorSettings
 from edge.site.calendar import public_holidays
 from edge.site.devices import Battery, Charger, Circuit, Meter, Wired
 from edge.site.fleet import FleetSettings
+from edge.site.learners import Learners
 from edge.site.links.api import EmissionsFeed
 from edge.site.links.mqtt import HomeAssistant
 from edge.site.links.ocpp import OcppServer
@@ -83,6 +84,7 @@ class Site(Table, frozen=True, kw_only=True):
     general: General = field(name="site")
     tariff: Tariff = Tariff()
     strategy: StrategySettings = StrategySettings()
+    learners: Learners = Learners()
     chargers: tuple[Charger, ...] = ()
     batteries: tuple[Battery, ...] = ()
     meters: tuple[Meter, ...] = ()
@@ -160,6 +162,10 @@ class Site(Table, frozen=True, kw_only=True):
     @property
     def curtailable(self) -> list[Meter]:
         return [meter for meter in self.meters if meter.curtail]
+
+    @property
+    def learns_routines(self) -> bool:
+        return any(charger.routine == "learned" for charger in self.chargers)
 
     def is_rest_day(self, day: date) -> bool:
         return day.weekday() >= 5 or day in self.holidays

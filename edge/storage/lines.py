@@ -23,6 +23,8 @@ def lines(site_name: str, point: Point) -> Iterator[str]:
         yield from _forecast(f"forecast_{topic.id},site={site_name}", fields)
     elif topic.kind == topics.RESET:
         yield _line(f"reset,id={topic.id},site={site_name}", {"done": True}, time)
+    elif topic.kind == topics.ADJUSTER:
+        yield _line(f"adjuster,site={site_name}", fields, time)
     elif topic.kind == topics.COSTS:
         for product, totals in fields["products"].items():
             yield _line(f"costs,product={_tag(product)},site={site_name}", totals, time)
@@ -36,7 +38,7 @@ def lines(site_name: str, point: Point) -> Iterator[str]:
 def _forecast(series: str, fields: dict[str, Any]) -> Iterator[str]:
     """A point for each interval ahead, which the next forecast overwrites."""
     start, step = _nanoseconds(fields["start"]), round(fields["minutes"] * 60e9)
-    errors = {key: fields.get(key) for key in ("mae", "naive_mae")}
+    errors = {key: fields.get(key) for key in ("mae", "naive_mae", "model")}
     for index, row in enumerate(zip(fields["values"], fields["low"], fields["high"], strict=True)):
         point = dict(zip(("value", "low", "high"), row, strict=True))
         yield _line(series, point | ({} if index else errors), start + index * step)

@@ -7,7 +7,7 @@ from river import checks
 
 from edge.learners.elm.layer import ACTIVATIONS, fit_affine
 from edge.learners.elm.model import MOST_NEURONS, VARIANTS, Elm
-from edge.learners.elm.solver import GAMMAS, LEAST_KEPT, Recursion, loo_by_count, loo_by_gamma
+from edge.learners.elm.solver import GAMMAS, LEAST_FORGETTING, Recursion, loo_by_count, loo_by_gamma
 from tests.support.streams import NOISE, troubled_stream
 
 
@@ -104,7 +104,7 @@ def test_forgetting_follows_a_new_level_fastest():
         errors_on(model, curve(1000, seed=1))
         after[updates] = rmse(errors_on(model, curve(1000, offset=5, seed=2))[500:])
     assert 1.5 * after["forgetting"] < after["online"] < after["none"]
-    assert LEAST_KEPT <= model.forgetting.kept < 1
+    assert LEAST_FORGETTING <= model.forgetting.kept < 1
 
 
 def test_the_scale_of_an_input_is_learned_and_may_change():

@@ -4,7 +4,7 @@ from math import ceil, inf
 from typing import NamedTuple
 
 from edge.controllers.state.bay import Bay
-from edge.timeline import MINUTE
+from edge.timeline import HOUR, MINUTE
 
 
 class Wish(NamedTuple):
@@ -21,8 +21,8 @@ class Wish(NamedTuple):
 
 
 NO_CAR = Wish(0, "no car is plugged in", firm=True)
-# Under 1, so that a quote gives way to a departure.
-_MOST_QUOTE_URGENCY = 0.95
+# Under 1, so that a quote or a guess gives way to a departure.
+_MOST_QUOTE_URGENCY, _MOST_GUESSED_URGENCY = 0.95, 0.9
 
 
 def plain_wish(bay: Bay, need: float, utc: float) -> Wish | None:
@@ -32,6 +32,8 @@ def plain_wish(bay: Bay, need: float, utc: float) -> Wish | None:
     wishes, most = stay.wishes, bay.charger.max_amps
     if wishes.mode == "off":
         return Wish(0, "switched off", firm=True)
+    if bay.guess and not bay.guess.is_promised and not bay.uptake.is_done:
+        return None
     if bay.remaining_kwh() == 0:
         if 0 < (wishes.departure or 0) - utc <= bay.charger.preheat_minutes * MINUTE:
             return Wish(
@@ -87,6 +89,9 @@ def with_spare_room(wish: Wish, bay: Bay) -> Wish:
 
 
 def urgency(bay: Bay, utc: float) -> float:
+    if (guess := bay.guess) and not guess.is_promised:
+        needed = guess.kwh / bay.max_kw * HOUR
+        return min(needed / max(guess.deadline - utc, 1), _MOST_GUESSED_URGENCY)
     departure = (stay := bay.stay) and stay.wishes.departure
     return bay.seconds_needed() / (departure - utc) if departure and departure > utc else 0.0
 

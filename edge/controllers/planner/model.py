@@ -11,6 +11,7 @@ from edge.controllers.plan import Car, Situation
 from edge.controllers.planner.arrivals import Allowance
 from edge.controllers.planner.costs import Costs
 from edge.controllers.planner.peaks import MonthlyPeaks
+from edge.controllers.planner.risk import risk_per_kwh
 from edge.controllers.planner.starts import start_cost_per_kw
 from edge.controllers.planner.storage import Storage
 from edge.controllers.planner.worth import SURPRISE_HOURS, reserve_worth
@@ -108,6 +109,8 @@ class SiteModel(SiteEquations):
             spare_hours = max(car.last_start - situation.now, 0) / HOUR
             per_kwh = self._delay[: stay.count] * (1 + 2 / (1 + spare_hours))
             per_kwh[0] -= car.is_charging * self._start_cost / situation.steps.hours
+        if car.spread:
+            per_kwh += risk_per_kwh(self._site, car, situation, self._costs)[: stay.count]
         if car.spare_seconds:
             # No price tempts a car into its time to spare, but that is better used than a new peak.
             per_kwh += (

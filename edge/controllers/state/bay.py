@@ -3,7 +3,7 @@
 from datetime import tzinfo
 
 from edge.controllers.limiting.device import DRAWING_AMPS
-from edge.controllers.state.stays import MET_KWH, BayRecord, Stay, Uptake, Wishes
+from edge.controllers.state.stays import MET_KWH, BayRecord, Guess, Stay, Uptake, Wishes
 from edge.errors import Refusal
 from edge.messages import FARTHEST_DEPARTURE_SECONDS, CarReading, ChargerReading, Request
 from edge.site.devices import CAR_STALE_SECONDS, DEVICE_STALE_SECONDS, Charger
@@ -22,6 +22,7 @@ class Bay:
         self.charger = charger
         self.record = BayRecord()
         self.uptake = Uptake()
+        self.guess: Guess | None = None
         self.finished: list[Stay] = []
         # Rises when a plan made before would no longer fit.
         self.revision = 0
@@ -38,6 +39,10 @@ class Bay:
     @property
     def stay(self) -> Stay | None:
         return self.record.stay
+
+    @property
+    def has_learned_routine(self) -> bool:
+        return self.charger.routine == "learned"
 
     @property
     def is_on_one_phase(self) -> bool:
@@ -200,7 +205,7 @@ class Bay:
             earlier = self.record.phases_of_last_cars[-9:]
             self.record.phases_of_last_cars = [*earlier, len(stay.phases)]
         self.finished.append(stay)
-        self.record.stay = self._counted = None
+        self.record.stay = self._counted = self.guess = None
         self.revision += 1
 
     def _count(self, stay: Stay, reading: ChargerReading, now: Now) -> None:

@@ -59,13 +59,16 @@ class Cars:
             bay.uptake.is_done,
         )
 
+    def is_satisfied(self, stay: Stay) -> bool:
+        """Whether it has had all that was asked for, or takes no more."""
+        wanted, watch = stay.wishes.energy_kwh, self.watches.get(stay.charger)
+        was_met = wanted is not None and stay.delivered_kwh >= wanted - 0.05
+        return was_met or (watch is not None and watch.phase == "done")
+
     def finish(self, bay: Bay, stay: Stay) -> None:
-        if watch := self.watches.pop(stay.charger, None):
-            wanted = stay.wishes.energy_kwh
-            was_met = wanted is not None and stay.delivered_kwh >= wanted - 0.05
-            self.library.learn(
-                stay.vehicle or stay.charger, watch, was_met or watch.phase == "done"
-            )
+        if watch := self.watches.get(stay.charger):
+            self.library.learn(stay.vehicle or stay.charger, watch, self.is_satisfied(stay))
+            del self.watches[stay.charger]
         self.wakers.pop(stay.charger, None)
         bay.uptake = Uptake()
 

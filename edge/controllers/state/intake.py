@@ -14,6 +14,7 @@ from edge.topics import Topic
 PRICE_HISTORY = 36 * DAY
 PRICE_HORIZON = 8 * DAY
 SIGNALS = ("price", "solar", "load", "charging", "emissions")
+LEARNERS = (*SIGNALS, "habits")
 _CLOCK_SKEW_SECONDS = 60
 
 
@@ -30,7 +31,7 @@ class Intake:
         self._devices |= {Topic(topics.CHARGER, c.id): DEVICE_STALE_SECONDS for c in site.chargers}
         self._devices |= {Topic(topics.BATTERY, b.id): DEVICE_STALE_SECONDS for b in site.batteries}
         self._unordered = {Topic(topics.REQUEST, charger.id) for charger in site.chargers}
-        self._max_age = self._devices | {Topic(topics.RESET, signal): 60 for signal in SIGNALS}
+        self._max_age = self._devices | {Topic(topics.RESET, name): 60 for name in LEARNERS}
         self._max_age |= {Topic(topics.CAR, c.id): CAR_STALE_SECONDS for c in site.chargers}
         self._newest: dict[Topic, tuple[float, float]] = {}
 

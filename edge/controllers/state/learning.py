@@ -2,15 +2,14 @@
 
 from collections import defaultdict
 from functools import partial
-from math import inf, nan
-from typing import Literal
+from math import inf, isnan, nan
 
 import numpy as np
 
 from edge import topics
 from edge.controllers.limiting.curtailment import AT_LIMIT
 from edge.learners.forecaster import Surroundings
-from edge.learners.power import power_forecaster
+from edge.learners.power import PowerKind, check_models, power_forecaster
 from edge.learners.scorecard import Scorecard
 from edge.learners.stream import PowerStream
 from edge.messages import BatteryReading, ChargerReading, Message, MeterReading, Reset, Weather
@@ -25,6 +24,7 @@ _SAMPLE_SECONDS = 5
 
 class Learning:
     def __init__(self, site: Site) -> None:
+        check_models(site)
         self._site = site
         self.surroundings = Surroundings()
         self.scorecards: dict[str, Scorecard] = defaultdict(Scorecard)
@@ -41,7 +41,7 @@ class Learning:
         # The limits that we have put on inverters.
         self.solar_limits_kw: dict[str, float] = {}
         self._next_charging_sample = 0.0
-        kinds: dict[str, tuple[Literal["pv", "load", "ev"], object]] = {
+        kinds: dict[str, tuple[PowerKind, object]] = {
             "solar": ("pv", self._max_age[topics.SOLAR]),
             "load": ("load", self._max_age[topics.LOAD] or site.grid_meter),
             "charging": ("ev", site.chargers),
@@ -138,5 +138,5 @@ class Learning:
             self.signals["charging"].sample(now.utc, total)
 
     def _sample(self, signal: str, power_kw: float, meter: Topic, now: Now) -> None:
-        if power_kw == power_kw:
+        if not isnan(power_kw):
             self.signals[signal].sample(now.utc, power_kw, self._max_age[meter.kind][meter.id])

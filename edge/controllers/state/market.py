@@ -5,10 +5,10 @@ from math import ceil
 import numpy as np
 
 from edge.controllers.state.stays import Stay
-from edge.learners.adjuster import RtpAdjuster, Verdict
+from edge.learners.adjuster import SITE_MEMORY, RtpAdjuster, SiteAdjuster
 from edge.learners.forecaster import Outlook
 from edge.learners.price import PriceForecaster
-from edge.messages import Emissions, Price
+from edge.messages import Emissions, Price, Verdict
 from edge.series import Series, resampled
 from edge.site.model import Site
 from edge.timeline import HOUR, MINUTE, Floats, Steps
@@ -19,6 +19,7 @@ class MarketWatch:
         self.forecaster = PriceForecaster(site, 5 * MINUTE)
         # Marginal emissions follow the same plants as prices do, and so the same model.
         self.emissions = PriceForecaster(site, 5 * MINUTE)
+        self.adjuster = SiteAdjuster()
         self.adjusters: dict[str, RtpAdjuster] = {}
         market = site.tariff.market
         self.delay = market.delay_minutes * MINUTE if market else 0
@@ -34,6 +35,7 @@ class MarketWatch:
     def forget(self, signal: str) -> None:
         if signal == "price":
             self.forecaster = PriceForecaster(self._site, self.forecaster.seconds)
+            self.adjuster = SiteAdjuster()
         elif signal == "emissions":
             self.emissions = PriceForecaster(self._site, self.emissions.seconds)
 
@@ -62,6 +64,8 @@ class MarketWatch:
         start = price.time.timestamp()
         if not self.forecaster.learn_interval(start, price.minutes * MINUTE, price.per_kwh):
             return False
+        if start > utc - SITE_MEMORY:
+            self.adjuster.learn_one(start, price.per_kwh)
         if start <= utc and (self._newest is None or price.time >= self._newest.time):
             self._newest = price
             if self._fresh(utc) is not None:
@@ -72,7 +76,7 @@ class MarketWatch:
     def follow(self, charger: str, is_occupied: bool, utc: float) -> None:
         """A stay began or ended."""
         self.adjusters.pop(charger, None)
-        if is_occupied and self._site.strategy.name == "ccms-adjusted":
+        if is_occupied and self._site.tariff.market:
             self.adjusters[charger] = RtpAdjuster()
             if (price := self._fresh(utc)) is not None:
                 self.adjusters[charger].learn_one(price)
@@ -82,6 +86,11 @@ class MarketWatch:
         if price is None or adjuster is None or departure <= stay.arrival:
             return "usual"
         return adjuster.predict_one(price, (utc - stay.arrival) / (departure - stay.arrival))
+
+    def in_force(self, utc: float) -> float | None:
+        """The price of this moment, or the newest if the feed is always late."""
+        (price,) = self.prices.over(Steps.covering(utc, utc + 1e-3, self.prices.slot_seconds))
+        return self._fresh(utc) if np.isnan(price) else float(price)
 
     def is_price_imminent(self, utc: float) -> bool:
         """Whether the one price that this step may still expect is yet to come."""

@@ -17,8 +17,10 @@ from edge.controllers.state.events import Events
 from edge.controllers.state.intake import Intake
 from edge.controllers.state.learning import Learning
 from edge.controllers.state.market import MarketWatch
+from edge.controllers.state.routines import LearnedRoutines, arrival_of, due
 from edge.controllers.state.stays import Stay
 from edge.errors import Refusal
+from edge.learners.habits import Arrival
 from edge.messages import (
     BatteryReading,
     CarReading,
@@ -44,6 +46,7 @@ class SiteState:
         self.not_before = not_before
         self.bays = {charger.id: Bay(charger, site.zone) for charger in site.chargers}
         self.cars = Cars(site)
+        self.routines = LearnedRoutines(site)
         self.intake = Intake(site)
         self.market = MarketWatch(site)
         self.learning = Learning(site)
@@ -100,6 +103,7 @@ class SiteState:
                 mode = stay and stay.wishes.mode
                 self.bays[topic.id].request(message, now)
                 self._collect_ended(self.bays[topic.id])
+                self.routines.update(self.bays[topic.id], now.utc)
                 self.prompted.add(topic.id)
                 if stay and stay.wishes.mode != mode:
                     self.limiter.starts[topic.id].forgive()
@@ -113,6 +117,8 @@ class SiteState:
                 self.market.forget(topic.id)
                 if topic.id == "charging":
                     self.past_stays.clear()
+                elif topic.id == "habits":
+                    self.routines.forget()
         return False
 
     def as_past(self, stay: Stay) -> PastStay:
@@ -122,7 +128,18 @@ class SiteState:
         if watch:
             amps = min(watch.own_limit_amps or amps * (watch.pilot_share or 1), amps)
         max_kw = amps * self.bays[stay.charger].volts * len(stay.phases) / 1000
-        return PastStay(stay.arrival, stay.last_seen, stay.delivered_kwh, max_kw, charger.id)
+        past = PastStay(stay.arrival, stay.last_seen, stay.delivered_kwh, max_kw, charger.id)
+        is_learned = self.bays[stay.charger].has_learned_routine
+        return past._replace(due=due(arrival_of(stay), past)) if is_learned else past
+
+    def recall(self, arrival: Arrival, departure: float, kwh: float) -> None:
+        """Learn from a stay in a record, as if it had just ended."""
+        bay = self.bays[arrival.charger]
+        past = PastStay(arrival.time, departure, kwh, bay.charger.max_kw, arrival.charger)
+        is_learned = bay.has_learned_routine
+        self.past_stays.append(past._replace(due=due(arrival, past)) if is_learned else past)
+        if self.routines.is_used:
+            self.routines.habits.learn_one(arrival, departure, kwh)
 
     def forget_stays_before(self, utc: float) -> list[PastStay]:
         self.past_stays = [stay for stay in self.past_stays if stay.departure >= utc]
@@ -159,6 +176,7 @@ class SiteState:
         if bay.finished:
             self._collect_ended(bay)
         has_changed = self.cars.observe(bay, reading, self.limiter.devices[name].level, now)
+        bay.revision += self.routines.update(bay, now.utc)
         if bay.revision == revision:
             # A car has shown that it is quicker or slower than the plan took it to be.
             self.has_news |= not 0.8 < bay.max_kw / max_kw < 1.25
@@ -174,6 +192,8 @@ class SiteState:
         for stay in bay.finished:
             if stay.delivered_kwh > 0 and not stay.awaits_routine:
                 self.past_stays.append(self.as_past(stay))
+            is_full = self.cars.is_satisfied(stay) or stay.has_reached_target
+            self.routines.finish(stay, is_full)
             self.cars.finish(bay, stay)
             self.ledger.count(stay)
         self.finished = [*self.finished[-1000:], *bay.finished]

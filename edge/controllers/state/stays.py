@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
+from edge.learners.habits import Spread
 from edge.messages import Mode, Product, Quote, Request
 
 MET_KWH = 1e-3
@@ -52,6 +53,11 @@ class Stay(Struct):
     is_on_trial: bool = False
     tag: str | None = None
 
+    @property
+    def has_reached_target(self) -> bool:
+        target = self.wishes.target_soc
+        return target is not None and self.soc is not None and self.soc >= target - 0.01
+
     def amend(self, request: Request) -> None:
         """A quote stands unless the product or amount changes, or the driver must go sooner."""
         wishes = self.wishes
@@ -71,6 +77,17 @@ class Uptake(NamedTuple):
     ceiling_amps: float | None = None
     tail_delay_seconds: float = 0.0
     is_done: bool = False
+
+
+class Guess(NamedTuple):
+    """How a stay with a learned routine is expected to go on from now."""
+
+    spread: Spread
+    # To plan with.
+    kwh: float
+    deadline: float
+    # Whether the deadline comes from a departure that the driver stated.
+    is_promised: bool
 
 
 class BayRecord(Struct):

@@ -13,6 +13,7 @@ from edge.controllers.planner.peaks import MonthlyPeaks
 from edge.controllers.planner.read_only import beside_read_only
 from edge.controllers.planner.reading import read_plan, with_batteries
 from edge.controllers.planner.revisions import Revisions
+from edge.controllers.planner.risk import risk_per_kwh
 from edge.controllers.planner.stages import Ceiling
 from edge.controllers.planner.starts import should_charge
 from edge.controllers.planner.storage import Storage
@@ -54,7 +55,7 @@ class Planner:
         """For cars, batteries or both; a flow battery comes alone."""
         costs = costs_of(self.site, self.rates, situation)
         if self._cars_are_independent(situation):
-            return _plan_each_car(situation, costs)
+            return _plan_each_car(self.site, situation, costs)
         names = tuple(battery.id for battery, _ in situation.batteries)
         tempered = situation
         if names and self.site.tariff.demand:
@@ -132,14 +133,15 @@ def _plan_batteries_alone(situation: Situation, costs: Costs, storage: Storage) 
     return Plan(situation.steps, batteries=storage.tracks(situation, costs, 0, np.inf))
 
 
-def _plan_each_car(situation: Situation, costs: Costs) -> Plan:
+def _plan_each_car(site: Site, situation: Situation, costs: Costs) -> Plan:
     def prices_for(car: Car) -> Floats:
         stay = Steps.covering(situation.now, car.departure, situation.steps.seconds)
         kwh = stay.hours_between(situation.now, car.departure) * car.max_kw
-        prices = costs.bought[: stay.count]
+        per_kwh = costs.bought + risk_per_kwh(site, car, situation, costs)
+        prices = per_kwh[: stay.count]
         chosen = cheapest_steps(prices, kwh, car.remaining_kwh)
         charge = should_charge(car, chosen, prices, prices[chosen > 0].max(), situation)
-        return np.append(-np.inf if charge else np.inf, costs.bought[1:])
+        return np.append(-np.inf if charge else np.inf, per_kwh[1:])
 
     def reason(_: Car, is_charging: bool) -> str:
         return (

@@ -75,6 +75,13 @@ class Layer:
     activation: str
     direct: bool
 
+    @classmethod
+    def from_draws(
+        cls, centre: Floats, spread: Floats, drawn: Floats, activation: str, direct: bool
+    ) -> "Layer":
+        """The first row is the biases. Two deviations stand for the paper's range of −1 to 1."""
+        return cls(centre, spread, drawn[1:] / 2, drawn[0], activation, direct)
+
     def scores(self, inputs: Floats) -> Floats:
         """A missing input takes its mean."""
         scores = (inputs - self.centre) / self.spread
@@ -98,8 +105,10 @@ class Layer:
     def first_neuron(self) -> int:
         return 1 + self.direct * len(self.centre)
 
-    def spread_evenly(self, inputs: Floats) -> None:
-        scale, shift = fit_affine(self.net(self.scores(inputs)), ACTIVATIONS[self.activation])
+    def even_map(self, inputs: Floats) -> tuple[float, float]:
+        return fit_affine(self.net(self.scores(inputs)), ACTIVATIONS[self.activation])
+
+    def map(self, scale: float, shift: float) -> None:
         self.weights, self.biases = scale * self.weights, scale * self.biases + shift
 
     def keep(self, neurons: int) -> None:

@@ -26,7 +26,7 @@ MOST_NEURONS = 200
 SETTLE_EVERY = 128
 # Stands in for the pseudo-inverse, which has no recursion while the features lack full rank.
 _PLAIN_GAMMA = 1e-4
-_SATURATED_SHARE = 0.5
+SATURATED_SHARE = 0.5
 
 
 class Elm(base.Regressor):
@@ -78,8 +78,8 @@ class Elm(base.Regressor):
             return
         has_new_input = samples.admit(x)
         inputs = samples.vector(x)
-        kept = self.forgetting.kept if self.updates == "forgetting" else 1.0
-        samples.add(inputs, y, kept)
+        forgetting = self.forgetting.factor if self.updates == "forgetting" else 1.0
+        samples.add(inputs, y, forgetting)
         # Early choices rest on few samples, so they are made again each time those double.
         is_due = self._fitted_at < self.window and samples.seen >= min(
             2 * self._fitted_at, self.window
@@ -87,7 +87,7 @@ class Elm(base.Regressor):
         if self.layer is None or has_new_input or is_due:
             self._refit()
             return
-        error = self.recursion.update(self.layer.features(inputs), y - self._level, kept)
+        error = self.recursion.update(self.layer.features(inputs), y - self._level, forgetting)
         self.forgetting.update(error)
         if samples.seen - self._settled_at >= SETTLE_EVERY:
             self._settle(self.layer)
@@ -104,12 +104,12 @@ class Elm(base.Regressor):
             self._refit()
 
     def _settle(self, layer: Layer) -> None:
-        inputs, targets, roots, kept = self._samples.latest(SETTLE_EVERY)
+        inputs, targets, roots, forgetting = self._samples.latest(SETTLE_EVERY)
         if self._has_drifted(layer, inputs):
             self._refit()
             return
         features = layer.features(inputs) * roots[:, None]
-        self.recursion.settle(features, (targets - self._level) * roots, kept)
+        self.recursion.settle(features, (targets - self._level) * roots, forgetting)
         self._settled_at = self._samples.seen
 
     def _has_drifted(self, layer: Layer, inputs: Floats) -> bool:
@@ -120,14 +120,14 @@ class Elm(base.Regressor):
         # Step (ii)d refits if any output saturates, but a tenth do by design.
         is_rested = self._samples.seen - self._fitted_at >= self.window
         is_watched = self.kind == "affine" and is_rested
-        return is_watched and layer.saturated_share(inputs) > _SATURATED_SHARE
+        return is_watched and layer.saturated_share(inputs) > SATURATED_SHARE
 
     def _refit(self) -> None:
         """A new scale or affine map changes the features, so the old output weights are void."""
         inputs, targets, roots, _ = self._samples.latest(self.window)
         layer = self._new_layer()
         if self.kind == "affine":
-            layer.spread_evenly(inputs[:: 1 + len(inputs) // 500])
+            layer.map(*layer.even_map(inputs[:: 1 + len(inputs) // 500]))
         self._level = float(np.average(targets, weights=roots**2))
         features, targets = layer.features(inputs) * roots[:, None], (targets - self._level) * roots
         if self.neurons is None:
@@ -141,8 +141,7 @@ class Elm(base.Regressor):
     def _new_layer(self) -> Layer:
         names = ["", *map(repr, self._samples.names)]
         drawn = random_weights(names, self.neurons or MOST_NEURONS, self.seed)
-        # Two deviations stand for the paper's range of −1 to 1.
-        return Layer(*self._samples.scale(), drawn[1:] / 2, drawn[0], self.activation, self.direct)
+        return Layer.from_draws(*self._samples.scale(), drawn, self.activation, self.direct)
 
     def _gamma_for(self, features: Floats, targets: Floats) -> float:
         if self.kind == "plain":

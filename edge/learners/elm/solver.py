@@ -4,11 +4,13 @@ from math import atan, log, pi
 
 import numpy as np
 
+from edge.learners.fading import FadingMean
 from edge.timeline import Floats
 
 GAMMAS = np.logspace(-3, 3, 13)
-LEAST_KEPT, MOST_KEPT = 0.98, 0.9999
+LEAST_FORGETTING, MOST_FORGETTING = 0.98, 0.9999
 _UNREMARKABLE = 3
+_LATELY_SAMPLES, _USUALLY_SAMPLES = 100, 2000
 _SENSITIVITY = 0.05
 _NEAR_ENOUGH = 1.01
 
@@ -25,20 +27,20 @@ class Recursion:
         self._gram, self._moments = features.T @ features, features.T @ targets
         self._solve()
 
-    def update(self, features: Floats, target: float, kept: float) -> float:
-        """`kept` is λ. Returns the error before the update."""
+    def update(self, features: Floats, target: float, forgetting: float) -> float:
+        """`forgetting` is λ. Returns the error before the update."""
         error = target - float(features @ self.beta)
         direction = self.p @ features
-        gain = direction / (kept + features @ direction)
+        gain = direction / (forgetting + features @ direction)
         self.beta += gain * error
         self.p -= np.dot(gain[:, None], direction[None])
-        self.p *= 1 / kept
+        self.p *= 1 / forgetting
         return error
 
-    def settle(self, features: Floats, targets: Floats, kept: float) -> None:
+    def settle(self, features: Floats, targets: Floats, forgetting: float) -> None:
         """Takes the weighted samples since the last time, and the product of their λ."""
-        self._gram = kept * self._gram + features.T @ features
-        self._moments = kept * self._moments + features.T @ targets
+        self._gram = forgetting * self._gram + features.T @ features
+        self._moments = forgetting * self._moments + features.T @ targets
         self._solve()
 
     def _solve(self) -> None:
@@ -56,22 +58,38 @@ class Forgetting:
     """
 
     def __init__(self) -> None:
-        self.kept = MOST_KEPT
-        self._samples = 0
-        self._lately = self._usually = self._loss = 0.0
+        self.factor = MOST_FORGETTING
+        self._lately, self._usually = FadingMean(_LATELY_SAMPLES), FadingMean(_USUALLY_SAMPLES)
+        self._loss = 0.0
+
+    @property
+    def kept(self) -> float:
+        """The first release's name for `factor`."""
+        return self.factor
 
     def update(self, error: float) -> None:
-        self._samples += 1
-        self._lately += (error * error - self._lately) / min(self._samples, 100)
-        unremarkable = _UNREMARKABLE * self._usually or self._lately
+        self._lately.update(error * error)
+        lately = self._lately.get()
+        unremarkable = _UNREMARKABLE * self._usually.get() or lately
         # Capped, or a new level would pass for usual before it had been learned.
-        self._usually += (min(self._lately, unremarkable) - self._usually) / min(
-            self._samples, 2000
+        self._usually.update(min(lately, unremarkable))
+        loss = log(lately / unremarkable) if lately > unremarkable else 0.0
+        factor = self.factor - _SENSITIVITY * atan(loss - self._loss) / (5 * pi)
+        self.factor = (
+            min(max(factor, LEAST_FORGETTING), MOST_FORGETTING) if loss else MOST_FORGETTING
         )
-        loss = log(self._lately / unremarkable) if self._lately > unremarkable else 0.0
-        kept = self.kept - _SENSITIVITY * atan(loss - self._loss) / (5 * pi)
-        self.kept = min(max(kept, LEAST_KEPT), MOST_KEPT) if loss else MOST_KEPT
         self._loss = loss
+
+    def state(self) -> list[float]:
+        lately, usually = self._lately, self._usually
+        return [self.factor, self._loss, lately.get(), lately.n, usually.get(), usually.n]
+
+    def restore(self, state: list[float]) -> None:
+        self.factor, self._loss, lately, lately_count, usually, usually_count = state
+        self._lately, self._usually = FadingMean(_LATELY_SAMPLES), FadingMean(_USUALLY_SAMPLES)
+        if lately_count:
+            self._lately.update(lately, lately_count)
+            self._usually.update(usually, usually_count)
 
 
 def loo_by_gamma(features: Floats, targets: Floats) -> Floats:

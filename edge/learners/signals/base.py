@@ -50,6 +50,7 @@ class Signal(Arrays, ABC):
     # Of `inputs`, and of `Expected.columns`.
     width: int
     column_count: int
+    least = 0.0
 
     def __init__(self, site: Site, seconds: int, surroundings: Surroundings) -> None:
         self.seconds, self.per_day = seconds, DAY // seconds

@@ -1,6 +1,6 @@
 """Building and charging load: daily profiles of several memories, and the departures from them."""
 
-from math import isnan
+from math import inf, isnan
 
 import numpy as np
 
@@ -103,6 +103,12 @@ class Load(Signal):
 
     def _drivers_now(self, step: Steps) -> Floats | None:
         return self._drivers_ahead(step)
+
+
+class Prices(Load):
+    """So that the models of power can be scored on prices, which may be negative."""
+
+    least = -inf
 
 
 class Charging(Load):

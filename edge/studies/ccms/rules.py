@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from edge.controllers.strategies.cheapest import cheapest_steps
-from edge.learners.adjuster import RtpAdjuster, Verdict
+from edge.learners.adjuster import RtpAdjuster
+from edge.messages import Verdict
 from edge.timeline import Floats
 
 

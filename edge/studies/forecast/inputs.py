@@ -1,20 +1,18 @@
 """The inputs of tables 2.1 and 2.4, for any regression, as they stood when a forecast was due."""
 
 from collections.abc import Iterator
-from math import exp, isnan, tau
+from math import isnan, tau
 from typing import NamedTuple
 
 import numpy as np
 
 from edge.learners.forecaster import Surroundings
+from edge.learners.leads import persistence
 from edge.learners.power import SIGNALS
 from edge.learners.signals.almanac import SATURDAY
 from edge.learners.signals.base import Expected
-from edge.learners.signals.load import Load
 from edge.studies.forecast.record import Record
 from edge.timeline import Floats, Steps
-
-_PERSISTENCE_HOURS = 3
 
 
 class Questions(NamedTuple):
@@ -29,9 +27,9 @@ class Questions(NamedTuple):
 def questions(record: Record, leads: list[int], stop: int) -> Iterator[Questions]:
     """One for each step after the first and before `stop`, from the values before that step."""
     surroundings, seconds = Surroundings(), record.steps.seconds
-    signal = SIGNALS.get(record.kind, Load)(record.site, seconds, surroundings)
+    signal = SIGNALS[record.kind](record.site, seconds, surroundings)
     rows = np.array(leads) - 1
-    persistence = np.array([exp(-n * record.steps.hours / _PERSISTENCE_HOURS) for n in leads])
+    lasting = persistence(np.array(leads), seconds)
     missed = 0
     for index in range(stop - 1):
         record.reveal(index, surroundings)
@@ -39,7 +37,7 @@ def questions(record: Record, leads: list[int], stop: int) -> Iterator[Questions
         if isnan(value):
             missed += 1
         else:
-            value = value if record.kind == "price" else max(value, 0)
+            value = max(value, signal.least)
             signal.learn(step, value, signal.expect(step), missed)
             missed = 0
         ahead = Steps(step.end, seconds, leads[-1])
@@ -48,5 +46,5 @@ def questions(record: Record, leads: list[int], stop: int) -> Iterator[Questions
         slot, weekday = (column[rows] for column in signal.almanac.calendar(ahead))
         angle, sun = tau / signal.per_day * slot, signal.almanac.sun(ahead)[rows]
         context = np.array([expected.usual, sun, np.sin(angle), np.cos(angle), weekday >= SATURDAY])
-        guess = expected.usual + persistence * hints[:, 0]
+        guess = expected.usual + lasting * hints[:, 0]
         yield Questions(np.concatenate([hints, context.T], axis=1), guess, expected.scale)

@@ -1,0 +1,94 @@
+"""For `routine = "learned"`: guesses how each stay will end, and learns from how it did."""
+
+from math import inf
+
+from edge.controllers.plan import PastStay
+from edge.controllers.state.bay import Bay
+from edge.controllers.state.stays import Guess, Stay
+from edge.learners.habits import Arrival, Habits, Spread
+from edge.site.model import Site
+from edge.timeline import HOUR, MINUTE
+
+# With no departure stated, a plan reaches until this share of such cars has left, or this far.
+_PLANNED_SHARE, _FARTHEST = 0.8, 30 * HOUR
+_LEAST_KWH = 0.5
+# The share of a stay's spare time that a plan dares to use when the departure is a guess.
+_TRUSTED = 0.5
+_RETHINK_SECONDS, _RETHINK_KWH = 5 * MINUTE, 0.25
+
+
+class LearnedRoutines:
+    def __init__(self, site: Site) -> None:
+        self.habits = Habits(site)
+        self.is_used = site.learns_routines
+        # No other strategy weighs the risk of a guess.
+        self._is_planned = site.strategy.name == "planner" and not site.fleet.name
+        self._shares_a_peak = bool(site.tariff.demand) and len(site.chargers) > 1
+        self._spreads: dict[str, tuple[Arrival, Spread | None]] = {}
+        self._facts: dict[str, object] = {}
+
+    def update(self, bay: Bay, utc: float) -> bool:
+        """True if a guess has come or gone."""
+        stay, name, had_guess = bay.stay, bay.charger.id, bay.guess is not None
+        if not (stay and bay.has_learned_routine and self._is_planned) or stay.awaits_routine:
+            bay.guess = None
+            return had_guess
+        progress = utc // _RETHINK_SECONDS, stay.delivered_kwh // _RETHINK_KWH
+        facts = bay.revision, stay.vehicle, stay.soc, bay.remaining_kwh() == 0, progress
+        if facts != self._facts.get(name):
+            self._facts[name] = facts
+            is_free = stay.wishes.mode == "smart" and not stay.wishes.product
+            spread = self._spread(stay) if is_free else None
+            bay.guess = spread and self._guess(bay, stay, spread, utc)
+        return had_guess != (bay.guess is not None)
+
+    def finish(self, stay: Stay, is_full: bool) -> None:
+        if self.is_used and not stay.awaits_routine:
+            self.habits.learn_one(arrival_of(stay), stay.last_seen, stay.delivered_kwh, is_full)
+
+    def forget(self) -> None:
+        self.habits.forget()
+        self._spreads.clear()
+        self._facts.clear()
+
+    def _spread(self, stay: Stay) -> Spread | None:
+        arrival = arrival_of(stay)
+        if self._spreads.get(stay.charger, (None,))[0] != arrival:
+            self._spreads[stay.charger] = arrival, self.habits.predict_one(arrival)
+        return self._spreads[stay.charger][1]
+
+    def _guess(self, bay: Bay, stay: Stay, before: Spread, utc: float) -> Guess | None:
+        asked_kwh, stated = bay.remaining_kwh(), stay.wishes.departure
+        if asked_kwh == 0 and not (stay.wishes.energy_kwh and self.habits.are_amounts_rough()):
+            return None
+        if stay.wishes.target_soc is not None and asked_kwh:
+            # The car itself says what it needs.
+            before = before._replace(kwh=before.kwh * 0 + stay.delivered_kwh + asked_kwh)
+        spread = before.given(utc, stay.delivered_kwh)
+        is_promised = stated is not None and asked_kwh != 0
+        owed_kwh = bay.planned_kwh() if is_promised else asked_kwh
+        kwh = likely_kwh = max(spread.mean_kwh, _LEAST_KWH)
+        if owed_kwh:
+            # Cars take far less than their drivers type, and no peak should be raised for the rest.
+            kwh = min(likely_kwh, owed_kwh) if self._shares_a_peak else owed_kwh
+        if stated is not None and is_promised:
+            # The time for the rest is kept free, in case this car does take it.
+            deadline = stated - max((owed_kwh or 0) - kwh, 0) / bay.max_kw * HOUR
+        else:
+            deadline = min(spread.departure(_PLANNED_SHARE), utc + _FARTHEST)
+        deadline = max(deadline, utc + kwh / bay.max_kw * HOUR)
+        return Guess(spread, kwh, deadline, is_promised)
+
+
+def due(arrival: Arrival, stay: PastStay) -> float:
+    """By when a stay with a learned routine had to be served, for learning the month's peak."""
+    kwh, max_kw, departure = stay.kwh, stay.max_kw, stay.departure
+    soonest = arrival.time + kwh / max_kw * HOUR
+    unused_kwh = max((arrival.stated_kwh or 0) - kwh, 0)
+    promised = (arrival.stated_departure or inf) - unused_kwh / max_kw * HOUR
+    return min(max(min(soonest + _TRUSTED * (departure - soonest), promised), soonest), departure)
+
+
+def arrival_of(stay: Stay) -> Arrival:
+    wishes = stay.wishes
+    return Arrival(stay.arrival, stay.charger, stay.vehicle, wishes.departure, wishes.energy_kwh)
