@@ -19,7 +19,10 @@ class Context:
 
 
 class Summary(NamedTuple):
-    """Of many readings: words, a typical one to be judged, and any doubt of the driver's own."""
+    """Of many readings: words, a typical one to be judged, and any doubt of the driver's own.
+
+    With no words, the typical reading is shown.
+    """
 
     words: str
     typical: Message

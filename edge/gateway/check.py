@@ -17,7 +17,7 @@ from edge.devices.drivers import Entry, create_adapter, entries
 from edge.errors import InputError, LinkError
 from edge.files.templates import read_templates
 from edge.gateway.broker import broker_of
-from edge.gateway.plausibility import doubts
+from edge.gateway.plausibility import doubts, export_doubts
 from edge.gateway.wiring import own_drivers
 from edge.messages import Message
 from edge.site.devices import Device, Meter
@@ -27,6 +27,8 @@ from edge.storage.influx import Influx
 from edge.topics import Topic
 
 _FAILURES = (LinkError, InputError, TimeoutError)
+# By the tables of their devices, to be compared at the end.
+_Readings = dict[object, Message]
 
 
 class Finding(NamedTuple):
@@ -49,13 +51,16 @@ async def check(site: Site, listen_seconds: float) -> AsyncIterator[Finding]:
     if site.fleet.mqtt:
         yield await _attempt("fleet", _try_fleet(site, site.fleet.mqtt))
     # All at once, since a charger that dials in may take its time.
-    probes = [_probe(site, entry, adapter) for entry, adapter in adapters.items()]
+    readings: _Readings = {}
+    probes = [_probe(site, entry, adapter, readings) for entry, adapter in adapters.items()]
     for findings in await asyncio.gather(*probes):
         for finding in findings:
             yield finding
     outside = [entry for entry in entries(site) if entry not in adapters]
-    async for finding in _listen(site, outside, listen_seconds):
+    async for finding in _listen(site, outside, listen_seconds, readings):
         yield finding
+    for meter, doubt in export_doubts(site, readings):
+        yield Finding("doubt", str(Entry("meter", meter)), doubt)
 
 
 def _review(site: Site) -> list[Finding]:
@@ -101,30 +106,32 @@ async def _attempt(subject: str, work: Awaitable[str]) -> Finding:
         return _failure(subject, error)
 
 
-async def _probe(site: Site, entry: Entry, adapter: Adapter) -> list[Finding]:
+async def _probe(site: Site, entry: Entry, adapter: Adapter, readings: _Readings) -> list[Finding]:
     try:
         answer = await adapter.probe()
     except _FAILURES as error:
         return [_failure(str(entry), error)]
-    return _judge(site, entry, answer)
+    return _judge(site, entry, answer, readings)
 
 
 def _failure(subject: str, error: Exception) -> Finding:
     return Finding("fail", subject, str(error) or "no answer in time")
 
 
-def _judge(site: Site, entry: Entry, answer: str | Message | Summary) -> list[Finding]:
+def _judge(
+    site: Site, entry: Entry, answer: str | Message | Summary, readings: _Readings
+) -> list[Finding]:
     if isinstance(answer, str):
         return [Finding("ok", str(entry), answer)]
     if isinstance(answer, Message):
-        fields = msgspec.to_builtins(answer)
-        words = ", ".join(
-            f"{key} {_plain(value)}" for key, value in fields.items() if key != "time"
-        )
-        answer = Summary(words, answer)
+        answer = Summary("", answer)
+    fields = msgspec.to_builtins(answer.typical)
+    words = ", ".join(f"{key} {_plain(value)}" for key, value in fields.items() if key != "time")
+    if isinstance(entry.table, Device) and entry.kind != "car":
+        readings[entry.table] = answer.typical
     doubted = filter(None, [answer.doubt, *doubts(site, entry.table, answer.typical)])
     return [
-        Finding("ok", str(entry), answer.words),
+        Finding("ok", str(entry), answer.words or words),
         *(Finding("doubt", str(entry), doubt) for doubt in doubted),
     ]
 
@@ -155,7 +162,9 @@ async def _connection(bus: Bus) -> AsyncIterator[BaseException | None]:
         await asyncio.gather(*tasks, return_exceptions=True)
 
 
-async def _listen(site: Site, outside: list[Entry], seconds: float) -> AsyncIterator[Finding]:
+async def _listen(
+    site: Site, outside: list[Entry], seconds: float, readings: _Readings
+) -> AsyncIterator[Finding]:
     """Try the broker, and wait for the devices that publish for themselves."""
     bus, intake = Bus(site.name, broker_of(site), "check"), Intake(site)
     expected = {_topic_of(entry): entry for entry in outside}
@@ -183,7 +192,7 @@ async def _listen(site: Site, outside: list[Entry], seconds: float) -> AsyncIter
                 await asyncio.wait_for(all_heard.wait(), seconds if expected else 0)
     for topic, entry in expected.items():
         if topic in heard:
-            for finding in _judge(site, entry, heard[topic]):
+            for finding in _judge(site, entry, heard[topic], readings):
                 yield finding
         else:
             yield Finding("note", str(entry), f"nothing heard on tidewatt/{site.name}/{topic}")

@@ -1,15 +1,18 @@
 """Readings that are well formed but likely to have the wrong sign or unit."""
 
-from collections.abc import Iterator
-
-from astral import Observer
-from astral.sun import elevation
+from collections.abc import Iterator, Mapping
+from math import inf
 
 from edge.messages import BatteryReading, ChargerReading, Emissions, Message, MeterReading, Price
+from edge.site.daylight import sun_degrees
 from edge.site.devices import Battery, Charger, Meter
 from edge.site.model import Site
 
 _WATTS = "is it in W rather than kW?"
+_DARK_DEGREES = -3
+_NOISE_KW = 0.1
+# Devices are read moments apart, and some of them on their DC side.
+_LOOSE_SHARE = 0.15
 
 
 def doubts(site: Site, table: object, reading: Message) -> Iterator[str]:
@@ -52,13 +55,37 @@ def _meter_doubts(site: Site, meter: Meter, reading: MeterReading) -> Iterator[s
         yield f"{power_kw:g} kW is far beyond this site; {_WATTS}"
     elif net_by_amps_kw > 2 and abs(power_kw) < net_by_amps_kw / 100:
         yield f"{power_kw:g} kW is far too little for its currents; check the unit"
-    is_dark = False
-    if general.latitude is not None and general.longitude is not None:
-        is_dark = elevation(Observer(general.latitude, general.longitude), reading.time) < -3
-    can_export = site.batteries or (not is_dark and any(m.role == "solar" for m in site.meters))
-    if power_kw < -0.1 and meter.role in ("solar", "load"):
+    if power_kw < -_NOISE_KW and meter.role in ("solar", "load"):
         yield f"{meter.role} power is positive, but it reads {power_kw:g}; is the sign reversed?"
-    elif power_kw < -0.1 and not can_export:
-        yield "it shows export, with no sun or battery to give it; is the sign reversed?"
-    elif power_kw > 0.2 and meter.role == "solar" and is_dark:
+    elif power_kw > 2 * _NOISE_KW and meter.role == "solar" and _is_dark(site, reading):
         yield "it shows solar power in the dark; is it the right meter?"
+
+
+def export_doubts(site: Site, readings: Mapping[object, Message]) -> Iterator[tuple[Meter, str]]:
+    """Meters that export more than the site can give. `readings` are by the devices' tables."""
+    powers_kw = {
+        table: reading.power_kw
+        for table, reading in readings.items()
+        if isinstance(reading, MeterReading | BatteryReading | ChargerReading)
+    }
+    roofs = [meter for meter in site.meters if meter.role == "solar"]
+    for meter in site.meters:
+        if meter.role not in ("grid", "circuit") or powers_kw.get(meter, 0) >= -_NOISE_KW:
+            continue
+        # What was not read may be giving all that it can.
+        unread_kw = 0 if _is_dark(site, readings[meter]) else inf
+        given_kw = sum(abs(powers_kw.get(roof, unread_kw)) for roof in roofs)
+        given_kw += sum(max(-powers_kw.get(b, -b.max_discharge_kw), 0) for b in site.batteries)
+        cars_kw = sum(max(powers_kw.get(c, 0), 0) for c in site.chargers if meter.role == "grid")
+        if cars_kw - powers_kw[meter] > (1 + _LOOSE_SHARE) * given_kw + _NOISE_KW:
+            cars = f" while cars draw {cars_kw:.1f} kW" if cars_kw > _NOISE_KW else ""
+            text = (
+                f"it shows {-powers_kw[meter]:.1f} kW of export{cars}, but the sun and batteries "
+                f"give {given_kw:.1f} kW; is the sign reversed, or does a roof have no meter?"
+            )
+            yield meter, text
+
+
+def _is_dark(site: Site, reading: Message) -> bool:
+    degrees = sun_degrees(site, reading.time.timestamp())
+    return degrees is not None and degrees < _DARK_DEGREES

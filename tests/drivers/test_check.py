@@ -14,7 +14,8 @@ from edge.messages import ChargerReading, MeterReading
 from edge.timeline import stamp
 from tests.drivers.direct import driver_of, meter
 from tests.drivers.foreign import foreigner
-from tests.drivers.rig_modbus import MappedCharger, SunSpecBattery, served
+from tests.drivers.modbus_server import serving
+from tests.drivers.rig_modbus import MappedCharger, SunSpec, SunSpecBattery, served
 from tests.drivers.rig_ocpp import Gateway, is_listening
 from tests.drivers.terminal import Cable
 from tests.drivers.test_dsmr import telegram
@@ -85,6 +86,14 @@ async def test_an_ocpp_charger_with_a_reversed_sensor_is_named(tmp_path, monkeyp
         await station.meter([{"measurand": "Power.Active.Import", "value": "-7000"}])
         with pytest.raises(LinkError, match="-7000 cannot be used; is its sign reversed"):
             await probe
+
+
+async def test_export_is_judged_against_what_the_inverter_gives(tmp_path, mosquitto):
+    inverter, grid = (103, 50, {12: [0, 0], 36: [2]}), (203, 105, {16: [-15180], 20: [0]})
+    async with serving("tcp", tmp_path, SunSpec(inverter, grid)) as server:
+        tables = meter("sunspec", server.link()), meter("sunspec", server.link(), "solar", "roof")
+        found = await doubted(tmp_path, mosquitto, *tables)
+    assert "15.2 kW of export, but the sun and batteries give 0.0" in found["meter main"]
 
 
 def test_currents_are_judged_with_their_signs():

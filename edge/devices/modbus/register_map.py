@@ -1,6 +1,5 @@
 """Register maps: the data files that say where a device keeps its values."""
 
-import tomllib
 from itertools import combinations
 from math import isclose
 from pathlib import Path
@@ -12,6 +11,7 @@ from msgspec.structs import asdict
 
 from edge.devices.modbus.registers import Register, Sum
 from edge.errors import InputError, LinkError, suggest
+from edge.files.documents import parse_toml
 from edge.files.text import read_text
 from edge.logs import printable
 from edge.site.links.modbus import ModbusLink
@@ -191,7 +191,7 @@ def load_map(device: str, link: ModbusLink) -> RegisterMap:
         advice = f"for a file of your own use map_file, or {suggest(link.map or '', shipped)}"
         raise InputError(printable(f"{device}: {cause}; {advice}"))
     try:
-        document = tomllib.loads(read_text(path, _MAX_BYTES))
+        document = parse_toml(path, read_text(path, _MAX_BYTES))
         if document.get("version") != VERSION:
             raise ValueError(f"this release reads maps that say version = {VERSION}")
         return msgspec.convert(document, RegisterMap)
