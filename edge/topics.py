@@ -13,6 +13,7 @@ from edge.messages import Message
 MAX_PAYLOAD_BYTES = 16 * 1024
 
 PRICE = "telemetry/price"
+EXPORT_PRICE = "telemetry/export_price"
 CHARGER = "telemetry/charger"
 CAR = "telemetry/car"
 GRID = "telemetry/grid"
@@ -42,6 +43,7 @@ ECHO = "echo"
 
 PAYLOADS: dict[str, type[Message]] = {
     PRICE: messages.Price,
+    EXPORT_PRICE: messages.Price,
     CHARGER: messages.ChargerReading,
     CAR: messages.CarReading,
     GRID: messages.MeterReading,

@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
 
-from edge.backtest.metered import Metered
+import numpy as np
+
+from edge.backtest.markets import read_export_prices, read_prices
+from edge.backtest.metered import Metered, metered_seconds
 from edge.errors import InputError
 from edge.files.reader import Reader
+from edge.files.samples import Samples, read_samples
 from edge.site.load import load_site
 from edge.site.model import Site
 from edge.site.tariff import Tariff
@@ -18,9 +22,11 @@ from edge.tariffs.aggregation import (
     best_aggregations,
     best_of,
 )
+from edge.tariffs.bill import monthly_usage
+from edge.tariffs.demand import Peaks
 from edge.tariffs.rates import Rates
 from edge.tariffs.statement import MonthlyBill, itemise
-from edge.timeline import stamp
+from edge.timeline import Steps, midnight, stamp
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,8 @@ def further_meters(
     for path, other in zip(sites, others, strict=True):
         if (other.zone, other.tariff.currency) != (site.zone, site.tariff.currency):
             raise InputError(f"{path}: its timezone and currency must be those of the site")
+        if other.tariff.export_market and other.tariff.export_market != site.tariff.export_market:
+            raise InputError(f"{path}: may have only the site's own [tariff.export_market]")
         if other.tariff.market and not site.tariff.market:
             raise InputError(f"{path}: may have a [tariff.market] only if the site has one")
     return dict(zip(loads, others or [site] * len(loads), strict=True))
@@ -66,6 +74,7 @@ def make_statement(
     load: Path,
     pv: Path | None = None,
     prices: Path | None = None,
+    export_prices: Path | None = None,
     first: date | None = None,
     end: date | None = None,
     further: Mapping[Path, Site] | None = None,
@@ -74,11 +83,17 @@ def make_statement(
     reader = reader or Reader()
     samples = reader.samples("load", load, "load", site.zone, "gross" if pv else "net")
     metered, rates = Metered(site, samples, first, end, reader), Rates(site)
-    steps, market = metered.steps, metered.market_per_kwh(prices)
+    steps, market = metered.steps, metered.per_kwh(read_prices(site, prices, reader))
     net_kw = metered.load_kw - metered.power_kw("pv", pv, "pv") if pv else metered.load_kw
-    months = itemise(rates, steps, net_kw, market)
-    accounts = [Account(str(load), rates, net_kw)] + [
-        Account(str(path), Rates(other), metered.power_kw(str(path), path, "load", "net"))
+    export_market = metered.per_kwh(read_export_prices(site, export_prices, reader))
+    earlier_kw = _earlier_peaks(site, samples, pv, first, reader)
+    months = itemise(
+        rates, steps, net_kw, market, export_market, earlier_kw, metered.counterflow_kw
+    )
+    accounts = [Account(str(load), rates, net_kw, export_market)] + [
+        Account(
+            str(path), Rates(other), metered.power_kw(str(path), path, "load", "net"), export_market
+        )
         for path, other in (further or {}).items()
     ]
     aggregations = best_aggregations(accounts, steps, market) if further else []
@@ -97,9 +112,40 @@ def make_statement(
 
 
 def tariff_notes(tariff: Tariff) -> list[str]:
-    if not (tariff.energy or tariff.market):
-        return ["the site's [tariff] has no energy rate or market, so energy costs nothing"]
-    return []
+    notes = [
+        f"the prices of [{market.table}] are multiplied by its api.scale of {market.scale:g}"
+        for market in (tariff.market, tariff.export_market)
+        if market and market.scale != 1
+    ]
+    if not tariff.prices_energy:
+        notes.append("the site's [tariff] has no energy rate or market, so energy costs nothing")
+    if any(charge.ratchet for charge in tariff.demand):
+        notes.append(
+            "the ratchet knows no peak from before the data, so early bills may be too low"
+        )
+    return notes
+
+
+def _earlier_peaks(
+    site: Site, load: Samples, pv: Path | None, first: date | None, reader: Reader
+) -> Peaks:
+    """For a ratchet, those that the files have before the first day that is billed. A gap counts
+    as nothing."""
+    if first is None or not any(charge.ratchet for charge in site.tariff.demand):
+        return {}
+    if (end := midnight(first, site.zone)) <= load.starts[0]:
+        return {}
+    steps = Steps.covering(float(load.starts[0]), end, metered_seconds(load))
+    net_kw = load.over(steps)
+    if pv:
+        net_kw -= read_samples(pv, "pv", site.zone, reader.hints("pv")).over(steps)
+    return {
+        (demand.window.charge, demand.window.month): demand.metered_kw
+        for usage in monthly_usage(
+            Rates(site), steps, np.nan_to_num(net_kw), counterflow_kw=load.counterflow_over(steps)
+        )
+        for demand in usage.demands
+    }
 
 
 def _true_up_notes(site: Site, months: int) -> list[str]:

@@ -1,18 +1,23 @@
 """The lowest bill with the whole future known, and `hindsight`, the strategy that follows it."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
 
+from edge.backtest.monthly_charges import Choices, MonthlyCharges
 from edge.backtest.scenario import Scenario
 from edge.controllers.equations import SiteEquations
 from edge.controllers.plan import NOTHING_KW, Car, Plan, Situation, Track
 from edge.controllers.programme import Solver
-from edge.tariffs.bill import demand_windows
+from edge.tariffs.bill import monthly_usage
+from edge.tariffs.demand import dearest_per_kw
 from edge.timeline import Floats, Mask, Steps
 
 _REASON = "the best use of known prices"
+_MONTH_HOURS = 31 * 24
 
 
 @dataclass(frozen=True)
@@ -24,14 +29,46 @@ class Optimum:
     cars: dict[tuple[str, int], Floats]
     batteries: dict[str, Floats]
     curtails: Mask
+    # The import that keeps it under its capacity steps.
+    ceiling_kw: Floats
+
+
+class _Trial(NamedTuple):
+    optimum: Optimum
+    # By the month's number: its bill, and the penalty for the cars that it leaves short.
+    costs: dict[int, float]
+    forms: dict[Hashable, int]
 
 
 def solve_optimum(scenario: Scenario) -> Optimum:
+    """Each form of a charge that is not convex is tried, and each month keeps its cheapest."""
+    solver, choices = Solver(presolve=True), dict[tuple[Hashable, int], int]()
+    best = _solve(scenario, choices, solver)
+    for charge, count in best.forms.items():
+        if count == 1:
+            continue
+        trials = [best] + [
+            _solve(scenario, choices | {(charge, month): form for month in best.costs}, solver)
+            for form in range(1, count)
+        ]
+        for month in best.costs:
+            choices[charge, month] = int(np.argmin([trial.costs[month] for trial in trials]))
+        trials.append(_solve(scenario, choices, solver))
+        best = min(trials, key=lambda trial: sum(trial.costs.values()))
+    return best.optimum
+
+
+def _solve(scenario: Scenario, choices: Choices, solver: Solver) -> _Trial:
     site, steps, base_kw = scenario.site, scenario.steps, scenario.base_kw
     prices = scenario.rates.import_prices(steps, scenario.market_per_kwh)
     max_kw = {charger.id: charger.max_kw for charger in site.chargers}
+    export_market = scenario.conditions.export_market_per_kwh
+    earnings = scenario.rates.export_prices(steps, scenario.market_per_kwh, export_market)
+    rates, has_steps = scenario.rates, site.tariff.has_steps
+    dearest = abs(prices).max() + 1 + sum(abs(tier.per_kwh) for tier in site.tariff.tiers)
+    steep = dearest_per_kw(rates) + has_steps * _MONTH_HOURS * (dearest + abs(earnings).max())
     # Dearer than any way of delivering it, so that energy is left out only where it must be.
-    penalty = 10 * (abs(prices).max() + 1 + sum(charge.per_kw for charge in site.tariff.demand))
+    penalty = 10 * (dearest + steep)
 
     model = SiteEquations(np.full(steps.count, steps.hours), base_kw)
     most_kw = base_kw + sum(battery.max_charge_kw for battery in site.batteries)
@@ -48,29 +85,56 @@ def solve_optimum(scenario: Scenario) -> Optimum:
             replace(battery, min_soc=min(battery.floor_soc, battery.max_soc - 1e-6)),
             battery.initial_soc,
             battery.wear_per_kwh or 0,
-            most_fill_kw=np.inf if battery.may_charge_from_grid else surplus_kw,
+            most_fill_kw=np.inf
+            if battery.may_charge_from_grid and battery.control != "read_only"
+            else surplus_kw,
             most_drain_kw=np.inf if battery.may_charge_cars else house_kw,
         )
         for battery in site.batteries
     }
     limit_kw = np.maximum(site.general.import_limit_kw or np.inf, base_kw)
     bought = model.supply("bought", prices, np.minimum(most_kw, limit_kw).clip(0))
-    earnings = scenario.rates.export_prices(steps, scenario.market_per_kwh)
     spare_kw = sum(battery.max_discharge_kw for battery in site.batteries if battery.may_export)
     sold = model.outlet("sold", earnings, np.maximum(spare_kw - base_kw, surplus_kw))
     curtailed = model.outlet("curtailed", 0, scenario.solar_kw.clip(0) * bool(site.curtailable))
-    for window in demand_windows(scenario.rates, steps):
-        model.peak(window, [bought], window.per_kw)
+    charges = MonthlyCharges(model, scenario, choices, steep)
+    charges.add_tiers(bought, sold)
+    charges.add_demand(bought)
 
-    solution = Solver(presolve=True).solve(model)
+    solution = solver.solve(model)
     batteries_kw = {name: battery.power_kw(solution) for name, battery in batteries.items()}
     others_kw = solution[bought] - solution[sold] - base_kw - sum(batteries_kw.values())
-    return Optimum(
-        scenario.bill(scenario.operation(others_kw, batteries_kw)).total,
+    bills = scenario.conditions.monthly_bills(scenario.operation(others_kw, batteries_kw))
+    costs = {month.whole.number: bill.total for month, bill in bills}
+    optimum = Optimum(
+        sum(costs.values()),
         {key: solution[car.power] for key, car in cars.items()},
         batteries_kw,
         curtails=(solution[curtailed] > NOTHING_KW) & (earnings < 0),
+        ceiling_kw=_ceiling_kw(scenario, solution[bought]),
     )
+    for (_, first), car in cars.items():
+        month = rates.calendar.month_at(steps.start + first * steps.seconds)
+        costs[month.number] += penalty * float(solution[car.shortfall][0])
+    return _Trial(optimum, costs, charges.forms)
+
+
+def _ceiling_kw(scenario: Scenario, bought_kw: Floats) -> Floats:
+    """Rounding up to a car's least current must not pass a step. Each day may rise by as much as
+    the month's demand can."""
+    rates, ceiling_kw = scenario.rates, np.full(scenario.steps.count, np.inf)
+    for usage in monthly_usage(rates, scenario.steps, bought_kw) if rates.tariff.has_steps else ():
+        span = usage.month.span
+        for window, metered_kw, billed_kw in usage.demands:
+            ahead = (b.low for b in window.blocks if b.lump and not b.is_entered(billed_kw))
+            limit_kw = next(ahead, np.inf)
+            for day in window.by_day(rates, usage.month.steps):
+                level_kw = max(day.peak_kw(bought_kw[span]), metered_kw * (window.terms.peaks == 1))
+                within = span.start + day.intervals
+                ceiling_kw[within] = np.minimum(
+                    ceiling_kw[within], level_kw + limit_kw - metered_kw
+                )
+    return ceiling_kw
 
 
 class Hindsight:
@@ -80,6 +144,7 @@ class Hindsight:
 
     def plan(self, situation: Situation) -> Plan:
         step = self._steps.index(situation.now)
+        ceiling_kw = float(self._optimum.ceiling_kw[step])
         return Plan(
             situation.steps,
             {car.id: self._track(car, step) for car in situation.cars},
@@ -87,6 +152,9 @@ class Hindsight:
                 name: Track(power_kw[step : step + 1], _REASON)
                 for name, power_kw in self._optimum.batteries.items()
             },
+            peak_target_kw=ceiling_kw,
+            keeps_limits=ceiling_kw < np.inf,
+            due_cars=situation.due_cars,
             curtails=bool(self._optimum.curtails[step]),
         )
 

@@ -10,11 +10,15 @@ from edge.files.reader import Reader
 from edge.files.samples import Samples
 from edge.series import bridged
 from edge.site.model import Site
-from edge.tariffs.bill import DEMAND_SECONDS
-from edge.tariffs.months import calendar_months
+from edge.tariffs.demand import INTERVAL_NAMES
+from edge.tariffs.rates import Rates
 from edge.timeline import DAY, HOUR, MINUTE, Floats, Steps, midnight, stamp
 
-_FINE_SECONDS = 5 * MINUTE
+_FINE_SECONDS, _QUARTER_HOUR = 5 * MINUTE, 15 * MINUTE
+
+
+def metered_seconds(load: Samples) -> int:
+    return _FINE_SECONDS if load.seconds < _QUARTER_HOUR else _QUARTER_HOUR
 
 
 class Metered:
@@ -25,32 +29,21 @@ class Metered:
     ) -> None:
         self._site, self._reader = site, reader
         self.notes: list[str] = []
-        seconds = _FINE_SECONDS if samples.seconds < DEMAND_SECONDS else DEMAND_SECONDS
-        self.steps = Steps.covering(*self._window(samples, first, end), seconds)
+        self.steps = Steps.covering(*self._window(samples, first, end), metered_seconds(samples))
         self.load_kw = self._filled(samples)
         self.counterflow_kw = samples.counterflow_over(self.steps)
-        if samples.seconds > DEMAND_SECONDS and site.tariff.demand:
+        if site.tariff.demand and samples.seconds > (seconds := site.tariff.demand_seconds):
             self.notes.append(
                 f"{samples.path} has a value every {samples.seconds / MINUTE:g} minutes, which "
-                "hides quarter-hour peaks: demand charges may be too low"
+                f"hides {INTERVAL_NAMES[seconds]} peaks: demand charges may be too low"
             )
         self._note_part_months()
 
     def power_kw(self, address: str, path: Path, quantity: str, side: str = "") -> Floats:
         return self._filled(self._reader.samples(address, path, quantity, self._site.zone, side))
 
-    def market_per_kwh(self, path: Path | None) -> Floats:
-        market = self._site.tariff.market
-        if market is None:
-            if path:
-                raise InputError(
-                    "--prices needs a [tariff.market] in the site file, to give their unit"
-                )
-            return np.zeros(self.steps.count)
-        if not (path := path or market.file):
-            raise InputError("the site buys at market prices: give them with --prices FILE")
-        zone, currency = self._site.zone, self._site.tariff.currency
-        return self._filled(self._reader.prices("prices", path, zone, market.unit, currency))
+    def per_kwh(self, prices: Samples | None) -> Floats:
+        return np.zeros(self.steps.count) if prices is None else self._filled(prices)
 
     def _window(self, load: Samples, first: date | None, end: date | None) -> tuple[float, float]:
         if first and end and end <= first:
@@ -87,7 +80,7 @@ class Metered:
         return bridged(values)
 
     def _note_part_months(self) -> None:
-        for month in calendar_months(self.steps, self._site.zone):
+        for month in Rates(self._site).calendar.months(self.steps):
             if month.share < 1:
                 self.notes.append(
                     f"{month.name} is a part month, {month.days:.3g} of "

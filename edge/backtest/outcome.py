@@ -15,7 +15,6 @@ from edge.backtest.replay import Row, replay
 from edge.backtest.scenario import Scenario
 from edge.controllers.baseline import Operation
 from edge.controllers.strategies import create_strategy
-from edge.tariffs.months import calendar_months
 from edge.threads import start_thread
 from edge.timeline import stamp
 
@@ -68,7 +67,9 @@ def notes_on(scenario: Scenario, *, has_stays: bool) -> list[str]:
     """What would make the figures mislead."""
     site = scenario.site
     notes = [*scenario.gaps(), *tariff_notes(site.tariff)]
-    parts = [month.name for month in calendar_months(scenario.steps, site.zone) if month.share < 1]
+    parts = [
+        month.name for month in scenario.rates.calendar.months(scenario.steps) if month.share < 1
+    ]
     if parts and site.tariff.demand:
         notes.append(
             f"the backtest covers only part of {' and '.join(parts)}, but demand charges are in "

@@ -9,7 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.controllers.baseline import Operation, by_itself, on_arrival_kw, operation_of
+from edge.backtest.markets import read_export_prices, read_prices
+from edge.controllers.baseline import Conditions, Operation, by_itself, on_arrival_kw, operation_of
 from edge.controllers.plan import PastStay
 from edge.errors import InputError
 from edge.files.reader import Reader
@@ -36,6 +37,7 @@ class Scenario:
     # Stays that ended before the window, for the learners.
     earlier_sessions: tuple[Session, ...] = ()
     has_tails: bool = False
+    export_market: Samples | None = None
 
     @cached_property
     def rates(self) -> Rates:
@@ -50,23 +52,26 @@ class Scenario:
         """What the site imports with no car and the battery idle."""
         return self._for_billing(self.load) - self.solar_kw
 
+    @cached_property
+    def conditions(self) -> Conditions:
+        prices = self.market_per_kwh, self._for_billing(self.export_market)
+        return Conditions(self.rates, self.steps, self.base_kw, *prices)
+
     def span(self, session: Session) -> slice:
         """The steps that lie wholly within a stay."""
         first = ceil((session.arrival - self.steps.start) / self.steps.seconds)
         return slice(first, max(first, self.steps.index(session.departure)))
 
     def bill(self, operation: Operation) -> Bill:
-        return operation.bill(self.rates, self.steps, self.base_kw, self.market_per_kwh)
+        return self.conditions.bill(operation)
 
     def operation(self, others_kw: Floats, batteries_kw: dict[str, Floats]) -> Operation:
         return operation_of(self.site, self.steps, others_kw, batteries_kw)
 
     @cached_property
     def by_itself(self) -> Operation:
-        site, steps, base_kw = self.site, self.steps, self.base_kw
-        socs = {battery.id: battery.initial_soc for battery in site.batteries}
-        cars_kw = self.cars_by_themselves_kw
-        return by_itself(site, self.rates, steps, base_kw, self.market_per_kwh, cars_kw, socs)
+        socs = {battery.id: battery.initial_soc for battery in self.site.batteries}
+        return by_itself(self.site, self.conditions, self.cars_by_themselves_kw, socs)
 
     @cached_property
     def cars_by_themselves_kw(self) -> Floats:
@@ -89,7 +94,7 @@ class Scenario:
         return [
             f"{samples.path} has no value for {missing} of {self.steps.count} steps; "
             "the bill interpolates them"
-            for samples in (self.prices, self.load, self.pv)
+            for samples in (self.prices, self.export_market, self.load, self.pv)
             if samples and (missing := int(np.isnan(samples.over(self.steps)).sum()))
         ]
 
@@ -114,6 +119,7 @@ def read_scenario(
     site: Site,
     *,
     prices: Path | None = None,
+    export_prices: Path | None = None,
     load: Path | None = None,
     pv: Path | None = None,
     sessions: Path | None = None,
@@ -122,12 +128,7 @@ def read_scenario(
     end: date | None = None,
     reader: Reader | None = None,
 ) -> Scenario:
-    market, zone, reader = site.tariff.market, site.zone, reader or Reader()
-    prices = prices or site.tariff.price_file
-    if market and not prices:
-        raise InputError("the site buys at market prices: give them with --prices FILE")
-    if prices and not market:
-        raise InputError("--prices needs a [tariff.market] in the site file, to give their unit")
+    zone, reader = site.zone, reader or Reader()
     if not (sessions or load or pv or site.batteries):
         raise InputError("there is nothing to run: give --sessions, --load or --pv")
     chargers = [charger.id for charger in site.chargers]
@@ -135,9 +136,8 @@ def read_scenario(
     if clash := {stay.id for stay in stays} & {battery.id for battery in site.batteries}:
         raise InputError(f'{sessions}: the id "{clash.pop()}" is also a battery\'s')
     series = {
-        "prices": reader.prices("prices", prices, zone, market.unit, site.tariff.currency)
-        if prices and market
-        else None,
+        "prices": read_prices(site, prices, reader),
+        "export_market": read_export_prices(site, export_prices, reader),
         "load": reader.samples("load", load, "load", zone, "gross" if pv else "net")
         if load
         else None,

@@ -91,11 +91,13 @@ class World:
             b.id: FlowBattery(b, has_limits(site)) for b in site.batteries if b.chemistry == "flow"
         }
         self._counter_before, self._soc_before = self._counter_kwh, self._soc
+        export_market = site.tariff.export_market or Market()
         self._feeds = [
             _Feed(kind, message, samples, partial(market.known_from, zone=site.zone), steps.start)
             for kind, message, samples, market in (
                 (topics.EMISSIONS, Emissions, scenario.emissions, Market()),
                 (topics.PRICE, Price, scenario.prices, site.tariff.market or Market()),
+                (topics.EXPORT_PRICE, Price, scenario.export_market, export_market),
             )
             if samples
         ]
@@ -117,7 +119,7 @@ class World:
 
     def responses(self, step: int) -> Messages:
         """What the meters show once the step's commands are obeyed, where a bill hangs on it."""
-        if self.site.tariff.demand:
+        if self.site.tariff.demand or self.site.tariff.is_tiered:
             time = stamp(self.scenario.steps.start + step * self.scenario.steps.seconds)
             for name in self._present:
                 topic, reading = self._reading(name, time)

@@ -11,6 +11,7 @@ import typer
 from edge.cli.common import (
     AsJson,
     Cluster,
+    ExportPrices,
     From,
     Prices,
     SiteFile,
@@ -38,6 +39,7 @@ def backtest(
     flags: FileFlags,
     path: SiteFile,
     prices: Prices = None,
+    export_prices: ExportPrices = None,
     load: Annotated[Path | None, typer.Option(help="The site's load: time,load_kw.")] = None,
     pv: Annotated[Path | None, typer.Option(help="Solar output: time,pv_kw.")] = None,
     sessions: Annotated[
@@ -68,10 +70,12 @@ def backtest(
     site = load_site(path)
     prices = prices or site.tariff.price_file
     series = {"prices": prices, "load": load, "pv": pv, "emissions": emissions}
+    series["export-prices"] = export_prices or site.tariff.export_price_file
     reader = flags.reader(series, sessions)
     scenario = read_scenario(
         site,
         prices=prices,
+        export_prices=export_prices,
         load=load,
         pv=pv,
         sessions=sessions,

@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge.cli.common import AsJson, Prices, SiteFile, To, date_option, print_json, print_notes
+from edge.cli.common import (
+    AsJson,
+    ExportPrices,
+    Prices,
+    SiteFile,
+    To,
+    date_option,
+    print_json,
+    print_notes,
+)
 from edge.cli.file_flags import FileFlags, print_accounts, with_file_flags
 from edge.logs import printable
 from edge.units import money
@@ -25,6 +34,7 @@ def bill(
     load: Annotated[Path, typer.Option(help="Meter data, such as a utility's download.")],
     pv: Annotated[Path | None, typer.Option(help="Solar to subtract: time,pv_kw.")] = None,
     prices: Prices = None,
+    export_prices: ExportPrices = None,
     first: Annotated[date | None, date_option("--from", "The first day.")] = None,
     end: To = None,
     aggregate: Annotated[
@@ -45,9 +55,19 @@ def bill(
     further = further_meters(site, load, aggregate or [], aggregate_site or [])
     meters = {str(meter): meter for meter in further}
     prices = prices or site.tariff.price_file
-    reader = flags.reader({"load": load, "pv": pv, "prices": prices, **meters})
+    export_prices = export_prices or site.tariff.export_price_file
+    series = {"load": load, "pv": pv, "prices": prices, "export-prices": export_prices}
+    reader = flags.reader(series | meters)
     statement = make_statement(
-        site, load=load, pv=pv, prices=prices, first=first, end=end, further=further, reader=reader
+        site,
+        load=load,
+        pv=pv,
+        prices=prices,
+        export_prices=export_prices,
+        first=first,
+        end=end,
+        further=further,
+        reader=reader,
     )
     print_accounts(reader)
     print_notes(statement.notes)
@@ -65,10 +85,13 @@ def tariff(
     ] = None,
 ) -> None:
     """Print a tariff from OpenEI's Utility Rate Database as a table for the site file."""
+    from edge.files.documents import check_json_size
     from edge.files.text import read_text
     from edge.tariffs.urdb.table import import_urdb
 
-    imported = import_urdb(read_text(path, _MAX_URDB_BYTES), str(path), item)
+    text = read_text(path, _MAX_URDB_BYTES)
+    check_json_size(path, text)
+    imported = import_urdb(text, str(path), item)
     sys.stdout.buffer.write(imported.toml.encode())  # TOML is UTF-8, whatever the locale
     # On a terminal, the table's own comments already show these.
     if not sys.stdout.isatty():

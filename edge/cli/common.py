@@ -36,6 +36,7 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 From = Annotated[date | None, date_option("--from", "The first day; earlier data is history.")]
 To = Annotated[date | None, date_option("--to", "The day after the last.")]
 Prices = Annotated[Path | None, typer.Option(help="Market prices: time,price.")]
+ExportPrices = Annotated[Path | None, typer.Option(help="What exports earn: time,price.")]
 Cluster = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="A Dask scheduler to use instead of the local cores."),

@@ -4,6 +4,7 @@ Cars charge on arrival and share the site's limits equally. Batteries hold the m
 """
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from math import inf
 from typing import NamedTuple
 
@@ -14,7 +15,9 @@ from edge.controllers.limiting.sharing import Claim, raise_together
 from edge.controllers.limits import Limit, draw_at_power, site_limits
 from edge.controllers.plan import PastStay
 from edge.site.model import Site
-from edge.tariffs.bill import Bill, bill
+from edge.tariffs.bill import Bill, monthly_bills, summed
+from edge.tariffs.demand import Peaks
+from edge.tariffs.months import Month
 from edge.tariffs.rates import Rates
 from edge.timeline import Floats, Now, Steps
 
@@ -27,9 +30,32 @@ class Operation(NamedTuple):
     # What the batteries' discharge costs, where the site file puts a price on it.
     wear: Floats
 
-    def bill(self, rates: Rates, steps: Steps, base_kw: Floats, market_per_kwh: Floats) -> Bill:
-        net_kw = base_kw + self.controlled_kw
-        return bill(rates, steps, net_kw, market_per_kwh, float(self.wear.sum()))
+
+class Conditions(NamedTuple):
+    """All that a bill hangs on, besides how the site is run."""
+
+    rates: Rates
+    steps: Steps
+    base_kw: Floats
+    market_per_kwh: Floats
+    export_market_per_kwh: Floats | None = None
+    # The peaks of months before these steps, for ratchets.
+    earlier_kw: Peaks | None = None
+
+    def monthly_bills(self, operation: Operation) -> list[tuple[Month, Bill]]:
+        rates, steps, base_kw = self.rates, self.steps, self.base_kw
+        bills = monthly_bills(
+            rates,
+            steps,
+            base_kw + operation.controlled_kw,
+            self.market_per_kwh,
+            self.export_market_per_kwh,
+            self.earlier_kw,
+        )
+        return [(m, replace(bill, wear=float(operation.wear[m.span].sum()))) for m, bill in bills]
+
+    def bill(self, operation: Operation) -> Bill:
+        return summed(bill for _, bill in self.monthly_bills(operation))
 
 
 def operation_of(
@@ -44,19 +70,14 @@ def operation_of(
 
 
 def by_itself(
-    site: Site,
-    rates: Rates,
-    steps: Steps,
-    base_kw: Floats,
-    market_per_kwh: Floats,
-    cars_kw: Floats,
-    socs: Mapping[str, float],
+    site: Site, conditions: Conditions, cars_kw: Floats, socs: Mapping[str, float]
 ) -> Operation:
     """Where the batteries' own control would lose money, they are taken to be switched off."""
-    ways: list[dict[str, Floats]] = [{}, self_consumption_kw(site, steps, base_kw + cars_kw, socs)]
+    steps, net_kw = conditions.steps, conditions.base_kw + cars_kw
+    ways: list[dict[str, Floats]] = [{}, self_consumption_kw(site, steps, net_kw, socs)]
     return min(
         (operation_of(site, steps, cars_kw, batteries_kw) for batteries_kw in ways),
-        key=lambda operation: operation.bill(rates, steps, base_kw, market_per_kwh).total,
+        key=lambda operation: conditions.bill(operation).total,
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.controllers.programme import Indices, Programme
 from edge.site.devices import Battery
-from edge.tariffs.bill import DemandWindow
+from edge.tariffs.demand import DemandWindow
 from edge.timeline import Floats
 
 _FINE_STEPS = 4
@@ -123,15 +123,16 @@ class SiteEquations(Programme):
         imports: Sequence[Indices],
         per_kw: Floats | Sequence[float] | float,
         widths_kw: Sequence[float] = (np.inf,),
+        excused_kw: Floats | float = 0.0,
     ) -> Indices:
-        """Each metered interval's import ≤ the peak, a sum of ever dearer slices."""
-        name, intervals = (window.charge, window.month), window.intervals
+        """Each metered interval's import − what is excused ≤ the peak, a sum of dearer slices."""
+        name, intervals = (window.charge, window.month, window.day), window.intervals
         slices = self.variables((name, "peak"), len(widths_kw), per_kw, high=widths_kw)
         total = self.variables((name, "total"), 1)
         summed = self.equations((name, "slices"), 1)
         self.add(summed, slices)
         self.add(summed, total, -1)
-        under = self.constraints((name, "under"), len(intervals), low=0)
+        under = self.constraints((name, "under"), len(intervals), low=0 - excused_kw)
         self.add(under, total)
         for power in imports:
             self.add(under[:, None], power[intervals], -1 / intervals.shape[1])

@@ -10,6 +10,11 @@ import numpy as np
 from edge.controllers.aggregator.ledger import Ledger
 from edge.controllers.core import Core
 from edge.controllers.plan import PastStay
+from edge.controllers.state.billing_records import (
+    billing_documents,
+    restore_billing_month,
+    restore_peaks,
+)
 from edge.controllers.state.stays import BayRecord
 from edge.learners.adjuster import RtpAdjuster
 from edge.learners.tail_library import TailLibrary
@@ -25,11 +30,7 @@ def save(core: Core) -> dict[str, bytes]:
     documents["events"] = core.events.by_id
     if core.ledger.terms or core.ledger.accounts:
         documents["ledger"] = core.ledger
-    charges = core.site.tariff.demand
-    documents["peaks"] = [
-        (charges[charge].name, charge, month, power_kw)
-        for (charge, month), power_kw in core.demand.peaks_kw.items()
-    ]
+    documents |= billing_documents(core)
     documents |= {
         f"flow/{name}": rules.state() for name, rules in core.batteries.flow_rules.items()
     }
@@ -44,6 +45,8 @@ def save_learners(core: Core) -> dict[str, bytes]:
     if core.routines.is_used:
         states["learner/habits"] = core.routines.habits.state()
     states["learner/emissions"] = core.market.emissions.state()
+    if core.site.tariff.export_market:
+        states["learner/export price"] = core.market.export_forecaster.state()
     return {name: _ENCODER.encode(state) for name, state in states.items()}
 
 
@@ -68,6 +71,8 @@ def _restore(core: Core, name: str, document: bytes) -> None:
         core.market.emissions.restore(_unpacked(msgspec.json.decode(document)))
     elif name == "learner/habits":
         core.routines.habits.restore(_unpacked(msgspec.json.decode(document)))
+    elif name == "learner/export price" and core.site.tariff.export_market:
+        core.market.export_forecaster.restore(_unpacked(msgspec.json.decode(document)))
     elif kind == "past stays":
         core.past_stays = msgspec.json.decode(document, type=dict[str, list[PastStay]])["stays"]
     elif kind == "watch" and device in core.bays:
@@ -80,7 +85,9 @@ def _restore(core: Core, name: str, document: bytes) -> None:
     elif kind == "ledger":
         core.ledger = msgspec.json.decode(document, type=Ledger)
     elif kind == "peaks":
-        _restore_peaks(core, msgspec.json.decode(document, type=list[tuple[str, int, int, float]]))
+        restore_peaks(core, document)
+    elif kind == "billing month":
+        restore_billing_month(core, document)
     elif kind == "flow" and device in core.batteries.flow_rules:
         core.batteries.flow_rules[device].restore(msgspec.json.decode(document))
     elif kind == "scorecards":
@@ -91,15 +98,6 @@ def _restore(core: Core, name: str, document: bytes) -> None:
         for charger, state in states.items():
             core.market.adjusters[charger] = RtpAdjuster()
             core.market.adjusters[charger].restore(state)
-
-
-def _restore_peaks(core: Core, peaks: list[tuple[str, int, int, float]]) -> None:
-    """A peak follows its charge's name, in case the site file has been reordered."""
-    names = [charge.name for charge in core.site.tariff.demand]
-    for name, charge, month, power_kw in peaks:
-        if name in names:
-            index = charge if names[charge : charge + 1] == [name] else names.index(name)
-            core.demand.peaks_kw[index, month] = power_kw
 
 
 def _packed(value: object) -> object:

@@ -13,6 +13,7 @@ from edge.learners.habits import Spread
 from edge.messages import BatteryMode, Event, Mode, Product, Quote, SwitchedPhases, Verdict
 from edge.series import Series
 from edge.site.devices import Battery, Charger
+from edge.tariffs.peaks import PeaksSoFar
 from edge.timeline import HOUR, Floats, Steps
 
 # Less is a solver's rounding error.
@@ -114,6 +115,9 @@ class Situation:
     prices: Series
     # The market's price in each step as it will be billed.
     market: Outlook
+    export_market: Outlook
+    # What tiers are expected to add to one more kWh in each step.
+    tier_per_kwh: Floats
     emissions_kg_per_kwh: Floats
     # In kW. The first step is what the meters show now; what the site lacks is zero.
     load: Outlook
@@ -123,8 +127,7 @@ class Situation:
     events: tuple[Event, ...]
     # How far the load less solar swings within a quarter-hour, under a demand charge.
     swing_kw: float
-    # The highest quarter-hour so far, by the demand charge's index and Rates.months' number.
-    peaks_kw: dict[tuple[int, int], float]
+    peaks: PeaksSoFar
     past: Past
 
     @property
@@ -136,6 +139,12 @@ class Situation:
     def risk_kw(self) -> Floats:
         """How far the top of its band lies above `base_kw`."""
         return np.hypot(self.load.high - self.load.mean, self.solar.mean - self.solar.low)
+
+    @property
+    def due_cars(self) -> frozenset[str]:
+        """Those that would leave short if they waited for the next step."""
+        next_step = self.steps.start + self.steps.seconds
+        return frozenset(car.id for car in self.cars if car.last_start < next_step)
 
     @property
     def room_kw(self) -> float:
@@ -170,12 +179,14 @@ class Plan:
     steps: Steps
     cars: dict[str, Track] = field(default_factory=dict)
     batteries: dict[str, Track] = field(default_factory=dict)
-    # The metered quarter-hour is to be kept under this.
+    # The metered demand interval is to be kept under this.
     peak_target_kw: float = inf
     # Whether the cars' tracks allow for every limit and for the peak, which they then defend.
     keeps_limits: bool = False
     # Whether it is the peak that holds the cars back in the first step.
     fills_peak: bool = False
+    # The cars that must charge in the first step, whatever its demand interval has had already.
+    due_cars: frozenset[str] = frozenset()
     # Whether exporting costs money in the first step.
     curtails: bool = False
     # What could not be kept to, by a key for its alert.

@@ -101,6 +101,8 @@ def alerts(core: Core, now: Now) -> dict[str, str]:
             found[f"product/{name}"] = f"{name} names a product, which {cause}"
     if core.market.is_overdue(now.utc) and now.mono - core.started.mono > 120:
         found["prices"] = "no price has come for over an hour"
+    if core.market.are_exports_overdue(now.utc) and now.mono - core.started.mono > 120:
+        found["export prices"] = "no export price has come for over an hour"
     return found | core.limiter.headroom.alerts() | core.batteries.alerts() | core.plan.warnings
 
 

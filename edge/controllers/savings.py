@@ -1,30 +1,43 @@
-"""What each stay has cost, and what the month has saved against the hardware by itself."""
+"""What each stay has cost, and what the billing month has saved against the hardware by itself."""
 
-from dataclasses import replace
-from datetime import timedelta
 from math import ceil, isnan
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from edge import topics
-from edge.controllers.baseline import Operation, by_itself, on_arrival_kw
+from edge.controllers.baseline import Conditions, Operation, by_itself, on_arrival_kw
 from edge.controllers.state.bay import Bay
 from edge.controllers.state.site import SiteState
 from edge.series import Series, bridged
-from edge.tariffs.bill import DEMAND_SECONDS
+from edge.tariffs.bill import Bill
+from edge.tariffs.demand import interval_start
+from edge.tariffs.months import BillingMonth
 from edge.tariffs.rates import Rates
-from edge.timeline import DAY, HOUR, Floats, Now, Steps, midnight, stamp
+from edge.timeline import DAY, HOUR, Floats, Now, Steps
 
 _KEPT = 33 * DAY
 # A longer wait between two counts is a gap, in which nothing was seen.
 _LONGEST_SECONDS = 120
 
 
+class MonthSoFar(NamedTuple):
+    """A billing month up to some moment, as far as the gateway has seen it."""
+
+    month: BillingMonth
+    # With fixed charges for the days gone by, and demand charges in full.
+    bill: Bill
+    # Against the hardware by itself.
+    saving: float
+    # The highest mean import over a demand interval, at any hour.
+    peak_kw: float
+
+
 class Savings:
     def __init__(self, state: SiteState) -> None:
         self._state = state
         self._rates = Rates(state.site)
+        self._calendar = self._rates.calendar
         self._seconds = state.site.slot_seconds
         # For each slot, under their names in the state file: the kWh of the cars and batteries
         # together; the kWh of all else; and the cost of the batteries' wear.
@@ -37,7 +50,10 @@ class Savings:
         self._mono: float | None = None
 
     def prices(self, steps: Steps) -> Floats:
-        return self._rates.energy.over(steps) + self._state.market.as_billed(steps).mean
+        """What one more kWh costs."""
+        market_per_kwh = self._state.market.as_billed(steps).mean
+        tiers = self._state.consumption.tier_prices(steps)
+        return self._rates.retail_prices(steps, market_per_kwh) + tiers
 
     def stay_cost(self, charger: str) -> float:
         return self._stays.get(charger, (0, 0, 0.0))[2]
@@ -48,7 +64,7 @@ class Savings:
         if not state.knows_date(now):
             return
         seconds = min(now.mono - (self._mono or now.mono), _LONGEST_SECONDS)
-        self._mono, month_start = now.mono, self._month(now.utc)[0]
+        self._mono, month_start = now.mono, self._calendar.month_at(now.utc).start
         load_kw = state.learning.load_kw(now) if "load" in state.learning.signals else 0
         base_kw = load_kw - state.learning.total_kw(topics.SOLAR, now)
         if not isnan(base_kw):
@@ -65,40 +81,47 @@ class Savings:
         self._count_stays(now.utc, month_start)
 
     def this_month(self, utc: float) -> float:
-        """The bill so far with the hardware by itself, less the real one. A demand charge is for
-        a whole month, so only the share of it counts that has gone by."""
-        state, (month_start, month_end) = self._state, self._month(utc)
-        steps = Steps.covering(
-            month_start, Steps.covering(utc, utc, DEMAND_SECONDS).end, self._seconds
-        )
+        so_far = self.month_so_far(utc)
+        return so_far.saving if so_far else 0.0
+
+    def month_so_far(self, utc: float) -> MonthSoFar | None:
+        """None if nothing of it was seen. For the whole of a month that has just ended, ask for
+        its last second. Of a saving in demand charges, only the share counts that has gone by."""
+        state, month = self._state, self._calendar.month_at(utc)
+        seconds = state.site.tariff.demand_seconds
+        end = interval_start(self._rates, seconds, utc) + seconds
+        steps = Steps.covering(month.start, end, self._seconds)
         controlled, base, wear = (series.over(steps) for series in self._totals.values())
         if not len(counted := steps.starts[~np.isnan(controlled) | ~np.isnan(base)]):
-            return 0.0
+            return None
         # What an earlier release counted has no base of its own.
         known_kw = np.where(np.isnan(controlled), 0, state.learning.past_base_kw(steps))
         base_kw = np.nan_to_num(np.where(np.isnan(base), known_kw, base / steps.hours))
-        market = np.nan_to_num(bridged(state.market.prices.over(steps)))
+        markets = state.market.prices, state.market.export_forecaster.history
+        bought, sold = (np.nan_to_num(bridged(prices.over(steps))) for prices in markets)
+        conditions = Conditions(self._rates, steps, base_kw, bought, sold, state.demand.peaks_kw)
 
         present = [state.as_past(bay.stay) for bay in state.bays.values() if bay.stay]
         stays = [
             stay._replace(departure=np.inf)
             for stay in (*state.past_stays, *present)
-            if stay.arrival >= month_start and stay.departure >= counted[0]
+            if month.start <= stay.arrival < month.end and stay.departure >= counted[0]
         ]
         cars_kw = on_arrival_kw(state.site, steps, base_kw, stays)
         socs = {name: soc for name, (_, soc) in self._first_socs.items()}
-        plain = by_itself(state.site, self._rates, steps, base_kw, market, cars_kw, socs)
+        plain = by_itself(state.site, conditions, cars_kw, socs)
         real = Operation(np.nan_to_num(controlled) / steps.hours, np.nan_to_num(wear))
-        share = (utc - counted[0]) / (month_end - counted[0])
-        before, after = (way.bill(self._rates, steps, base_kw, market) for way in (plain, real))
-        before, after = (replace(bill, demand=share * bill.demand) for bill in (before, after))
-        return before.total - after.total
+        before, after = conditions.bill(plain), conditions.bill(real)
+        to_come = (month.end - utc) / (month.end - counted[0])
+        saving = before.total - after.total - to_come * (before.demand - after.demand)
+        imports_kw = (base_kw + real.controlled_kw).clip(0).reshape(-1, seconds // steps.seconds)
+        return MonthSoFar(month, after, float(saving), float(imports_kw.mean(axis=1).max()))
 
     def state(self) -> dict[str, Any]:
         state: dict[str, Any] = {"stays": self._stays, "first_socs": self._first_socs}
         for name, series in self._totals.items():
             steps = Steps.covering(
-                self._month(max(series.end - 1, 0))[0], series.end, self._seconds
+                self._calendar.month_at(max(series.end - 1, 0)).start, series.end, self._seconds
             )
             known = ~np.isnan(values := series.over(steps))
             state[name] = np.column_stack([steps.starts[known], values[known].round(4)]).tolist()
@@ -144,8 +167,3 @@ class Savings:
             share = (min(start + self._seconds, utc) - max(start, since)) / (utc - since)
             (total,) = series.over(Steps(start, self._seconds, 1)).tolist()
             series.put(start, self._seconds, (0 if isnan(total) else total) + share * amount)
-
-    def _month(self, utc: float) -> tuple[int, int]:
-        zone = self._state.site.zone
-        first = stamp(utc, zone).date().replace(day=1)
-        return midnight(first, zone), midnight((first + timedelta(31)).replace(day=1), zone)

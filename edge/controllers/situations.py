@@ -7,14 +7,13 @@ import numpy as np
 
 from edge import topics
 from edge.controllers.limiting.estimate import OtherLoad
-from edge.controllers.limiting.peak import margin_kw, swing_kw
+from edge.controllers.limiting.peak import RECENT_SECONDS, margin_kw, swing_kw
 from edge.controllers.limits import Draw, Limit, draw
 from edge.controllers.plan import Car, Order, Past, Situation
 from edge.controllers.state.bay import Bay
 from edge.controllers.state.site import SiteState
 from edge.learners.forecaster import Outlook
 from edge.series import resampled
-from edge.tariffs.bill import DEMAND_SECONDS
 from edge.timeline import DAY, HOUR, MINUTE, Floats, Now, Steps, midnight, stamp
 
 MAX_HORIZON = 7 * DAY
@@ -70,13 +69,15 @@ class Situations:
             flow_phases=state.batteries.flow_phases(now),
             prices=state.market.prices.copy() if has_prices else self._no_prices,
             market=nothing if is_idle else state.market.as_billed(steps),
+            export_market=nothing if is_idle else state.market.exports_as_billed(steps),
+            tier_per_kwh=state.consumption.tier_prices(steps),
             emissions_kg_per_kwh=zeros if is_idle else state.market.emissions_over(steps),
             load=(forecasts and self._outlook("load", steps, now)) or nothing,
             solar=(forecasts and self._outlook("solar", steps, now)) or nothing,
             rooms=rooms,
             events=events,
             swing_kw=swing_kw(headroom.base_load(now.mono)) if site.tariff.demand else 0,
-            peaks_kw=state.demand.peaks_kw,
+            peaks=state.demand.so_far(now),
             past=self._past_at(now.utc),
         )
 
@@ -165,7 +166,7 @@ class Situations:
             # On its first day, a forecaster takes the first hours for the usual.
             outlook[:, 1:] += max(base_load.usual, 0) - outlook[0, 1:]
         if site.tariff.demand:
-            outlook[:, 0] += base_load.recent.mean(DEMAND_SECONDS) - base_load.now
+            outlook[:, 0] += base_load.recent.mean(RECENT_SECONDS) - base_load.now
             outlook += margin_kw(base_load) * bool(site.chargers)
 
     def _past_at(self, utc: float) -> Past:

@@ -59,7 +59,7 @@ def _keep_prices(site: Site, samples: Samples, batch: Batch, utc: float) -> int:
     recent = (samples.starts > utc - PRICE_HISTORY) & (samples.starts < utc + DAY)
     if not recent.any():
         raise InputError(f"{samples.path}: has no price from the last 36 days, the only ones used")
-    per_kwh = samples.per_kwh(site.tariff.market.unit).values[recent]
+    per_kwh = samples.per_kwh(site.tariff.market.unit).values[recent] * site.tariff.market.scale
     rows = zip(samples.starts[recent].tolist(), per_kwh.tolist(), strict=True)
     batch.prices = [(start, samples.seconds / MINUTE, price) for start, price in rows]
     return len(batch.prices)

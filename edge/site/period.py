@@ -33,6 +33,15 @@ class Hours(Table, frozen=True, kw_only=True):
         return False
 
 
+class Dates(Table, frozen=True, kw_only=True):
+    months: Annotated[tuple[Month, ...], Meta(min_length=1)] = ALL_YEAR
+    season: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.season is not None:
+            _season(self.season)
+
+
 class Period(Hours, frozen=True, kw_only=True):
     months: Annotated[tuple[Month, ...], Meta(min_length=1)] = ALL_YEAR
     season: str | None = None
@@ -42,6 +51,11 @@ class Period(Hours, frozen=True, kw_only=True):
         super().__post_init__()
         if self.season is not None:
             _season(self.season)
+
+    @property
+    def dates(self) -> "Period":
+        """Its months and season, on every day and at every hour."""
+        return Period(months=self.months, season=self.season)
 
     def covers_day(self, day: date, is_holiday: bool) -> bool:
         """A holiday counts as a Sunday."""

@@ -31,6 +31,7 @@ _MAX_UNCOMMITTED_POINTS = 100_000
 _SHIPMENT_POINTS = 1000
 _DEVICE_KINDS = {*topics.TELEMETRY, topics.CHARGER_SETPOINT, topics.BATTERY_SETPOINT} - {
     topics.PRICE,
+    topics.EXPORT_PRICE,
     topics.WEATHER,
     topics.EMISSIONS,
 }
@@ -68,7 +69,7 @@ class Recorder:
             self.batch.points.append(Point(self._clock.now().utc, str(topic), json))
         if topic.kind in _DEVICE_KINDS:
             self.latest[topic] = message
-        elif isinstance(message, Price):
+        elif isinstance(message, Price) and topic.kind == topics.PRICE:
             self.batch.prices.append((message.time.timestamp(), message.minutes, message.per_kwh))
         elif topic == Topic(topics.RESET, "price"):
             self.batch.prices, self.batch.forgets_prices = [], True

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.tariffs.months import Month, calendar_months
+from edge.tariffs.months import Month
 from edge.tariffs.rates import Rates
 from edge.tariffs.true_up import true_up, years
 from edge.timeline import Floats, Steps
@@ -25,6 +25,7 @@ class Account:
     name: str
     rates: Rates
     net_kw: Floats
+    export_market_per_kwh: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -60,13 +61,14 @@ def best_aggregations(
     if not 1 <= len(accounts) <= MAX_FURTHER_METERS + 1:
         raise ValueError(f"give the generator and at most {MAX_FURTHER_METERS} further meters")
     generator = accounts[0]
-    months = list(calendar_months(steps, generator.rates.zone))
+    months = list(generator.rates.calendar.months(steps))
     totals = [_totals(account, generator, months, market_per_kwh) for account in accounts]
     imports, _, charges, own_credit, pool_worth = np.array(totals).transpose(1, 0, 2)
     # A further meter keeps its own exports, which leave less for the shared ones to cancel.
     room = np.vstack([charges[:1], (charges - own_credit)[1:]])
     alone = _credit_alone(generator, totals[0])
-    fee = generator.rates.tariff.aggregation_per_month * sum(month.share for month in months)
+    monthly_fee = generator.rates.tariff.aggregation_per_month * generator.rates.with_tax
+    fee = monthly_fee * sum(month.share for month in months)
 
     def aggregate(members: list[int]) -> Aggregation:
         used = imports[members].sum(axis=0)
@@ -101,7 +103,9 @@ def _totals(account: Account, generator: Account, months: list[Month], market: F
             for kw in (account.net_kw[span], -account.net_kw[span], -generator.net_kw[span])
         )
         prices = market[span] if rates.tariff.market else np.zeros(steps.count)
-        offset, export = rates.offset_prices(steps, prices), rates.export_prices(steps, prices)
+        earned = None if (market_out := account.export_market_per_kwh) is None else market_out[span]
+        offset = rates.offset_prices(steps, prices)
+        export = rates.export_prices(steps, prices, earned)
         rows.append((bought.sum(), sold.sum(), offset @ bought, export @ sold, offset @ pool))
     return _Totals(*np.array(rows).T)
 

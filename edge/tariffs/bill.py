@@ -1,41 +1,26 @@
 """The bill for a run of metered power."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import lru_cache
+from collections.abc import Iterable, Iterator
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from edge.tariffs.months import calendar_months
+from edge.tariffs.blocks import cost_of
+from edge.tariffs.demand import DemandWindow, Peaks, demand_windows, least_billed_kw
+from edge.tariffs.months import Month
 from edge.tariffs.rates import Rates
-from edge.timeline import MINUTE, Floats, Steps
-
-DEMAND_SECONDS = 15 * MINUTE
-
-
-@dataclass(frozen=True)
-class DemandWindow:
-    """One demand charge in one month. Each row of `intervals` is the steps metered together."""
-
-    charge: int  # the index into `tariff.demand`
-    name: str
-    per_kw: float
-    month: int
-    intervals: NDArray[np.intp]
-
-    def peak_kw(self, net_kw: Floats) -> float:
-        return float(self.metered_kw(net_kw).max())
-
-    def metered_kw(self, net_kw: Floats) -> Floats:
-        imports: Floats = np.maximum(net_kw, 0)[self.intervals].mean(axis=1)
-        return imports
+from edge.tariffs.tiers import TierUse
+from edge.timeline import Floats, Steps
 
 
 @dataclass(frozen=True)
 class Bill:
+    """Each amount includes its tax."""
+
     import_kwh: float
     export_kwh: float
+    # Net of export credit, none of which has lapsed in a true-up.
     energy: float
     demand: float
     fixed: float = 0.0
@@ -47,44 +32,75 @@ class Bill:
         return self.energy + self.demand + self.fixed + self.wear
 
 
-def demand_windows(rates: Rates, steps: Steps) -> Iterator[DemandWindow]:
-    together = max(DEMAND_SECONDS // steps.seconds, 1)
-    intervals = _intervals(steps.count, together, steps.start // steps.seconds % together)
-    months = rates.months.over(steps)[intervals[:, 0]].round()
-    in_month = {m: months == m for m in range(int(months[0]), int(months[-1]) + 1)}
-    for index, charge in enumerate(rates.tariff.demand):
-        applies = rates.demand_hours[index].over(steps)[intervals[:, 0]] > 0
-        for month, is_in_it in in_month.items():
-            if len(within := intervals.compress(applies & is_in_it, axis=0)):
-                yield DemandWindow(index, charge.name, charge.per_kw, month, within)
+class BilledDemand(NamedTuple):
+    window: DemandWindow
+    metered_kw: float
+    billed_kw: float
+
+    @property
+    def amount(self) -> float:
+        return cost_of(self.window.blocks, self.billed_kw)
 
 
-@lru_cache(maxsize=4)
-def _intervals(count: int, together: int, before: int) -> NDArray[np.intp]:
-    """A quarter-hour that is cut off at either end repeats its nearest step."""
-    return (np.arange(-before, count, together)[:, None] + np.arange(together)).clip(0, count - 1)
+class Usage(NamedTuple):
+    """What was bought and sold in each step of one billing month, and what that makes it owe."""
+
+    month: Month
+    bought_kwh: Floats
+    sold_kwh: Floats
+    tiers: list[TierUse]
+    demands: list[BilledDemand]
 
 
-def fixed_charges(rates: Rates, steps: Steps) -> float:
-    """A part of a day or month pays its share."""
-    return sum(
-        rates.tariff.fixed_per_day * month.days + rates.tariff.fixed_per_month * month.share
-        for month in calendar_months(steps, rates.zone)
-    )
+def monthly_usage(
+    rates: Rates,
+    steps: Steps,
+    net_kw: Floats,
+    earlier_kw: Peaks | None = None,
+    counterflow_kw: Floats | float = 0.0,
+) -> Iterator[Usage]:
+    """`earlier_kw` has the peaks of months before the run, for ratchets. `counterflow_kw` is what
+    was both bought and sold within a step, and so is missing from `net_kw`."""
+    peaks_kw = dict(earlier_kw or {})
+    bought_kw, sold_kw = (np.maximum(kw, 0) + counterflow_kw for kw in (net_kw, -net_kw))
+    for month in rates.calendar.months(steps):
+        kw, demands = bought_kw[month.span], []
+        bought, sold = kw * steps.hours, sold_kw[month.span] * steps.hours
+        offset = sold * bool(rates.tariff.net_metering)
+        tiers = [use for rate in rates.tiered for use in rate.uses(month, bought, offset)]
+        for window in demand_windows(rates, month.steps):
+            key, metered_kw = (
+                (window.charge, window.month),
+                window.demand_kw(rates, month.steps, kw),
+            )
+            peaks_kw[key] = max(metered_kw, peaks_kw.get(key, 0))
+            least_kw = least_billed_kw(rates.tariff, *key, peaks_kw)
+            demands.append(BilledDemand(window, metered_kw, max(metered_kw, least_kw)))
+        yield Usage(month, bought, sold, tiers, demands)
 
 
-def bill(
-    rates: Rates, steps: Steps, net_kw: Floats, market_per_kwh: Floats, wear: float = 0.0
-) -> Bill:
-    """`energy` is net of export credit, none of which has lapsed in a true-up."""
-    bought_kwh = np.maximum(net_kw, 0) * steps.hours
-    sold_kwh = np.maximum(-net_kw, 0) * steps.hours
-    cost = float(rates.import_prices(steps, market_per_kwh) @ bought_kwh)
-    return Bill(
-        import_kwh=float(bought_kwh.sum()),
-        export_kwh=float(sold_kwh.sum()),
-        energy=cost - float(rates.export_prices(steps, market_per_kwh) @ sold_kwh),
-        demand=sum(w.per_kw * w.peak_kw(net_kw) for w in demand_windows(rates, steps)),
-        fixed=fixed_charges(rates, steps),
-        wear=wear,
-    )
+def monthly_bills(
+    rates: Rates,
+    steps: Steps,
+    net_kw: Floats,
+    market_per_kwh: Floats,
+    export_market_per_kwh: Floats | None = None,
+    earlier_kw: Peaks | None = None,
+) -> Iterator[tuple[Month, Bill]]:
+    tariff, prices = rates.tariff, rates.import_prices(steps, market_per_kwh)
+    earnings = rates.export_prices(steps, market_per_kwh, export_market_per_kwh)
+    for month, bought, sold, tiers, demands in monthly_usage(rates, steps, net_kw, earlier_kw):
+        energy = float(prices[month.span] @ bought - earnings[month.span] @ sold)
+        energy += rates.with_tax * sum(use.kwh * use.per_kwh for use in tiers)
+        fixed = tariff.fixed_per_day * month.days + tariff.fixed_per_month * month.share
+        demand = sum(each.amount for each in demands)
+        kwh = float(bought.sum()), float(sold.sum())
+        yield month, Bill(*kwh, energy, demand, fixed * rates.with_tax)
+
+
+def summed(bills: Iterable[Bill]) -> Bill:
+    return Bill(*map(sum, zip(*map(astuple, bills), strict=True)))
+
+
+def bill(rates: Rates, steps: Steps, net_kw: Floats, market_per_kwh: Floats) -> Bill:
+    return summed(one for _, one in monthly_bills(rates, steps, net_kw, market_per_kwh))

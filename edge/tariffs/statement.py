@@ -1,4 +1,4 @@
-"""A bill itemised by calendar month."""
+"""A bill itemised by billing month."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,18 +8,23 @@ from typing import Literal
 
 import numpy as np
 
-from edge.tariffs.bill import DEMAND_SECONDS, demand_windows
-from edge.tariffs.months import Month, calendar_months
+from edge.tariffs.bill import BilledDemand, Usage, monthly_usage
+from edge.tariffs.demand import Peaks, interval_start
+from edge.tariffs.months import Month
 from edge.tariffs.rates import NO_MATCH, Rates
+from edge.tariffs.tiers import TierKind
 from edge.tariffs.true_up import true_up, years
-from edge.timeline import Floats, Steps, stamp
+from edge.timeline import MINUTE, Floats, Steps, stamp
 
-Kind = Literal["energy", "market", "critical_peak", "demand", "export", "fixed", "true_up"]
+Kind = (
+    Literal["energy", "market", "critical_peak", "demand", "export", "fixed", "tax", "true_up"]
+    | TierKind
+)
 
 
 @dataclass(frozen=True)
 class Item:
-    """One line. A credit's `amount` is negative; `time` is the start of a peak's quarter-hour."""
+    """One line. A credit's `amount` is negative; `time` is the start of a peak's interval."""
 
     kind: Kind
     name: str
@@ -41,21 +46,35 @@ class MonthlyBill:
 
 
 def itemise(
-    rates: Rates, steps: Steps, net_kw: Floats, market_per_kwh: Floats
+    rates: Rates,
+    steps: Steps,
+    net_kw: Floats,
+    market_per_kwh: Floats,
+    export_market_per_kwh: Floats | None = None,
+    earlier_kw: Peaks | None = None,
+    counterflow_kw: Floats | float = 0.0,
 ) -> list[MonthlyBill]:
     market, bills, net_costs = rates.as_billed(steps, market_per_kwh), [], []
-    for month in calendar_months(steps, rates.zone):
-        kw, prices = net_kw[month.span], market[month.span]
-        bought, sold = np.maximum(kw, 0) * steps.hours, np.maximum(-kw, 0) * steps.hours
+    earnings = rates.export_prices(steps, market_per_kwh, export_market_per_kwh)
+    for usage in monthly_usage(rates, steps, net_kw, earlier_kw, counterflow_kw):
+        month, bought, sold = usage.month, usage.bought_kwh, usage.sold_kwh
+        prices, tiers = market[month.span], list(_tiers(usage))
+        charges = [
+            *_energy(rates, month.steps, bought, rates.market_factor * prices),
+            *tiers,
+            *(_demand(rates, month.steps, bought, each) for each in usage.demands),
+        ]
+        fixed = list(_fixed(rates, month))
         items = [
-            *_energy(rates, month.steps, bought, prices),
-            *_demand(rates, month.steps, kw),
-            *_export(rates, month.steps, sold, prices),
-            *_fixed(rates, month),
+            *charges,
+            *_export(sold, earnings[month.span]),
+            *fixed,
+            *_tax(rates, [*charges, *fixed]),
         ]
         kwh, total = (float(bought.sum()), float(sold.sum())), sum(item.amount for item in items)
         bills.append(MonthlyBill(month.name, month.days, month.share >= 1, *kwh, items, total))
-        net_costs.append(rates.offset_prices(month.steps, prices) @ (bought - sold))
+        tiered = rates.with_tax * sum(item.amount for item in tiers)
+        net_costs.append(rates.offset_prices(month.steps, prices) @ (bought - sold) + tiered)
     for year in years(len(bills)):
         net_kwh = np.array([bill.import_kwh - bill.export_kwh for bill in bills[year]])
         if amount := true_up(rates.tariff, net_kwh, np.array(net_costs[year])):
@@ -89,20 +108,42 @@ def _energy(rates: Rates, steps: Steps, bought_kwh: Floats, market: Floats) -> I
         yield Item("critical_peak", "critical peak", used, "kWh", float(extra @ kwh))
 
 
-def _demand(rates: Rates, steps: Steps, net_kw: Floats) -> Iterator[Item]:
-    for window in demand_windows(rates, steps):
-        metered_kw = window.metered_kw(net_kw)
-        peak_kw = float(metered_kw.max())
-        start = steps.starts[window.intervals[metered_kw.argmax(), 0]]
-        time = stamp(start - start % DEMAND_SECONDS, rates.zone) if peak_kw else None
-        name = f"{window.name} at {window.per_kw:g}"
-        yield Item("demand", name, peak_kw, "kW", peak_kw * window.per_kw, time)
+def _tiers(usage: Usage) -> Iterator[Item]:
+    by_price: dict[tuple[TierKind, str, float], float] = defaultdict(float)
+    for use in usage.tiers:
+        name = f"tier {use.number}" if use.kind == "tier" else "baseline credit"
+        by_price[use.kind, name, use.per_kwh] += use.kwh
+    for (kind, name, per_kwh), kwh in by_price.items():
+        yield Item(kind, f"{name} at {per_kwh:+g}", kwh, "kWh", kwh * per_kwh)
 
 
-def _export(rates: Rates, steps: Steps, sold_kwh: Floats, market: Floats) -> Iterator[Item]:
+def _demand(rates: Rates, steps: Steps, bought_kwh: Floats, demand: BilledDemand) -> Item:
+    """Its quantity is the kW that are billed, and the name says why if they were not metered."""
+    window, terms, time = demand.window, demand.window.terms, None
+    name = terms.name
+    if len(window.blocks) == 1 and not terms.steps:
+        name += f" at {window.blocks[0].price / rates.with_tax:g}"
+    if demand.billed_kw > demand.metered_kw:
+        name += ", least billed" if demand.billed_kw == terms.least_kw else ", ratchet"
+    elif terms.peaks > 1:
+        name += f", mean of {terms.peaks} peaks"
+    if demand.metered_kw:
+        step = int(window.intervals[window.metered_kw(bought_kwh).argmax(), 0])
+        start = interval_start(rates, terms.minutes * MINUTE, steps.start + step * steps.seconds)
+        time = stamp(start, rates.zone)
+    return Item("demand", name, demand.billed_kw, "kW", demand.amount / rates.with_tax, time)
+
+
+def _export(sold_kwh: Floats, per_kwh: Floats) -> Iterator[Item]:
     if sold_kwh.any():
-        credit = float(rates.export_prices(steps, market) @ sold_kwh)
+        credit = float(per_kwh @ sold_kwh)
         yield Item("export", "export credit", float(sold_kwh.sum()), "kWh", 0 - credit)
+
+
+def _tax(rates: Rates, charges: list[Item]) -> Iterator[Item]:
+    if tax := rates.tariff.tax:
+        charged = sum(item.amount for item in charges)
+        yield Item("tax", f"tax at {100 * tax:g} %", charged, rates.tariff.currency, tax * charged)
 
 
 def _fixed(rates: Rates, month: Month) -> Iterator[Item]:

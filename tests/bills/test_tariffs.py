@@ -12,7 +12,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge.errors import InputError
-from edge.tariffs.bill import bill, demand_windows
+from edge.tariffs.bill import bill
+from edge.tariffs.demand import demand_windows
 from edge.tariffs.rates import Rates
 from edge.tariffs.statement import itemise
 from edge.timeline import Steps, midnight
@@ -117,6 +118,16 @@ def test_a_true_up_cancels_unused_credit_and_pays_for_the_surplus():
         ('holidays = "pubic"', 'did you mean "public"?'),
         ("critical_peak = [{per_kwh = 1}]", '"dates" is missing'),
         ("export_market_share = 1", "needs a [tariff.market]"),
+        ("tax = 21", "write 0.21 for 21 %"),
+        ("demand = [{minutes = 60}]", '"per_kw" is missing'),
+        ("demand = [{per_kw = 1, minutes = 20}]", '"20" is not allowed'),
+        ("demand = [{steps = [{up_to_kw = 2, per_month = 1}]}]", "give it no up_to_kw"),
+        ("demand = [{steps = [{up_to_kw = 2, per_month = 9}, {per_month = 1}]}]", "whole sum"),
+        ('demand = [{per_kw = 1, ratchet = {share = 1, also = ["demnd"]}}]', 'mean "demand"'),
+        ("tiers = [{per_kwh = 0}, {per_kwh = 1}]", "only the last of the tiers"),
+        ("tiers = [{up_to_kwh = 9, per_kwh = 0}, {up_to_kwh = 9, per_kwh = 1}]", "must rise"),
+        ("tiers = [{months = [1], up_to_kwh = 9, per_kwh = 0}, {per_kwh = 1}]", "the same months"),
+        ("export_market = {}\nnet_metering = {}", "give it or export rates"),
         ("export_per_kwh = 1\nnet_metering = {}", "give it or export rates"),
     ],
 )

@@ -141,7 +141,7 @@ def test_only_the_login_for_feeds_may_send_prices(broker, secrets):
         result = run(installed("mosquitto_pub"), *where, *message)
         return result.returncode == 0 and "Not authorized" not in result.stdout + result.stderr
 
-    feeds = {topics.PRICE, topics.WEATHER, topics.EMISSIONS}
+    feeds = {topics.PRICE, topics.EXPORT_PRICE, topics.WEATHER, topics.EMISSIONS}
     make_secrets(secrets, "garage", "remote", "feeds", "manager")
     with broker:
         assert all(may_send("feeds", kind) for kind in feeds)

@@ -8,7 +8,6 @@ from edge.backtest.outcome import Outcome, operation_in
 from edge.backtest.replay import Row
 from edge.backtest.scenario import Scenario
 from edge.controllers.baseline import Operation
-from edge.tariffs.months import calendar_months
 from edge.timeline import DAY, HOUR, MINUTE, Floats, stamp
 
 _FINEST_SLOT = 30 * MINUTE
@@ -58,10 +57,5 @@ class TypicalDay:
 
 
 def _course(scenario: Scenario, name: str, operation: Operation) -> Course:
-    base_kw, market, bills = scenario.base_kw, scenario.market_per_kwh, {}
-    for month in calendar_months(scenario.steps, scenario.site.zone):
-        span, part = month.span, Operation._make(values[month.span] for values in operation)
-        bills[month.name] = part.bill(
-            scenario.rates, month.steps, base_kw[span], market[span]
-        ).total
-    return Course(name, base_kw + operation.controlled_kw, bills)
+    bills = {month.name: bill.total for month, bill in scenario.conditions.monthly_bills(operation)}
+    return Course(name, scenario.base_kw + operation.controlled_kw, bills)

@@ -13,7 +13,7 @@ from edge.controllers.planner.days import past_days
 from edge.controllers.programme import Solver
 from edge.series import bridged
 from edge.site.model import Site
-from edge.tariffs.bill import demand_windows
+from edge.tariffs.demand import demand_windows
 from edge.tariffs.rates import Rates
 from edge.timeline import DAY, HOUR, Floats, Steps, midnight, stamp
 
@@ -86,7 +86,7 @@ class Baseline:
         steps, past = Steps(start, _SLOT, 2 * _SLOTS), situation.past
         at = ((steps.starts - past.steps.start) // past.steps.seconds).astype(int)
         base_kw = _filled(past.base_kw[at.clip(0, past.steps.count - 1)])
-        per_kwh = self._rates.energy.over(steps) + _filled(situation.prices.over(steps))
+        per_kwh = self._rates.retail_prices(steps, _filled(situation.prices.over(steps)))
         scale = float(abs(per_kwh).mean()) or 1.0
         model = SiteEquations(np.full(steps.count, steps.hours), base_kw)
         limit_kw = np.maximum(self._site.general.import_limit_kw or np.inf, base_kw)

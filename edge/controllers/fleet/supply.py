@@ -7,10 +7,10 @@ import numpy as np
 
 from edge.controllers.fleet.needs import fill
 from edge.controllers.plan import Situation
-from edge.controllers.planner.costs import costs_of
+from edge.controllers.planner.costs import costs_of, export_prices
 from edge.controllers.programme import Indices
 from edge.site.model import Site
-from edge.tariffs.bill import demand_windows
+from edge.tariffs.demand import demand_windows
 from edge.tariffs.rates import Rates
 from edge.timeline import Floats, Steps
 
@@ -67,11 +67,11 @@ def site_supply(site: Site, rates: Rates, situation: Situation, steps: Steps) ->
     middles = steps.starts + steps.seconds / 2
     at = ((middles - own.start) // own.seconds).astype(int).clip(0, own.count - 1)
     base_kw = situation.base_kw
-    earned = rates.export_prices(own, situation.market.mean) * (1 - site.strategy.emission_weight)
+    earned = export_prices(rates, situation) * (1 - site.strategy.emission_weight)
     peaks = []
     for window in demand_windows(rates, steps) if costs.demand else ():
         within = np.unique(window.intervals)
-        paid_kw = situation.peaks_kw.get((window.charge, window.month), 0)
+        paid_kw = situation.peaks.paid_kw(window.charge, window.month)
         unavoidable_kw = max(paid_kw, base_kw[at][within].max())
         peaks.append(Peak(within, costs.demand * window.per_kw, unavoidable_kw))
     return Supply(

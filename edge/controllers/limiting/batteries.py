@@ -7,6 +7,7 @@ from edge.controllers.limiting.battery_check import BatteryCheck
 from edge.controllers.limiting.flow import FlowRules, Phase
 from edge.controllers.limiting.limiter import Limiter
 from edge.controllers.limiting.modes import Conditions, ModeSwitch
+from edge.controllers.limiting.peak import holding_reason
 from edge.controllers.plan import Command, Plan, Window
 from edge.messages import BatteryMode, BatteryReading
 from edge.site.devices import Battery
@@ -56,7 +57,7 @@ class Batteries:
         self._export_limit_kw = inf if limit_kw is None else limit_kw
         self._limiter = limiter
         self._has_meter = any(meter.role in ("grid", "load") for meter in site.meters)
-        self._target_reason = "holding the quarter-hour under its peak"
+        self._target_reason = holding_reason(site)
         if not site.tariff.demand:
             self._target_reason = "keeping the import under its ceiling"
         self._followed: Plan | None = None

@@ -1,4 +1,4 @@
-"""Slows the cars between plans, so that a quarter-hour ends under the planned peak."""
+"""Slows the cars between plans, so that a demand interval ends under the planned peak."""
 
 from math import inf
 
@@ -10,9 +10,11 @@ from edge.controllers.limits import KW, Limit
 from edge.controllers.plan import Plan
 from edge.controllers.state.demand import DemandMeter
 from edge.site.model import Site
-from edge.tariffs.bill import DEMAND_SECONDS
+from edge.tariffs.demand import INTERVAL_NAMES
 from edge.timeline import MINUTE, Now
 
+# Other loads are judged by how they have gone over this long.
+RECENT_SECONDS = 15 * MINUTE
 # A load that comes on in the last tenth of a quarter-hour cannot be made up for.
 _LATE_SHARE = 0.1
 # Until the last minutes, a load that has just come on is expected to go off again.
@@ -26,7 +28,7 @@ _PEAK = Limit("the month's peak", KW, inf, frozenset(), None)
 
 def swing_kw(base_load: OtherLoad | None) -> float:
     """By how much the other loads rise and fall within a quarter-hour."""
-    least_kw, most_kw = base_load.recent.extremes(DEMAND_SECONDS) if base_load else (0, 0)
+    least_kw, most_kw = base_load.recent.extremes(RECENT_SECONDS) if base_load else (0, 0)
     return most_kw - least_kw
 
 
@@ -35,12 +37,21 @@ def margin_kw(base_load: OtherLoad | None) -> float:
     return _LATE_SHARE * swing_kw(base_load)
 
 
+def holding_reason(site: Site) -> str:
+    return f"holding the {INTERVAL_NAMES[site.tariff.demand_seconds]} under its peak"
+
+
 class PeakGuard:
     def __init__(
         self, site: Site, demand: DemandMeter, devices: dict[str, ControlledDevice]
     ) -> None:
         self._chargers = {charger.id: charger for charger in site.chargers}
-        self._demand, self._devices = demand, devices
+        self._demand, self._devices, self._reason = demand, devices, holding_reason(site)
+        self._is_long = site.tariff.has_long_intervals
+        # A car whose least power is over the target can still charge for a part of a long interval.
+        least_kw = (charger.min_amps * charger.kw_per_amp for charger in site.chargers)
+        self._burst_kw = max(least_kw, default=0.0) * self._is_long
+        self._has_steps = site.tariff.has_steps
         # When it last looked, at which target, and the room that it found: to aim at, and at most.
         self._rooms = (-inf, inf, inf, inf)
 
@@ -53,13 +64,16 @@ class PeakGuard:
         now: Now,
     ) -> dict[str, Wish]:
         """Where the plan fills the peak, the cars also take up what a quiet spell leaves of it."""
-        if not plan.keeps_limits or plan.peak_target_kw == inf or not self._demand.has_begun(now):
+        if not plan.keeps_limits or plan.peak_target_kw == inf:
+            return wishes
+        if not (self._is_long or self._demand.has_begun(now)):
             return wishes
         room_kw, most_kw = self._room_kw(plan.peak_target_kw, base_load, discharge_kw, now)
         claims = []
         for name, wish in wishes.items():
             charger, device = self._chargers[name], self._devices[name]
-            if wish.amps and wish.urgency < _URGENT and not wish.is_exempt:
+            is_exempt = wish.is_exempt or name in plan.due_cars
+            if wish.amps and wish.urgency < _URGENT and not is_exempt:
                 amps = charger.max_amps if plan.fills_peak else wish.amps
                 rank, use = -round(wish.urgency, 1), {_PEAK: device.per_level[KW] * device.gain}
                 first_amps = min(wish.amps, wish.usable_amps)
@@ -75,22 +89,30 @@ class PeakGuard:
     def _granted(self, wish: Wish, claim: Claim) -> Wish:
         level = self._devices[claim.id].level or 0
         amps = level if level and abs(claim.granted - level) < _DEAD_BAND_AMPS else claim.granted
-        if claim.granted >= wish.amps - _DEAD_BAND_AMPS:
+        leeway_amps = _DEAD_BAND_AMPS
+        if self._has_steps:
+            # The least excess would cost a whole step, so the dead band lies below what is granted.
+            leeway_amps = 0
+            if amps > claim.granted:
+                amps = claim.granted and max(
+                    claim.granted - _DEAD_BAND_AMPS / 4, self._chargers[claim.id].min_amps
+                )
+        if claim.granted >= wish.amps - leeway_amps:
             return wish._replace(amps=max(amps, wish.amps) if claim.amps > wish.amps else wish.amps)
-        return wish._replace(
-            amps=amps, reason="holding the quarter-hour under its peak", firm=False
-        )
+        return wish._replace(amps=amps, reason=self._reason, firm=False)
 
     def _room_kw(
         self, target_kw: float, base_load: OtherLoad, discharge_kw: tuple[float, float], now: Now
     ) -> tuple[float, float]:
         if now.mono - self._rooms[0] >= _RETHINK_SECONDS or target_kw != self._rooms[1]:
             planned_kw, most_kw = discharge_kw
-            others_kw = base_load.recent.mean(DEMAND_SECONDS) - planned_kw
-            if DEMAND_SECONDS - now.utc % DEMAND_SECONDS <= _LAST_SECONDS:
+            others_kw = base_load.recent.mean(RECENT_SECONDS) - planned_kw
+            if self._demand.seconds_left(now) <= _LAST_SECONDS:
                 # The batteries take up a load that has come on before any car need.
                 others_kw = min(max(others_kw, base_load.now - most_kw), base_load.now - planned_kw)
             aims_kw = target_kw - margin_kw(base_load), target_kw
-            aim_kw, limit_kw = (self._demand.allowance_kw(kw, now) - others_kw for kw in aims_kw)
+            aim_kw, limit_kw = (
+                self._demand.allowance_kw(kw, now, self._burst_kw) - others_kw for kw in aims_kw
+            )
             self._rooms = now.mono, target_kw, aim_kw, limit_kw
         return self._rooms[2:]

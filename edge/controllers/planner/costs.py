@@ -35,16 +35,28 @@ class Costs(NamedTuple):
 
 def costs_of(site: Site, rates: Rates, situation: Situation) -> Costs:
     steps, settings = situation.steps, site.strategy
-    per_kwh = rates.energy.over(steps) + situation.market.mean
-    if not (site.tariff.energy or site.tariff.market):
+    per_kwh = import_prices(rates, situation)
+    if not site.tariff.prices_energy:
         per_kwh += _NOMINAL_PER_KWH
     extra_per_kwh, limit_kw = laid_on(situation.events, steps)
     return Costs(
         weighted(site, per_kwh + extra_per_kwh, situation),
-        weighted(site, rates.export_prices(steps, situation.market.mean), situation),
+        weighted(site, export_prices(rates, situation), situation),
         np.minimum(limit_kw, site.general.import_limit_kw or np.inf),
         (1 - settings.emission_weight) * settings.demand_weight,
     )
+
+
+def import_prices(rates: Rates, situation: Situation) -> Floats:
+    """What one more kWh bought is expected to add to the bill."""
+    return rates.retail_prices(situation.steps, situation.market.mean) + situation.tier_per_kwh
+
+
+def export_prices(rates: Rates, situation: Situation) -> Floats:
+    prices = rates.export_prices(
+        situation.steps, situation.market.mean, situation.export_market.mean
+    )
+    return prices + situation.tier_per_kwh if rates.tariff.net_metering else prices
 
 
 def weighted(site: Site, per_kwh: Floats, situation: Situation) -> Floats:

@@ -51,9 +51,21 @@ class FutureMaker:
             is_unknown = market.high > market.low
             spike_per_kwh += money * self._prices.spike_per_kwh(situation.prices, situation.now)
             spike_per_kwh *= is_unknown
-        bought = costs.bought + errors
-        sold = costs.sold + errors * (1 if tariff.net_metering else tariff.export_market_share)
-        return Futures(base_kw, bought, np.minimum(sold, bought), spike_per_kwh)
+        markup = (1 + tariff.tax) * (tariff.market.factor if tariff.market else 1)
+        bought = costs.bought + errors * markup
+        sold = costs.sold + errors * (
+            markup if tariff.net_metering else self._sold_share(situation)
+        )
+        return Futures(base_kw, bought, np.minimum(sold, bought), spike_per_kwh * markup)
+
+    def _sold_share(self, situation: Situation) -> Floats | float:
+        """Export prices of their own are taken to err with the market's, by their own band."""
+        tariff, bought, sold = self._site.tariff, situation.market, situation.export_market
+        if tariff.export_market is None:
+            return tariff.export_market_share
+        band = bought.high - bought.low
+        shares: Floats = (sold.high - sold.low) / np.where(band > 0, band, np.inf)
+        return tariff.export_market.factor * shares
 
     def _learn(self, situation: Situation) -> None:
         past = self._past = situation.past

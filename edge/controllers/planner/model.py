@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from edge.controllers.equations import BatteryVariables, CarVariables, SiteEquations
+from edge.controllers.limiting.peak import RECENT_SECONDS
 from edge.controllers.limits import Limit, draw_at_power
 from edge.controllers.plan import Car, Situation
 from edge.controllers.planner.arrivals import Allowance
@@ -18,9 +19,9 @@ from edge.controllers.planner.worth import SURPRISE_HOURS, reserve_worth
 from edge.controllers.programme import Indices
 from edge.site.devices import Battery
 from edge.site.model import Site
-from edge.tariffs.bill import DemandWindow, demand_windows
+from edge.tariffs.demand import DemandWindow, dearest_per_kw, demand_windows
 from edge.tariffs.rates import Rates
-from edge.timeline import HOUR, Floats, Steps
+from edge.timeline import HOUR, MINUTE, Floats, Steps
 
 # The preference for an hour sooner, as a share of a typical price.
 _IMPATIENCE = 1e-3
@@ -51,8 +52,8 @@ class SiteModel(SiteEquations):
         hours = steps.hours_left(situation.now)
         super().__init__(hours, self.base_kw, steps.start // steps.seconds)
         self._site, self.situation, self._costs = site, situation, costs
-        self._scale = costs.scale
-        self._per_kw = costs.demand * sum(charge.per_kw for charge in site.tariff.demand)
+        self._scale, self.has_long_intervals = costs.scale, site.tariff.has_long_intervals
+        self._per_kw = costs.demand * dearest_per_kw(rates)
         self._dearest = float(abs(costs.bought).max()) + self._scale
         # Above any saving, so that the departure comes first and the limits before that.
         self.penalty = 2 * (self._dearest + self._per_kw / steps.hours)
@@ -72,11 +73,19 @@ class SiteModel(SiteEquations):
         self._permissions()
         self._circuits()
         windows = demand_windows(rates, steps) if costs.demand and site.tariff.demand else ()
-        self.peaks = [(window, *self._peak(window, peaks)) for window in windows]
+        parts = (part for window in windows for part in peaks.priced_parts(window, steps))
+        self.peaks = [(part, *self._peak(part, peaks)) for part in parts]
+        # The import that keeps each window under the capacity step that is chosen for it.
+        self.ceilings: list[tuple[float, DemandWindow]] = []
         if storage:
             self._leftover(storage)
         if storage and self.peaks:
             self._reserve(storage)
+
+    def planned_peaks(self, solution: Floats) -> list[tuple[float, DemandWindow]]:
+        """The import that each window is to stay under."""
+        peaks = [(max(float(solution[peak][0]), free_kw), w) for w, peak, free_kw in self.peaks]
+        return peaks + self.ceilings
 
     def add_grid(self) -> None:
         site, situation, costs = self._site, self.situation, self._costs
@@ -277,7 +286,11 @@ class SiteModel(SiteEquations):
     def _peak(self, window: DemandWindow, peaks: MonthlyPeaks) -> tuple[Indices, float]:
         widths_kw, chances = peaks.slices(window, self.situation)
         per_kw: Floats = np.multiply(chances, window.per_kw * self._costs.demand)
-        # Each step is held under the peak, as what the quarter-hour has had so far is not known.
-        if window.intervals.shape[1] > 1:
+        # Each step is held under the peak, as what the interval has had so far is not known.
+        if (together := window.intervals.shape[1]) > 1:
             window = replace(window, intervals=np.unique(window.intervals)[:, None])
-        return self.peak(window, self.imports, per_kw, widths_kw), widths_kw[0]
+        excused_kw = np.zeros(len(window.intervals))
+        if window.terms.minutes * MINUTE > RECENT_SECONDS and window.intervals[0, 0] == 0:
+            # The load of the last minutes is only a part of so long an interval.
+            excused_kw[0] = max(self._house_kw[0] - self._house_kw[:together].mean(), 0)
+        return self.peak(window, self.imports, per_kw, widths_kw, excused_kw), widths_kw[0]

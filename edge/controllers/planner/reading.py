@@ -18,17 +18,15 @@ from edge.timeline import Floats
 def read_plan(model: SiteModel, solution: Floats, situation: Situation, costs: Costs) -> Plan:
     imported = sum(solution[power] for power in model.imports) + np.zeros(model.count)
     grid_kw = float(imported[0] - solution[model.sold[0]])
-    target_kw = min(
-        (
-            max(float(solution[peak][0]), free_kw)
-            for window, peak, free_kw in model.peaks
-            if window.intervals[0, 0] == 0
-        ),
-        default=inf,
-    )
+    peaks_kw = model.planned_peaks(solution)
+    target_kw = min((kw for kw, window in peaks_kw if window.intervals[0, 0] == 0), default=inf)
     spare_kw = min(target_kw, costs.limit_kw[0]) - grid_kw
     wanted_kw = {name: float(solution[car.power[0]]) for name, car in model.cars.items()}
-    now_kw = whole_minimums(situation, wanted_kw, sum(wanted_kw.values()) + max(spare_kw, 0))
+    room_kw = sum(wanted_kw.values()) + max(spare_kw, 0)
+    if model.has_long_intervals:
+        # The limiter runs a car at its least power for as much of the interval as the peak allows.
+        room_kw = max([room_kw, *(car.min_kw for car in situation.cars)])
+    now_kw = whole_minimums(situation, wanted_kw, room_kw)
     cars = {}
     for car in situation.cars:
         power, sun = solution[model.cars[car.id].power], model.sun.get(car.id)
@@ -46,6 +44,7 @@ def read_plan(model: SiteModel, solution: Floats, situation: Situation, costs: C
         peak_target_kw=target_kw,
         keeps_limits=True,
         fills_peak=target_kw - grid_kw < NOTHING_KW,
+        due_cars=situation.due_cars if model.has_long_intervals else frozenset(),
         warnings=warnings,
     )
 
@@ -81,8 +80,7 @@ def _cars_kw(model: SiteModel, solution: Floats, plan: Plan) -> Floats:
 def _ceiling(model: SiteModel, solution: Floats, costs: Costs) -> Ceiling:
     """In each step the lowest of the import limit and the planned peaks."""
     import_kw, per_kwh = costs.limit_kw.copy(), np.full(model.count, model.penalty)
-    peaks_kw = [(max(solution[peak][0], free_kw), window) for window, peak, free_kw in model.peaks]
-    for peak_kw, window in sorted(peaks_kw, key=lambda pair: -pair[0]):
+    for peak_kw, window in sorted(model.planned_peaks(solution), key=lambda pair: -pair[0]):
         steps = np.unique(window.intervals)
         steps = steps[peak_kw <= import_kw[steps]]
         # Charges whose peaks are level rise together.

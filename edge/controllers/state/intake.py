@@ -16,6 +16,11 @@ PRICE_HORIZON = 8 * DAY
 SIGNALS = ("price", "solar", "load", "charging", "emissions")
 LEARNERS = (*SIGNALS, "habits")
 _CLOCK_SKEW_SECONDS = 60
+_TABLES = {
+    topics.PRICE: "tariff.market",
+    topics.EXPORT_PRICE: "tariff.export_market",
+    topics.WEATHER: "weather",
+}
 
 
 class Intake:
@@ -24,6 +29,7 @@ class Intake:
         self._solar_kw: dict[str, float] = {}
         self._feeds: dict[str, object] = {
             topics.PRICE: site.tariff.market,
+            topics.EXPORT_PRICE: site.tariff.export_market,
             topics.WEATHER: site.weather,
             topics.EMISSIONS: True,
         }
@@ -41,8 +47,7 @@ class Intake:
         age = now.utc - time
         if topic.kind in self._feeds:
             if not self._feeds[topic.kind]:
-                table = "tariff.market" if topic.kind == topics.PRICE else "weather"
-                raise Refusal("unknown device", f"the site file has no [{table}]")
+                raise Refusal("unknown device", f"the site file has no [{_TABLES[topic.kind]}]")
             if not -PRICE_HORIZON <= age <= PRICE_HISTORY:
                 raise Refusal("out of date", "it may be 36 days old or 8 days ahead")
             return now.mono

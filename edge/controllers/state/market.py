@@ -11,6 +11,7 @@ from edge.learners.price import PriceForecaster
 from edge.messages import Emissions, Price, Verdict
 from edge.series import Series, resampled
 from edge.site.model import Site
+from edge.site.tariff import Market
 from edge.timeline import HOUR, MINUTE, Floats, Steps
 
 
@@ -20,11 +21,11 @@ class MarketWatch:
         # Marginal emissions follow the same plants as prices do, and so the same model.
         self.emissions = PriceForecaster(site, 5 * MINUTE)
         self.adjuster = SiteAdjuster()
+        self.export_forecaster = PriceForecaster(site, 5 * MINUTE)
         self.adjusters: dict[str, RtpAdjuster] = {}
         market = site.tariff.market
         self.delay = market.delay_minutes * MINUTE if market else 0
         self._site = site
-        self._is_billed_hourly = market is not None and market.billed == "hourly_mean"
         self._step = site.step_seconds
         self._newest: Price | None = None
 
@@ -36,6 +37,7 @@ class MarketWatch:
         if signal == "price":
             self.forecaster = PriceForecaster(self._site, self.forecaster.seconds)
             self.adjuster = SiteAdjuster()
+            self.export_forecaster = PriceForecaster(self._site, self.forecaster.seconds)
         elif signal == "emissions":
             self.emissions = PriceForecaster(self._site, self.emissions.seconds)
 
@@ -49,15 +51,21 @@ class MarketWatch:
         return resampled(self.emissions.predict(slots).mean, slots, steps)
 
     def as_billed(self, steps: Steps) -> Outlook:
-        """Under hourly billing, the prices already seen in an hour are part of its forecast."""
-        if self._site.tariff.market is None:
-            zeros = np.zeros(steps.count)
-            return Outlook(zeros, zeros, zeros)
-        seconds = HOUR if self._is_billed_hourly else max(steps.seconds, self.forecaster.seconds)
-        billed = Steps.covering(steps.start, steps.end, seconds)
-        slots = Steps.covering(billed.start, billed.end, self.forecaster.seconds)
-        outlook = np.array(self.forecaster.predict(slots))
-        return Outlook(*resampled(resampled(outlook, slots, billed), billed, steps))
+        return _as_billed(self._site.tariff.market, self.forecaster, steps)
+
+    def exports_as_billed(self, steps: Steps) -> Outlook:
+        return _as_billed(self._site.tariff.export_market, self.export_forecaster, steps)
+
+    def observe_export(self, price: Price) -> bool:
+        """False for a price that was known already."""
+        start, seconds = price.time.timestamp(), price.minutes * MINUTE
+        return self.export_forecaster.learn_interval(start, seconds, price.per_kwh)
+
+    def are_exports_overdue(self, utc: float) -> bool:
+        market, known_until = self._site.tariff.export_market, self.export_forecaster.history.end
+        return (
+            market is not None and utc - max(market.delay_minutes, 0) * MINUTE - known_until > HOUR
+        )
 
     def observe(self, price: Price, utc: float) -> bool:
         """False for a price that was known already."""
@@ -108,3 +116,15 @@ class MarketWatch:
             return None
         end = price.time.timestamp() + price.minutes * MINUTE
         return price.per_kwh if utc < end + max(self.delay, 0) + 5 * MINUTE else None
+
+
+def _as_billed(market: Market | None, forecaster: PriceForecaster, steps: Steps) -> Outlook:
+    """Under hourly billing, the prices already seen in an hour are part of its forecast."""
+    if market is None:
+        zeros = np.zeros(steps.count)
+        return Outlook(zeros, zeros, zeros)
+    seconds = HOUR if market.billed == "hourly_mean" else max(steps.seconds, forecaster.seconds)
+    billed = Steps.covering(steps.start, steps.end, seconds)
+    slots = Steps.covering(billed.start, billed.end, forecaster.seconds)
+    outlook = np.array(forecaster.predict(slots))
+    return Outlook(*resampled(resampled(outlook, slots, billed), billed, steps))

@@ -12,6 +12,7 @@ from edge.controllers.limiting.meter_check import Sources
 from edge.controllers.plan import PastStay
 from edge.controllers.state.bay import Bay
 from edge.controllers.state.cars import Cars
+from edge.controllers.state.consumption import Consumption
 from edge.controllers.state.demand import DemandMeter
 from edge.controllers.state.events import Events
 from edge.controllers.state.intake import Intake
@@ -55,6 +56,7 @@ class SiteState:
         self.curtailment = Curtailment(site)
         self.learning.solar_limits_kw = self.curtailment.limits_kw
         self.demand = DemandMeter(site)
+        self.consumption = Consumption(site)
         self.events = Events()
         self.ledger = Ledger()
         self.past_stays: list[PastStay] = []
@@ -82,14 +84,18 @@ class SiteState:
                 if topic.kind == topics.GRID:
                     for check in self.batteries.checks.values():
                         check.observe_grid(message.power_kw, taken)
-                if topic.kind == topics.GRID and self.site.tariff.demand and self.knows_date(now):
-                    self.demand.measure(message.power_kw, now)
+                if topic.kind == topics.GRID and self.knows_date(now):
+                    self._meter_the_month(message.power_kw, now)
                 return True
             case CarReading():
                 self.has_news |= self.bays[topic.id].observe_car(message, now)
             case BatteryReading():
                 self.has_news |= self.limiter.devices[topic.id].is_silent(now.mono)
                 self.batteries.observe(topic.id, message, taken)
+            case Price() if topic.kind == topics.EXPORT_PRICE:
+                if not self.market.observe_export(message):
+                    raise Refusal("repeated", "the price is known")
+                self.has_news |= message.time.timestamp() > now.utc - HOUR
             case Price():
                 if not self.market.observe(message, now.utc):
                     raise Refusal("repeated", "the price is known")
@@ -153,6 +159,12 @@ class SiteState:
                 if bay.finished:
                     self._collect_ended(bay)
                     self.market.follow(name, False, now.utc)
+
+    def _meter_the_month(self, grid_kw: float, now: Now) -> None:
+        if self.site.tariff.demand:
+            self.demand.measure(grid_kw, now)
+        if self.site.tariff.is_tiered:
+            self.consumption.measure(grid_kw, now)
 
     def _sources(self, now: Now) -> Sources:
         solar_kw = self.learning.total_kw(topics.SOLAR, now)

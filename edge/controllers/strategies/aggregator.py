@@ -9,7 +9,7 @@ from edge.controllers.aggregator.ceiling import Ceiling, ceiling_of
 from edge.controllers.aggregator.model import QuotedModel
 from edge.controllers.aggregator.quotes import Quoter
 from edge.controllers.plan import Car, Plan, Situation, Terms
-from edge.controllers.planner.costs import costs_of
+from edge.controllers.planner.costs import costs_of, import_prices
 from edge.controllers.planner.reading import read_plan, with_batteries
 from edge.controllers.state.events import laid_on
 from edge.controllers.strategies.planner import Planner
@@ -50,7 +50,7 @@ class Aggregator(Planner):
 
     def _prices(self, situation: Situation) -> Floats:
         """As billed, without the weight that the planner gives emissions."""
-        prices: Floats = self.rates.energy.over(situation.steps) + situation.market.mean
+        prices = import_prices(self.rates, situation)
         return prices + laid_on(situation.events, situation.steps)[0]
 
     def _plan_with_quotes(self, situation: Situation, ceiling: Ceiling) -> Plan:
@@ -64,7 +64,7 @@ class Aggregator(Planner):
         model = QuotedModel(
             site, self.rates, situation, costs, self.peaks, expected, ceiling, storage=storage
         )
-        solution = self.solver.solve(model)
+        solution = self.capacity_steps.solve(model, costs, self.solver)
 
         # Rounding to least currents must neither pass the ceiling nor pause a car that is due.
         allowed_kw = np.maximum(ceiling.import_kw, model.base_kw) + solution[model.over]

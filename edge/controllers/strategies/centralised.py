@@ -11,13 +11,13 @@ import numpy as np
 from edge.controllers.equations import SiteEquations
 from edge.controllers.minimums import in_whole_minimums
 from edge.controllers.plan import Car, Plan, Situation, Track
-from edge.controllers.planner.costs import costs_of
+from edge.controllers.planner.costs import costs_of, export_prices
 from edge.controllers.programme import SOLVER_SECONDS, Solver
 from edge.controllers.strategies.peak_shaver import shave_peaks
 from edge.controllers.strategies.thresholds import Thresholds
 from edge.messages import Event
 from edge.site.model import Site
-from edge.tariffs.bill import demand_windows
+from edge.tariffs.demand import demand_windows
 from edge.tariffs.rates import Rates
 from edge.timeline import Floats, Steps
 
@@ -76,14 +76,13 @@ class Centralised:
         model = SiteEquations(hours, base_kw, steps.start // steps.seconds)
         limit_kw = np.maximum(costs.limit_kw, base_kw)
         bought = model.supply("bought", costs.bought, limit_kw)
-        earned = self._rates.export_prices(steps, situation.market.mean)
+        earned = export_prices(self._rates, situation)
         earned = earned * (1 - self._site.strategy.emission_weight)
         model.outlet("sold", np.minimum(earned, costs.bought), (-base_kw).clip(0))
 
         peaks, per_kw = [], 0.0
         for window in demand_windows(self._rates, steps) if costs.demand else ():
-            # Up to the month's peak so far, demand is paid for already.
-            paid_kw = situation.peaks_kw.get((window.charge, window.month), 0)
+            paid_kw = situation.peaks.paid_kw(window.charge, window.month)
             price = costs.demand * window.per_kw
             peaks.append(
                 (window, paid_kw, model.peak(window, [bought], (0, price), (paid_kw, inf)))

@@ -7,7 +7,8 @@ import numpy as np
 
 from edge.controllers.plan import Car, Plan, Situation
 from edge.controllers.planner.arrivals import Arrivals
-from edge.controllers.planner.costs import Costs, costs_of
+from edge.controllers.planner.capacity import CapacitySteps
+from edge.controllers.planner.costs import Costs, costs_of, export_prices
 from edge.controllers.planner.model import SiteModel
 from edge.controllers.planner.peaks import MonthlyPeaks
 from edge.controllers.planner.read_only import beside_read_only
@@ -31,6 +32,7 @@ class Planner:
         self.site = site
         self.rates = Rates(site)
         self.peaks = MonthlyPeaks(site, self.rates)
+        self.capacity_steps = CapacitySteps(self.rates, self.peaks)
         self.arrivals = Arrivals(site)
         self.solver = Solver(SOLVER_SECONDS)
         # By the ids of the batteries that are planned together.
@@ -46,7 +48,7 @@ class Planner:
         for battery in flow:
             plan = self._with_flow_battery(plan, replace(situation, cars=[], batteries=[battery]))
         if self.site.curtailable:
-            sold = self.rates.export_prices(situation.steps, situation.market.mean)
+            sold = export_prices(self.rates, situation)
             plan = replace(plan, curtails=bool(sold[0] < 0))
         self._warnings = plan.warnings
         return replace(plan, batteries=plan.batteries | expected) if expected else plan
@@ -60,7 +62,7 @@ class Planner:
         tempered = situation
         if names and self.site.tariff.demand:
             tempered = self._revisions[names].tempered(situation)
-        if names and self._storages[names].stands(situation):
+        if names and not self.site.tariff.has_steps and self._storages[names].stands(situation):
             return self._plan_on_standing_curves(situation, tempered, costs, self._storages[names])
         storage = self.foreseen_storage(situation, costs)
         if storage and not (
@@ -68,7 +70,7 @@ class Planner:
         ):
             return _plan_batteries_alone(situation, costs, storage)
         model = self._model(tempered, costs, storage)
-        solution = self.solver.solve(model)
+        solution = self.capacity_steps.solve(model, costs, self.solver)
         plan = read_plan(model, solution, situation, costs)
         return with_batteries(plan, model, solution, situation, costs, storage)
 
@@ -92,7 +94,9 @@ class Planner:
         )
         if situation.base_kw[0] > min(plan.peak_target_kw, costs.limit_kw[0]):
             model = self._model(tempered, costs, storage)
-            plan = read_plan(model, self.solver.solve(model), situation, costs)
+            plan = read_plan(
+                model, self.capacity_steps.solve(model, costs, self.solver), situation, costs
+            )
         ceiling_kw = min(plan.peak_target_kw, costs.limit_kw[0])
         return replace(plan, batteries=storage.tracks(situation, costs, 0, ceiling_kw))
 

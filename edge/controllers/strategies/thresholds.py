@@ -7,11 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.controllers.plan import Past, Plan, Situation, Track, Window
+from edge.controllers.planner.costs import import_prices
 from edge.controllers.state.events import laid_on
 from edge.controllers.strategies.cheapest import on_arrival
 from edge.site.calendar import Timetable
 from edge.site.devices import Battery
 from edge.site.model import Site
+from edge.tariffs.demand import demand_windows
 from edge.tariffs.rates import Rates
 from edge.timeline import DAY, Floats, Mask
 
@@ -77,7 +79,7 @@ class Thresholds:
         for track in cars.values():
             net_kw[: len(track.power_kw)] += track.power_kw
         extra_per_kwh, limit_kw = laid_on(situation.events, steps)
-        per_kwh = self._rates.energy.over(steps) + situation.market.mean + extra_per_kwh
+        per_kwh = import_prices(self._rates, situation) + extra_per_kwh
         is_critical = self._rates.critical_peak.over(steps) > 0
         is_event = is_critical | (extra_per_kwh > 0) | (limit_kw < inf)
         limit_kw = np.minimum(limit_kw, self._site.general.import_limit_kw or inf)
@@ -103,13 +105,11 @@ class Thresholds:
         if situation.past is not self._past:
             self._past = situation.past
             self._presets_kw = [self._preset_kw(self._past, hours) for hours in rates.demand_hours]
-        months, thresholds_kw = rates.months.over(steps).round(), np.full(steps.count, inf)
-        for charge, hours in enumerate(rates.demand_hours):
-            for month in range(int(months[0]), int(months[-1]) + 1):
-                so_far_kw = situation.peaks_kw.get((charge, month), 0)
-                applies = (hours.over(steps) > 0) & (months == month)
-                level_kw = max(self._presets_kw[charge], so_far_kw)
-                thresholds_kw[applies] = np.minimum(thresholds_kw[applies], level_kw)
+        thresholds_kw = np.full(steps.count, inf)
+        for window in demand_windows(rates, steps):
+            paid_kw = situation.peaks.paid_kw(window.charge, window.month)
+            level_kw, within = max(self._presets_kw[window.charge], paid_kw), window.intervals
+            thresholds_kw[within] = np.minimum(thresholds_kw[within], level_kw)
         return thresholds_kw
 
     def _preset_kw(self, past: Past, hours: Timetable) -> float:

@@ -22,9 +22,9 @@ class ComEd(PriceFeed):
     poll_seconds = 60.0
 
     def __init__(self, market: Market, context: Context) -> None:
-        super().__init__("comed", context)
-        self._url = http.checked(market.url or URL, "tariff.market")
-        api = (market.api or Api()).only("tariff.market", "comed", "stamps", "scale")
+        super().__init__("comed", market, context)
+        self._url = http.checked(market.url or URL, market.table)
+        api = (market.api or Api()).only(market.table, "comed", "stamps", "scale")
         # ComEd's own example of an hour runs from 11:05 to 12:00.
         self._label_lag = 0 if api.stamps == "start" else _MINUTES * MINUTE
         self._scale = api.scale or 1

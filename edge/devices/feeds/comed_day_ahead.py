@@ -23,9 +23,9 @@ class ComEdDayAhead(DayAheadFeed):
     currency = "USD"
 
     def __init__(self, market: Market, context: Context) -> None:
-        api = (market.api or Api()).only("tariff.market", "comed-day-ahead", "stamps", "scale")
-        super().__init__("comed-day-ahead", api, context)
-        self._url = http.checked(market.url or URL, "tariff.market")
+        api = (market.api or Api()).only(market.table, "comed-day-ahead", "stamps", "scale")
+        super().__init__("comed-day-ahead", market, context)
+        self._url = http.checked(market.url or URL, market.table)
         # ComEd heads its own table of these prices with the hour's end.
         self._label_lag = 0 if api.stamps == "start" else HOUR
 

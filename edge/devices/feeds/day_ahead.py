@@ -3,7 +3,7 @@
 from edge.devices.adapter import Context
 from edge.devices.feeds.feed import MAX_PER_KWH, PriceFeed
 from edge.messages import Price
-from edge.site.links.api import Api
+from edge.site.tariff import Market
 from edge.timeline import DAY, HOUR, MINUTE, stamp
 
 AHEAD = 2 * DAY
@@ -15,9 +15,9 @@ class DayAheadFeed(PriceFeed):
     poll_seconds = 15.0 * MINUTE
     currency: str
 
-    def __init__(self, name: str, api: Api, context: Context) -> None:
-        super().__init__(name, context)
-        self._scale = api.scale
+    def __init__(self, name: str, market: Market, context: Context) -> None:
+        super().__init__(name, market, context)
+        self._scale = market.api.scale if market.api else None
 
     def seconds_to_next_poll(self, newest_sent: float, now: float) -> float:
         # While nothing new is expected, a rare poll finds corrections.

@@ -24,14 +24,14 @@ class EntsoE(DayAheadFeed):
     currency = "EUR"
 
     def __init__(self, market: Market, context: Context) -> None:
-        api = (market.api or Api()).only("tariff.market", "entsoe", *_KEYS)
+        api = (market.api or Api()).only(market.table, "entsoe", *_KEYS)
         if not api.zone or not (token := api.token()):
-            raise InputError('tariff.market.api: "entsoe" needs `zone`, and `token_env` or _file')
+            raise InputError(f'{market.table}.api: "entsoe" needs `zone`, and `token_env` or _file')
         if api.minutes not in (None, 15, 30, 60):
-            raise InputError('tariff.market.api: `minutes` is 15, 30 or 60 for "entsoe"')
-        super().__init__("entsoe", api, context)
-        self._url = http.checked(market.url or URL, "tariff.market")
-        self._api, self._token, self._zone = api, token, code_of(api.zone)
+            raise InputError(f'{market.table}.api: `minutes` is 15, 30 or 60 for "entsoe"')
+        super().__init__("entsoe", market, context)
+        self._url = http.checked(market.url or URL, market.table)
+        self._api, self._token, self._zone = api, token, code_of(api.zone, market.table)
         # Whether another auction stands in for the wanted one in hours still to come.
         self._is_provisional = False
 

@@ -51,7 +51,7 @@ ZONES = {
 _ALPHABET = f"{digits}{ascii_uppercase}-"
 
 
-def code_of(zone: str) -> str:
+def code_of(zone: str, table: str = "tariff.market") -> str:
     """
     >>> code_of("nl") == code_of("10YNL----------L")
     True
@@ -59,8 +59,8 @@ def code_of(zone: str) -> str:
     code = ZONES.get(zone.upper().replace("_", "-"), zone.upper())
     if not re.fullmatch(r"[0-9]{2}[0-9A-Z-]{14}", code):
         hint = suggest(zone, map(str.lower, ZONES))
-        raise InputError(f"tariff.market.api: {zone!r} is no zone's name or EIC code; {hint}")
+        raise InputError(f"{table}.api: {zone!r} is no zone's name or EIC code; {hint}")
     # The last character is a check on the others.
     if sum(_ALPHABET.index(char) * (16 - place) for place, char in enumerate(code)) % 37:
-        raise InputError(f"tariff.market.api: the EIC code {zone!r} has a wrong character")
+        raise InputError(f"{table}.api: the EIC code {zone!r} has a wrong character")
     return code

@@ -12,6 +12,7 @@ from edge.devices.adapter import Context, Summary
 from edge.devices.http import Refused
 from edge.errors import LinkError
 from edge.messages import Message, Price, Status, Weather
+from edge.site.tariff import ExportMarket, Market
 from edge.timeline import DAY, HOUR, MINUTE, Now
 from edge.topics import Topic
 
@@ -119,8 +120,9 @@ def unsettled_history(newest_sent: float, now: float) -> float:
 
 
 class PriceFeed(Feed[Price]):
-    def __init__(self, name: str, context: Context) -> None:
-        super().__init__(Topic(topics.PRICE, name), context)
+    def __init__(self, name: str, market: Market, context: Context) -> None:
+        kind = topics.EXPORT_PRICE if isinstance(market, ExportMarket) else topics.PRICE
+        super().__init__(Topic(kind, name), context)
         self._retry_at, self._retry_delay = inf, 5.0 * MINUTE
 
     def history_was_missing(self, now: float) -> None:

@@ -19,10 +19,10 @@ _MAX_KG_PER_KWH = 10
 class JsonPrices(PriceFeed):
     def __init__(self, market: Market, context: Context) -> None:
         api = market.api or Api()
-        self._source = JsonSource("tariff.market", market.url, api, context.site.zone)
-        self._scale = _scale("tariff.market", api.unit or market.unit, PER_KWH, api)
+        self._source = JsonSource(market.table, market.url, api, context.site.zone)
+        self._scale = _scale(market.table, api.unit or market.unit, PER_KWH, api)
         self.poll_seconds = api.poll_minutes * MINUTE
-        super().__init__("json", context)
+        super().__init__("json", market, context)
         self._source.on_missing_history = self.history_was_missing
 
     async def fetch(self, since: float, now: float) -> list[Price]:

@@ -40,15 +40,15 @@ class Octopus(DayAheadFeed):
 
     def __init__(self, market: Market, context: Context) -> None:
         keys = ("product", "region", "vat", "scale")
-        api = (market.api or Api()).only("tariff.market", "octopus", *keys)
+        api = (market.api or Api()).only(market.table, "octopus", *keys)
         product, region = (api.product or "").upper(), (api.region or "").upper()
         if not product or region not in _REGIONS:
             raise InputError(
-                'tariff.market.api: "octopus" needs a `product` such as "AGILE-24-10-01", '
+                f'{market.table}.api: "octopus" needs a `product` such as "AGILE-24-10-01", '
                 f"and a `region`: one of {', '.join(_REGIONS)}"
             )
-        super().__init__("octopus", api, context)
-        base = urlsplit(http.checked(market.url or URL, "tariff.market"))
+        super().__init__("octopus", market, context)
+        base = urlsplit(http.checked(market.url or URL, market.table))
         tariff = f"products/{product}/electricity-tariffs/E-1R-{product}-{region}"
         path = f"{base.path.rstrip('/')}/{tariff}/standard-unit-rates/"
         self._url, self._with_vat = base._replace(path=path).geturl(), api.vat

@@ -16,11 +16,11 @@ class PriceFile(PriceFeed):
 
     def __init__(self, market: Market, context: Context) -> None:
         if market.file is None:
-            raise InputError('tariff.market: the driver "file" needs a `file`')
-        (market.api or Api()).only("tariff.market", "file")
-        super().__init__("file", context)
+            raise InputError(f'{market.table}: the driver "file" needs a `file`')
+        (market.api or Api()).only(market.table, "file", "scale")
+        super().__init__("file", market, context)
         self._path = market.file
-        self._unit = market.unit
+        self._unit, self._scale = market.unit, market.scale
         self._read: tuple[tuple[int, int], Samples] | None = None
 
     async def fetch(self, since: float, now: float) -> list[Price]:
@@ -42,5 +42,5 @@ class PriceFile(PriceFeed):
         version = status.st_mtime_ns, status.st_size
         if self._read is None or self._read[0] != version:
             samples = read_samples(self._path, "price", self.context.site.zone)
-            self._read = version, samples.per_kwh(self._unit)
+            self._read = version, samples.per_kwh(self._unit).scaled(self._scale)
         return self._read[1]

@@ -12,7 +12,7 @@ from edge.timeline import DAY, MINUTE, stamp
 
 class SimulatedPrices(PriceFeed):
     def __init__(self, market: Market, context: Context) -> None:
-        super().__init__("simulated", context)
+        super().__init__("simulated", market, context)
         self._market = market
 
     async def fetch(self, since: float, now: float) -> list[Price]:
