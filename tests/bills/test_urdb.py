@@ -1,16 +1,16 @@
 import json
 import re
 import tomllib
-from datetime import datetime
+from datetime import date, datetime
 
 import numpy as np
 import pytest
 
 from edge.errors import InputError
-from edge.tariffs.bill import bill
+from edge.tariffs.bill import bill, monthly_bills
 from edge.tariffs.rates import Rates
 from edge.tariffs.urdb.table import import_urdb
-from edge.timeline import Steps
+from edge.timeline import Steps, midnight
 from tests.support.live import tidewatt
 from tests.support.sites import CHICAGO, make_site
 
@@ -33,6 +33,8 @@ MADE_UP = {
     "fixedchargefirstmeter": 372,
     "fixedchargeunits": "$/year",
 }
+
+BY_DEMAND = [{"rate": 1, "max": 9, "unit": "kWh/kW"}, {"rate": 2}]
 
 
 def imported(**changes):
@@ -80,15 +82,14 @@ def test_net_metering_and_the_other_fixed_charges():
 @pytest.mark.parametrize(
     ("changes", "named"),
     [
-        ({"energyratestructure": [[{"rate": 1, "max": 9}, {"rate": 2}]] * 2}, "tiers (1, 2)"),
-        ({"demandratchetpercentage": [0] * 11 + [0.8]}, "ratchet"),
-        ({"lookbackpercent": 0.5}, "ratchet"),
+        ({"energyratestructure": [BY_DEMAND] * 2}, "tiers by kWh/kW (1 up to 9, 2)"),
+        ({"energyratestructure": [[{"rate": 1}, {"rate": 2}]] * 2}, "tiers by kWh (1, 2)"),
         ({"mincharge": 10}, "minimum charge (10)"),
         ({"demandreactivepowercharge": 0.5}, "reactive power"),
         ({"coincidentratestructure": [[{"rate": 3}]]}, "grid's peak"),
         ({"flatdemandunit": "kVA"}, "2 per kVA"),
         ({"flatdemandstructure": [[{"rate": -2}]] * 2}, "a credit of 2"),
-        ({"demandwindow": 30}, "30 minutes"),
+        ({"demandwindow": 5}, "5 minutes"),
         ({"dgrules": "Buy All Sell All"}, "Buy All Sell All"),
         ({"newcharge": 4}, "newcharge: an unknown field"),
     ],
@@ -98,6 +99,82 @@ def test_what_is_not_supported_is_named_and_the_rest_loads(changes, named):
     assert named in unsupported[0]
     assert f"# Not supported: {unsupported[0]}" in table
     assert make_site(table).tariff.energy
+
+
+def bills(peaks_kw, **changes):
+    """Of 1 kW from April, with each month's peak in the last hour of its first day."""
+    table, unsupported = imported(fueladjustmentsmonthly=None, **changes)
+    starts = [midnight(date(2026, 4 + n, 1), CHICAGO) for n in range(len(peaks_kw) + 1)]
+    steps = Steps.covering(starts[0], starts[-1], 3600)
+    kw = np.ones(steps.count)
+    kw[[steps.index(start) + 23 for start in starts[:-1]]] = peaks_kw
+    assert unsupported == []
+    return [one for _, one in monthly_bills(Rates(make_site(table)), steps, kw, 0 * kw)]
+
+
+def test_tiers_by_the_day_change_with_the_season():
+    summer, winter = (
+        [{"max": most, "unit": "kWh daily", "rate": 0.3}, {"rate": 0.35, "adj": 0.05}]
+        for most in (20, 10)
+    )
+    seasons = [[int(month == 4)] * 24 for month in range(12)]
+    schedules = {"energyweekdayschedule": seasons, "energyweekendschedule": seasons}
+    april, may = bills([1, 1], energyratestructure=[winter, summer], **schedules)
+    assert april.energy == pytest.approx(300 * 0.3 + 420 * 0.4)
+    assert may.energy == pytest.approx(620 * 0.3 + 124 * 0.4)
+
+
+def test_periods_with_tiers_of_their_own_share_the_months_energy():
+    off_peak, peak = ([{"max": 180, "rate": low}, {"rate": high}] for low, high in ((1, 2), (3, 7)))
+    (april,) = bills([1], energyratestructure=[off_peak, peak])
+    peak_kwh = 22 * 3  # A quarter of each period's energy is in the first tier.
+    assert april.energy == pytest.approx((720 - peak_kwh) * 1.75 + peak_kwh * 6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "flat"),
+    [
+        ({}, [20 * 2, 4 * 5, 5]),
+        ({"lookbackpercent": 0.5, "lookbackrange": 1}, [20 * 2, 10 * 5, 2 * 5]),
+        ({"lookbackpercent": 50, "lookbackmonths": [n == 4 for n in range(12)]}, [40, 20, 2 * 5]),
+        ({"demandratchetpercentage": [0] * 5 + [0.8] * 7}, [20 * 2, 4 * 5, 16 * 5]),
+        ({"flatdemandunit": "kW daily"}, [20 * 2 * 30, 4 * 5 * 31, 5 * 30]),
+        ({"flatdemandstructure": [[{"max": 3}, {"rate": 7}]] * 2}, [17 * 7, 7, 0]),
+    ],
+)
+def test_ratchets_and_tiers_of_demand(changes, flat):
+    assert [one.demand - 10 for one in bills([20, 4, 1], **changes)] == pytest.approx(flat)
+
+
+def test_the_demand_window_is_kept():
+    assert {c.minutes for c in make_site(imported(demandwindow=30).toml).tariff.demand} == {30}
+
+
+def test_a_record_of_the_bulk_download_gives_the_same_table():
+    def strux(key, wrapper):
+        return [{wrapper: tiers} for tiers in MADE_UP[key]]
+
+    record = {
+        "_id": {"$oid": "0123"},
+        "eiaId": {"$numberInt": "7"},
+        "effectiveDate": {"$date": {"$numberLong": "1700000000000"}},
+        "rateName": "Made up",
+        "energyRateStrux": strux("energyratestructure", "energyRateTiers"),
+        "energyWeekdaySched": MADE_UP["energyweekdayschedule"],
+        "energyWeekendSched": MADE_UP["energyweekendschedule"],
+        "fuelAdjustmentsMonthly": MADE_UP["fueladjustmentsmonthly"],
+        "demandRateStrux": strux("demandratestructure", "demandRateTiers"),
+        "demandWeekdaySched": MADE_UP["demandweekdayschedule"],
+        "demandWeekendSched": MADE_UP["demandweekendschedule"],
+        "demandRateUnits": "kW",
+        "flatDemandStrux": strux("flatdemandstructure", "flatDemandTiers"),
+        "flatDemandMonths": MADE_UP["flatdemandmonths"],
+        "flatDemandUnits": "kW",
+        "lookbackPercent": {"$numberDouble": "0.5"},
+        "fixedChargeFirstMeter": 372,
+        "fixedChargeUnits": "$/year",
+    }
+    assert import_urdb(json.dumps([record]), "rate.json") == imported(lookbackpercent=0.5)
 
 
 def test_charges_of_zero_are_not_worth_naming():

@@ -3,17 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
-from edge.tariffs.urdb.convert import is_per_kw
+from edge.site.period import ALL_YEAR
 from edge.tariffs.urdb.record import Record
+from edge.tariffs.urdb.tiers import DEMAND_PRICES, demand_tiers, energy_tiers, plain
 
 _CHARGES = {
     "mincharge": "a minimum charge",
     "minmonthlycharge": "a minimum monthly charge",
     "annualmincharge": "a minimum yearly charge",
-    "demandratchetpercentage": "a demand ratchet",
-    "lookbackpercent": "a demand ratchet",
-    "lookbackrange": "a demand ratchet's length",
-    "lookbackmonths": "a demand ratchet's months",
     "demandreactivepowercharge": "a charge for reactive power",
     "coincidentratestructure": "a charge on demand at the grid's peak",
     "fixedchargeeaaddl": "a fixed charge for each further meter",
@@ -29,7 +26,7 @@ _NO_COST = {
     *("peakkwcapacitymin", "peakkwcapacitymax", "peakkwcapacityhistory", "demandunits"),
     *("peakkwhusagemin", "peakkwhusagemax", "peakkwhusagehistory", "latest_update"),
     *("voltageminimum", "voltagemaximum", "voltagecategory", "phasewiring"),
-    *("minchargeunits", "coincidentrateunit", "coincidentrateschedule"),
+    *("minchargeunits", "coincidentrateunit", "coincidentrateschedule", "demandtoulabels"),
 }
 
 
@@ -40,12 +37,8 @@ def unsupported(record: Record, others: dict[str, Any]) -> Iterator[str]:
     if any(record.fueladjustmentsmonthly) and not record.energyratestructure:
         yield "fueladjustmentsmonthly: fuel adjustments with no energy rate to add to"
     for key, value in others.items():
-        if key in _NO_COST or key in _PROSE or _is_nothing(value):
-            continue
-        if key != "demandwindow":
+        if not (key in _NO_COST or key in _PROSE or _is_nothing(value)):
             yield f"{key}: {_CHARGES.get(key, 'an unknown field')} ({_short(value)})"
-        elif value not in (15, "15"):
-            yield f"{key}: demand over {_short(value)} minutes; quarter-hours are used"
 
 
 def to_check(record: Record, others: dict[str, Any]) -> Iterator[str]:
@@ -59,6 +52,11 @@ def to_check(record: Record, others: dict[str, Any]) -> Iterator[str]:
         or record.demandweekdayschedule != record.demandweekendschedule
     ):
         yield "the URDB lists no holidays; set holidays if they are billed as weekends"
+    if any(map(record.ratchet_share, ALL_YEAR)):
+        yield (
+            "the URDB does not say which charges its ratchet is for; it is put on those for all "
+            "hours if there are any, and looks back 11 months unless the file says otherwise"
+        )
     if record.dgrules == "Net Metering":
         yield "the URDB lists no non-bypassable charges or true-up; set them in net_metering"
     elif not _sells(record):
@@ -67,20 +65,33 @@ def to_check(record: Record, others: dict[str, Any]) -> Iterator[str]:
 
 
 def _tiers(record: Record) -> Iterator[str]:
-    for key in ("energyratestructure", "demandratestructure", "flatdemandstructure"):
-        for number, (first, *later) in enumerate(getattr(record, key), 1):
-            if any((tier.price, tier.sell) != (first.price, first.sell) for tier in later):
-                prices = ", ".join(f"{tier.price:g}" for tier in (first, *later))
-                yield f"{key}, period {number}: tiers ({prices}); the first is used throughout"
+    for key, unit in (
+        ("energyratestructure", None),
+        ("demandratestructure", record.demandrateunit),
+        ("flatdemandstructure", record.flatdemandunit),
+    ):
+        for number, tiers in enumerate(getattr(record, key), 1):
+            place = f"{key}, period {number}"
+            if (demand_tiers(tiers, unit) if unit else energy_tiers(tiers)) is None:
+                listed = ", ".join(
+                    f"{tier.price:g}" + (f" up to {tier.max:g}" if tier.max else "")
+                    for tier in tiers
+                )
+                by = unit or tiers[0].unit or "kWh"
+                yield f"{place}: tiers by {by} ({listed}); the first is used throughout"
+            if any(tier.sell not in (0, tiers[0].sell) for tier in tiers):
+                yield f"{place}: tiers of sell rates; the first is used throughout"
 
 
 def _demand_terms(record: Record) -> Iterator[str]:
+    if record.demandwindow not in (0, 15, 30, 60):
+        yield f"demandwindow: demand over {record.demandwindow:g} minutes; quarter-hours are used"
     for key, unit in (
         ("demandratestructure", record.demandrateunit),
         ("flatdemandstructure", record.flatdemandunit),
     ):
         for number, (first, *_) in enumerate(getattr(record, key), 1):
-            if first.price and not is_per_kw(unit):
+            if first.price and plain(unit) not in DEMAND_PRICES:
                 yield f"{key}, period {number}: a charge of {first.price:g} per {unit}"
             elif first.price < 0:
                 yield f"{key}, period {number}: a credit of {-first.price:g} per kW"

@@ -1,4 +1,4 @@
-"""A tariff as the URDB's API gives it, checked."""
+"""A tariff as the URDB gives it, checked."""
 
 import json
 import re
@@ -8,8 +8,11 @@ import msgspec
 from msgspec import Meta, Struct
 
 from edge.errors import InputError
+from edge.tariffs.urdb.spelling import in_api_spelling, unwrapped
 
 Amount = Annotated[float, Meta(ge=-1e5, le=1e5)]
+# Meant as a fraction, but some records have 80 for 0.8.
+Percentage = Annotated[float, Meta(ge=0, le=100)]
 PeriodNumber = Annotated[int, Meta(ge=0)]
 Twelve = Meta(min_length=12, max_length=12)
 Schedule = Annotated[
@@ -52,10 +55,22 @@ class Record(Struct):
     flatdemandstructure: Structure = []
     flatdemandmonths: Annotated[list[PeriodNumber], Twelve] = []
     flatdemandunit: str = "kW"
+    demandwindow: float = 0
+    # A ratchet: its share of the peaks, how many months it looks back, and at which of them.
+    lookbackpercent: Percentage = 0.0
+    lookbackrange: Annotated[int, Meta(ge=0, le=36)] = 0
+    lookbackmonths: Annotated[list[bool], Twelve] = []
+    # Older records have a share for each month that is billed.
+    demandratchetpercentage: Annotated[list[Percentage | None], Twelve] = []
     fixedchargefirstmeter: Amount | None = None
     fixedchargeunits: Literal["$/day", "$/month", "$/year"] = "$/month"
     # Older versions of the API have this instead of the two above.
     fixedmonthlycharge: Amount = 0.0
+
+    def ratchet_share(self, month: int) -> float:
+        by_month = self.demandratchetpercentage or [0.0] * 12
+        share = self.lookbackpercent or by_month[month - 1] or 0.0
+        return share / 100 if share > 1 else share
 
     def __post_init__(self) -> None:
         for structure, schedule in (
@@ -80,7 +95,7 @@ class Record(Struct):
 def parse(text: str, source: str, item: int | None) -> tuple[Record, dict[str, Any]]:
     """The record, and the fields that it has no place for. `item` counts from 1."""
     try:
-        fields = _chosen(json.loads(text, object_hook=_without_blanks), item)
+        fields = _chosen(json.loads(text, object_hook=unwrapped), item)
         known = {key: fields.pop(key) for key in Record.__struct_fields__ if key in fields}
         record = msgspec.convert(known, Record, strict=False)
     except json.JSONDecodeError as error:
@@ -98,10 +113,6 @@ def parse(text: str, source: str, item: int | None) -> tuple[Record, dict[str, A
     return record, fields
 
 
-def _without_blanks(fields: dict[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in fields.items() if value not in (None, "", [])}
-
-
 def _chosen(document: Any, item: int | None) -> dict[str, Any]:
     if isinstance(document, dict) and "error" in document:
         raise ValueError(f"holds an error from the API, not a tariff: {document['error']!s:.200}")
@@ -110,8 +121,8 @@ def _chosen(document: Any, item: int | None) -> dict[str, Any]:
     if not items or not all(isinstance(one, dict) and one for one in items):
         raise ValueError("holds no tariff")
     if (item is None and len(items) > 1) or not 1 <= (item or 1) <= len(items):
-        names = [f"{n}: {one.get('name', 'no name')!s:.60}" for n, one in enumerate(items[:8], 1)]
+        first = enumerate(map(in_api_spelling, items[:8]), 1)
+        names = [f"{n}: {one.get('name', 'no name')!s:.60}" for n, one in first]
         listed = "; ".join(names) + ("; and more" if len(items) > len(names) else "")
         raise ValueError(f"choose a tariff with --item, from 1 to {len(items)} ({listed})")
-    fields: dict[str, Any] = items[(item or 1) - 1]
-    return fields
+    return in_api_spelling(items[(item or 1) - 1])
