@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from edge.devices.adapter import Adapter, Context
 from edge.errors import InputError, suggest
-from edge.site.devices import Device
+from edge.site.devices import Charger, Device
 from edge.site.links.api import EmissionsFeed
-from edge.site.links.mqtt import HomeAssistant
+from edge.site.links.home_assistant import HomeAssistant
 from edge.site.model import Site, WeatherFeed
 from edge.site.tariff import Market
 
@@ -19,6 +19,7 @@ DRIVERS = {
         "entsoe": "feeds.entsoe:EntsoE",
         "octopus": "feeds.octopus:Octopus",
         "json": "feeds.json_api:JsonPrices",
+        "home-assistant": "home_assistant.market:HomeAssistantPrices",
         "file": "feeds.price_file:PriceFile",
         "simulated": "simulated.prices:SimulatedPrices",
     },
@@ -32,13 +33,19 @@ DRIVERS = {
         "openevse": "serial.openevse:OpenEvse",
         "modbus": "modbus.mapped:MappedCharger",
         "mqtt": "mqtt.mapped:MqttCharger",
+        "home-assistant": "home_assistant.drivers:HomeAssistantCharger",
         "simulated": "simulated.adapter:SimulatedDevice",
     },
-    "car": {"mqtt": "mqtt.mapped:MqttCar"},
+    "car": {
+        "mqtt": "mqtt.mapped:MqttCar",
+        "home-assistant": "home_assistant.drivers:HomeAssistantCar",
+    },
     "battery": {
         "sunspec": "modbus.sunspec:SunSpecBattery",
         "modbus": "modbus.mapped:MappedBattery",
         "mqtt": "mqtt.mapped:MqttBattery",
+        "http": "http_json.drivers:HttpBattery",
+        "home-assistant": "home_assistant.drivers:HomeAssistantBattery",
         "simulated": "simulated.adapter:SimulatedDevice",
     },
     "meter": {
@@ -46,6 +53,8 @@ DRIVERS = {
         "sunspec": "modbus.sunspec:SunSpecMeter",
         "modbus": "modbus.mapped:MappedMeter",
         "mqtt": "mqtt.mapped:MqttMeter",
+        "http": "http_json.drivers:HttpMeter",
+        "home-assistant": "home_assistant.drivers:HomeAssistantMeter",
         "simulated": "simulated.adapter:SimulatedDevice",
     },
     "home assistant": {"discovery": "home_assistant.bridge:Bridge"},
@@ -60,16 +69,19 @@ class Entry(NamedTuple):
     def driver(self) -> str | None:
         if isinstance(self.table, HomeAssistant):
             return "discovery"
-        return "mqtt" if self.kind == "car" else self.table.driver
+        if isinstance(self.table, Charger) and self.kind == "car":
+            return "mqtt" if self.table.car_mqtt else "home-assistant"
+        return self.table.driver
 
     @property
     def unused_tables(self) -> list[str]:
-        """A driver's package is named as the table is that says how to reach its device."""
-        if self.kind == "car" or self.driver == "simulated" or not isinstance(self.table, Device):
+        """A driver's package begins with the name of the table that says how to reach it."""
+        if self.kind == "car" or self.driver == "simulated":
             return []
-        used = DRIVERS[self.kind].get(self.driver or "", "").partition(".")[0]
-        links = ("ocpp", "serial", "modbus", "mqtt")
-        return [link for link in links if link != used and getattr(self.table, link, None)]
+        used = DRIVERS[self.kind].get(self.driver or "", "")
+        links = ("ocpp", "serial", "modbus", "mqtt", "http", "home_assistant")
+        given = [link for link in links if getattr(self.table, link, None)]
+        return [link for link in given if not used.startswith(link)]
 
     def __str__(self) -> str:
         if isinstance(self.table, Device):
@@ -86,7 +98,11 @@ def entries(site: Site) -> Iterator[Entry]:
         yield Entry("emissions", site.emissions)
     if site.home_assistant:
         yield Entry("home assistant", site.home_assistant)
-    yield from (Entry("car", charger) for charger in site.chargers if charger.car_mqtt)
+    yield from (
+        Entry("car", charger)
+        for charger in site.chargers
+        if charger.car_mqtt or charger.car_home_assistant
+    )
     yield from (Entry("charger", charger) for charger in site.chargers)
     yield from (Entry("battery", battery) for battery in site.batteries)
     yield from (Entry("meter", meter) for meter in site.meters)

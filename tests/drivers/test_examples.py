@@ -9,24 +9,29 @@ from edge.bus import Bus
 from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.drivers import create_adapter, entries
+from edge.gateway.wiring import own_drivers
 from edge.site.services import Mqtt
 from tests.drivers.rig_modbus import CHARGER_MAP
 from tests.support.sites import EVENING, make_site
 
 DOCS = Path(__file__).parents[2] / "docs"
+PAGES = ["ocpp", "serial", "modbus", "home-assistant"]
+PAGES += [f"{link}-devices" for link in ("mqtt", "http", "home-assistant")]
 
 
-@pytest.mark.parametrize("page", ["ocpp", "serial", "modbus", "mqtt-devices", "home-assistant"])
+@pytest.mark.parametrize("page", PAGES)
 def test_each_documented_entry_makes_its_driver(page, tmp_path, monkeypatch):
-    monkeypatch.setenv("GARAGE_PASSWORD", "made-up")
+    for secret in ("GARAGE_PASSWORD", "POWERWALL_PASSWORD", "HOME_ASSISTANT_TOKEN"):
+        monkeypatch.setenv(secret, "made-up")
     monkeypatch.setattr("edge.devices.ocpp.server._tls", lambda _: None)
     (tmp_path / "cp0042.password").write_text("made-up")
     (tmp_path / "wallbox.toml").write_text(CHARGER_MAP)
     examples = re.findall(r"```toml\n(.*?)```", (DOCS / f"{page}.md").read_text(), re.S)
     assert examples
     for text in examples:
-        site = make_site(text, folder=tmp_path)
+        is_borrowed = 'driver = "home-assistant"' in text
+        site = make_site(text, examples[0] * is_borrowed, folder=tmp_path)
         bus = Bus(site.name, Mqtt(url="mqtt://127.0.0.1"), "test")
         context = Context(site, bus, SteppedClock(EVENING))
-        assert [create_adapter(entry, entry.driver, context) for entry in entries(site)]
+        assert [create_adapter(*pair, context) for pair in own_drivers(site).items()]
         assert not any(entry.unused_tables for entry in entries(site))

@@ -1,1 +1,1 @@
-"""Shows the site in Home Assistant, through its MQTT discovery."""
+"""Home Assistant: the site shown in it (`bridge`), and its devices used here (`drivers`)."""

@@ -15,7 +15,7 @@ from edge.devices.tasks import alongside
 from edge.errors import LinkError
 from edge.logs import Throttle
 from edge.messages import Price, Request
-from edge.site.links.mqtt import HomeAssistant
+from edge.site.links.home_assistant import HomeAssistant
 from edge.topics import Topic
 
 log = logging.getLogger(__name__)

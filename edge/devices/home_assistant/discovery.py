@@ -6,7 +6,7 @@ from typing import NamedTuple
 import msgspec
 
 from edge.devices.home_assistant.entities import ENTITIES, Entity, Kind
-from edge.site.links.mqtt import HomeAssistant
+from edge.site.links.home_assistant import HomeAssistant
 from edge.site.model import Site
 
 # Home Assistant drops a sensor whose bridge has been silent for this long.

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from math import isfinite, trunc
 from typing import NamedTuple
 
-from edge.site.links.fields import Scaled, Word
+from edge.site.links.fields import NO, YES, Scaled, Word
 
 Value = float | bool | str
 MAX_NAME_CHARACTERS = 64
@@ -87,12 +87,20 @@ def number(found: object, factor: float, quantity: Quantity) -> float:
     return value
 
 
-def truth(found: object, yes: Iterable[Word], no: Iterable[Word] | None) -> bool:
-    """With no list for `no`, all else is no."""
-    if is_among(found, yes):
+def truth(found: object, yes: Iterable[Word] | None, no: Iterable[Word] | None) -> bool:
+    """With one list, all else is the opposite. With neither, the usual words count.
+
+    >>> truth("On", None, None), truth("away", ["home"], None), truth(2, None, [0])
+    (True, False, True)
+    """
+    if yes is None and no is None:
+        yes, no = YES, NO
+    if yes is not None and is_among(found, yes):
         return True
-    if no is None or is_among(found, no):
+    if no is not None and is_among(found, no):
         return False
+    if yes is None or no is None:
+        return yes is None
     raise ValueError(f"{quoted(found)} is in neither yes nor no")
 
 

@@ -5,8 +5,8 @@ from functools import partial
 
 from edge import topics
 from edge.devices.adapter import Context
-from edge.devices.dead_band import is_negligible
 from edge.devices.mapped import readings
+from edge.devices.mapped.setting import PowerSteps
 from edge.devices.mqtt.commander import Commander
 from edge.devices.mqtt.mapping import PHASES, Mapping
 from edge.devices.mqtt.mirror import Mirror
@@ -53,17 +53,12 @@ class _Published(_Reported, Commanded):
 
 
 class _PowerCommander(Commander):
-    """A level that wavers around a step is not written each time."""
-
     def __init__(self, mapping: Mapping, mirror: Mirror, context: Context) -> None:
         super().__init__(mapping, mirror, mapping.link.step_kw or STEP_KW, context)
-        self._held_kw: float | None = None
+        self._steps = PowerSteps(self._step)
 
     def hold(self, level: float | None, seconds: float) -> None:
-        if level and self._held_kw and is_negligible(level, self._held_kw, self._step / 2):
-            level = self._held_kw
-        self._held_kw = level
-        super().hold(level, seconds)
+        super().hold(self._steps.of(level), seconds)
 
 
 class MqttMeter(_Published, MeterDriver):

@@ -1,10 +1,11 @@
-"""A device's `mqtt`, and the site file's `[home_assistant]`."""
+"""A device's `mqtt`."""
 
 from typing import Annotated
 
 from msgspec import Meta
 
 from edge.site.links.fields import NO, YES, Payload, Scaled, Seconds, Word
+from edge.site.links.http import WebServer
 from edge.site.values import Positive, Table
 
 
@@ -90,14 +91,17 @@ class MqttLink(Table, frozen=True, kw_only=True):
             raise ValueError("topic and channel fill in a template; name one, or leave them out")
 
 
-class HomeAssistant(Table, frozen=True, kw_only=True):
+class HomeAssistant(WebServer, frozen=True, kw_only=True):
     discovery_prefix: str = "homeassistant"
     birth_topic: str = "homeassistant/status"
     controls: bool = True
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         check_topic(self.discovery_prefix)
         check_topic(self.birth_topic)
+        if bool(self.url) != bool(self.token_env or self.token_file):
+            raise ValueError("url and a token (token_env or token_file) go together")
 
 
 def check_topic(topic: str) -> None:

@@ -1,0 +1,1 @@
+"""Meters and batteries that answer HTTP requests with JSON."""

@@ -1,0 +1,2 @@
+# Only Home Assistant's own Python can import it.
+collect_ignore = ["serve.py"]
