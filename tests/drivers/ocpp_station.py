@@ -18,6 +18,7 @@ NAMES = {
     "ChargeProfileMaxStackLevel": "ProfileStackLevel",
     "MeterValuesSampledData": "TxUpdatedMeasurands",
     "MeterValueSampleInterval": "TxUpdatedInterval",
+    "ConnectorSwitch3to1PhaseSupported": "Phases3to1",
 }
 
 
@@ -41,6 +42,7 @@ class Station:
         self.now = now or (lambda: self.told_time)
         self.told_time = EVENING
         self.settings = settings
+        self.obeys = lambda profile: True
         self.profiles, self.cars = {}, {}
         self.transaction, self.transactions = None, count(1)
         self.calls, self.faults, self.unanswered, self.unsupported = [], [], set(), set()
@@ -99,8 +101,8 @@ class Station:
                 self.calls.append((action, payload))
                 if action in self.unsupported:
                     await self.socket.send(json.dumps([4, key, "NotSupported", "", {}]))
-                elif action not in self.unanswered:
-                    await self.socket.send(json.dumps([3, key, self.answer(action, payload)]))
+                elif action not in self.unanswered and (answer := self.answer(action, payload)):
+                    await self.socket.send(json.dumps([3, key, answer]))
 
     def answer(self, action, asked):
         connector = asked.get("connectorId") or asked.get("evseId") or 1
@@ -112,17 +114,27 @@ class Station:
                 is_stray = is_for_a_transaction(profile) and (
                     self.transaction is None or profile.get("transactionId") != self.transaction
                 )
-                if is_stray or not self.takes(profile):
-                    return {"status": "Rejected"}
-                # A profile replaces one with its id, and one at its place in the stack.
                 key = profile.get("chargingProfileId") or profile["id"]
+                places = [(p["on"], rank(p)) for other, p in self.profiles.items() if other != key]
+                is_duplicate = not self.is_old and (connector, rank(profile)) in places
+                if is_stray or is_duplicate or not self.takes(profile):
+                    return {"status": "Rejected"}
+                # A profile replaces one with its id, and in 1.6 one at its place in the stack.
                 self.profiles = {
                     other: kept
                     for other, kept in self.profiles.items()
                     if (kept["on"], rank(kept)) != (connector, rank(profile))
                 } | {key: profile}
             case "ClearChargingProfile":
-                self.profiles.clear()
+                purpose = asked.get("chargingProfileCriteria", asked).get("chargingProfilePurpose")
+                self.profiles = {
+                    key: profile
+                    for key, profile in self.profiles.items()
+                    if key != asked.get("id", asked.get("chargingProfileId"))
+                    and profile.get("chargingProfilePurpose", "TxDefaultProfile") != purpose
+                }
+            case "UnlockConnector":
+                return {"status": "Unlocked"}
             case "GetCompositeSchedule":
                 periods = [{"startPeriod": 0, "limit": self.limit(connector)}]
                 schedule = {"chargingRateUnit": "A", "chargingSchedulePeriod": periods}
@@ -158,13 +170,16 @@ class Station:
 
     def limit(self, connector=1):
         """In amps at 250 V, by the station's own clock."""
-        for profile in sorted(self.profiles.values(), key=rank, reverse=True):
+        for profile in sorted(filter(self.obeys, self.profiles.values()), key=rank, reverse=True):
             elapsed = self.now() - seconds(profile.get("startSchedule", iso(self.now())))
             if profile["on"] == connector and 0 <= elapsed < profile.get("duration", 1e12):
                 begun = [
                     p for p in profile["chargingSchedulePeriod"] if p["startPeriod"] <= elapsed
                 ]
-                return begun[-1]["limit"] / (250 if profile["chargingRateUnit"] == "W" else 1)
+                watts_per_amp = 250 * begun[-1].get("numberPhases", 1)
+                return begun[-1]["limit"] / (
+                    watts_per_amp if profile["chargingRateUnit"] == "W" else 1
+                )
         return 32
 
     def asked(self, *actions):

@@ -5,17 +5,23 @@ import socket
 from contextlib import asynccontextmanager
 from functools import partial
 
+from edge import topics
 from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.ocpp.charger import OcppCharger
 from edge.messages import ChargerSetpoint
 from edge.timeline import stamp
+from edge.topics import Topic
 from tests.drivers.ocpp_station import VERSIONS, Station
 from tests.support.live import until
 from tests.support.servers import free_port
 from tests.support.sites import EVENING, charger, make_site
 
 GARAGE = charger(driver='"ocpp"')
+
+
+def linked(keys, name="garage", **more):
+    return charger(name, driver='"ocpp"', ocpp=f"{{ {keys} }}", **more)
 
 
 def is_listening(port):
@@ -76,12 +82,13 @@ class Gateway:
         table = f'[ocpp]\nlisten = "127.0.0.1:{self.port}"\n{server}'
         self.site = make_site(table, *(chargers or [GARAGE]), folder=folder)
         self.handlers, self.readings = {}, {each.id: [] for each in self.site.chargers}
+        self.outcomes = []
 
     def subscribe(self, topic, handler):
-        self.handlers[topic.id] = partial(handler, topic)
+        self.handlers[topic] = partial(handler, topic)
 
-    def publish(self, topic, reading):
-        self.readings[topic.id].append(reading)
+    def publish(self, topic, message):
+        (self.outcomes if topic.kind == topics.OUTCOME else self.readings[topic.id]).append(message)
 
     def drivers(self):
         context = Context(self.site, self, self.clock)
@@ -99,13 +106,14 @@ class Gateway:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
 
-    def station(self, version, path="garage", login="", behind=0, **habits):
+    def station(self, version, path="garage", login="", behind=0, kind=Station, **habits):
         url = f"ws://{login}127.0.0.1:{self.port}/{path}"
-        return Station(url, version, lambda: self.clock.utc - behind, **habits)
+        return kind(url, version, lambda: self.clock.utc - behind, **habits)
 
-    def command(self, amps, name="garage", seconds=90):
+    def command(self, amps, name="garage", seconds=90, phases=None):
         now = self.clock.utc
-        self.handlers[name](ChargerSetpoint(stamp(now), amps, stamp(now + seconds), "test"))
+        setpoint = ChargerSetpoint(stamp(now), amps, stamp(now + seconds), "test", phases)
+        self.handlers[Topic(topics.CHARGER_SETPOINT, name)](setpoint)
 
     async def set(self, station, amps, **options):
         self.command(amps, **options)

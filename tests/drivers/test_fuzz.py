@@ -133,7 +133,7 @@ def site(tmp_path_factory):
 def test_ocpp_frames(site, version, frames):
     clock = SteppedClock(EVENING)
     central = CentralSystem(Context(site, None, clock))
-    central.transactions.is_read_only = True
+    central.ledger.is_read_only = True
     station = central.stations["garage"]
 
     async def send(text):

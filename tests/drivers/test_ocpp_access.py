@@ -2,9 +2,11 @@
 
 import asyncio
 import logging
+import re
 import ssl
 import subprocess
 import time
+from functools import partial
 
 import pytest
 from websockets.exceptions import InvalidStatus
@@ -14,16 +16,12 @@ from edge.devices.ocpp import charger as driver
 from edge.devices.ocpp import rpc
 from edge.errors import InputError, LinkError
 from tests.drivers.ocpp_station import VERSIONS
-from tests.drivers.rig_ocpp import Gateway, is_listening
+from tests.drivers.rig_ocpp import Gateway, is_listening, linked
 from tests.support.live import until
 from tests.support.servers import PASSWORD, installed
-from tests.support.sites import charger, make_site
+from tests.support.sites import make_site
 
 OPEN = '[ocpp]\nlisten = "0.0.0.0:9000"\n'
-
-
-def linked(keys, name="garage"):
-    return charger(name, driver='"ocpp"', ocpp=f"{{ {keys} }}")
 
 
 async def test_only_configured_chargers_get_in_and_no_secret_is_logged(tmp_path, caplog):
@@ -50,10 +48,57 @@ async def test_only_configured_chargers_get_in_and_no_secret_is_logged(tmp_path,
     assert not any(word in caplog.text for word in (PASSWORD, "mistyped", "04A1B2C3", "99FFEE"))
 
 
-async def test_a_web_page_cannot_pose_as_a_charger_with_no_password(tmp_path):
-    async with Gateway(tmp_path).running() as gateway:
+async def test_a_web_page_cannot_pose_as_a_charger_with_no_password(gateway):
+    itself, browser = f"http://127.0.0.1:{gateway.port}", "Mozilla/5.0"
+    pages = ["https://example.org", "http://127.0.0.1:1", "null", "chrome-extension://abc"]
+    for origin, agent in [*((page, "") for page in pages), ("file://", browser), (itself, browser)]:
         with pytest.raises(InvalidStatus, match="403"):
-            await gateway.station("1.6").dial(origin="https://example.org")
+            await gateway.station("1.6").dial(origin=origin, user_agent_header=agent)
+
+
+async def test_firmware_may_send_an_origin_that_no_page_could(gateway):
+    itself = f"http://127.0.0.1:{gateway.port}"
+    for origin in ("https://example.org/a/library", "file://", "ws://box", "localhost", itself):
+        async with gateway.station("1.6").online(origin=origin) as station:
+            assert "currentTime" in await station.call("Heartbeat", {})
+
+
+async def test_the_tags_file_is_read_again_when_it_changes(tmp_path):
+    async def allowed():
+        answers = {tag: await station.call("Authorize", {"idTag": tag}) for tag in ("A1", "B22")}
+        return [tag for tag, answer in answers.items() if "Accepted" in str(answer)]
+
+    (tags := tmp_path / "tags").write_text("a1\n")
+    gateway = Gateway(tmp_path, linked('tags_file = "tags"'))
+    async with gateway.running(), gateway.station("1.6").online() as station:
+        assert await allowed() == ["A1"]
+        tags.write_text("b22\r\n", "utf-16")
+        assert await allowed() == ["B22"]
+        tags.unlink()
+        assert await allowed() == ["B22"]
+
+
+async def test_the_frame_log_shows_both_directions_and_no_secret(tmp_path):
+    (tmp_path / "key").write_text(PASSWORD)
+    gateway = Gateway(tmp_path, linked('password_file = "key"'), server='frame_log = "frames"\n')
+    calls = {
+        "Authorize": {"idTag": "HUSH1", "idToken": {"idToken": "HUSH2", "type": "ISO14443"}},
+        "StatusNotification": {"info": f"HUSH1 at ftp://me:HUSH3@host with {PASSWORD}"},
+        "DataTransfer": {"vendorId": "x", "data": "HUSH4"},
+        "Unheard": {"configurationKey": [{"key": "AuthorizationKey", "value": "HUSH5"}]},
+        "MeterValues": {"meterValue": [{"format": "SignedData", "value": "HUSH6"}]},
+        "NotifyReport": {"variableAttribute": [{"type": "Actual", "value": "HUSH7"}]},
+    }
+    station = gateway.station("1.6", login=f"garage:{PASSWORD}@")
+    async with gateway.running(), station.online():
+        await station.socket.send('[2, "1", "Authorize", {"idTag": "HUSH8"')
+        for call in calls.items():
+            await station.call(*call)
+        await gateway.set(station, 10)
+    frames = (tmp_path / "frames").read_text()
+    assert "HUSH" not in frames and PASSWORD not in frames
+    assert 'garage -> [2, "1", "Authorize", {"idTag": "***"' in frames and "ISO14443" in frames
+    assert re.search(r'garage <- .*SetChargingProfile.*"limit": 10', frames)
 
 
 async def test_a_new_connection_replaces_the_old_one(tmp_path):
@@ -78,17 +123,24 @@ async def test_messages_are_bounded_in_rate_and_size(tmp_path, monkeypatch):
         assert station.socket.close_code == 1009
 
 
-async def test_it_serves_tls(tmp_path):
-    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=gateway"
-    options += " -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out cert.pem"
-    command = [installed("openssl"), *options.split()]
-    await asyncio.to_thread(subprocess.run, command, cwd=tmp_path, check=True, capture_output=True)
-    gateway = Gateway(tmp_path, server='cert_file = "cert.pem"\nkey_file = "key.pem"\n')
-    station = gateway.station("2.0.1")
-    station.url = station.url.replace("ws:", "wss:")
-    trust = ssl.create_default_context(cafile=tmp_path / "cert.pem")
-    async with gateway.running(), station.online(ssl=trust):
-        await gateway.set(station, 10)
+async def test_it_serves_tls_with_each_suite_that_ocpp_requires(tmp_path):
+    for name, key in {"ec": "ec -pkeyopt ec_paramgen_curve:P-256", "rsa": "rsa:2048"}.items():
+        options = f"req -x509 -newkey {key} -nodes -subj /CN={name}"
+        options += f" -addext subjectAltName=IP:127.0.0.1 -keyout {name}.key -out {name}.pem"
+        make = partial(subprocess.run, cwd=tmp_path, check=True, capture_output=True)
+        await asyncio.to_thread(make, [installed("openssl"), *options.split()])
+    server = 'cert_file = "ec.pem"\nkey_file = "ec.key"\n'
+    server += 'second_cert_file = "rsa.pem"\nsecond_key_file = "rsa.key"\n'
+    async with Gateway(tmp_path, server=server).running() as gateway:
+        for name, exchange in {"ec": "ECDHE-ECDSA-", "rsa": ""}.items():
+            for suite in (f"{exchange}AES128-GCM-SHA256", f"{exchange}AES256-GCM-SHA384"):
+                trust = ssl.create_default_context(cafile=tmp_path / f"{name}.pem")
+                trust.maximum_version = ssl.TLSVersion.TLSv1_2
+                trust.set_ciphers(suite)
+                station = gateway.station("2.0.1")
+                station.url = station.url.replace("ws:", "wss:")
+                async with station.online(ssl=trust):
+                    assert station.socket.transport.get_extra_info("cipher")[0] == suite
 
 
 def create(folder, *tables):
@@ -104,6 +156,8 @@ def create(folder, *tables):
         (['[ocpp]\ncert_file = "absent"\n', linked("")], "cannot use cert_file"),
         ([linked('password_env = "TIDEWATT_NOT_SET"')], "not set"),
         ([linked('password_file = "empty"')], "password is empty"),
+        (['[ocpp]\nframe_log = "empty/frames"\n', linked("")], "cannot write to frame_log"),
+        ([linked('start_tag = ""')], "1 to 20"),
         ([linked('identity = "a:b"')], "identity must be"),
         ([linked(""), linked('identity = "garage"', "other")], "their own connector"),
     ],

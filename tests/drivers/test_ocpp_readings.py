@@ -1,12 +1,14 @@
 """What an OCPP charger says becomes readings, and its transactions survive restarts."""
 
 import json
+import re
 
 import pytest
 
-from edge.devices.ocpp.samples import CURRENT, ENERGY, POWER, read_sample
+from edge.devices.ocpp.sampled_values import CURRENT, ENERGY, POWER, Unusable, read_value
+from edge.devices.ocpp.samples import sample_of
 from tests.drivers.ocpp_station import VERSIONS
-from tests.drivers.rig_ocpp import Gateway
+from tests.drivers.rig_ocpp import Gateway, linked
 from tests.support.live import until
 from tests.support.sites import charger, iso, make_site
 
@@ -88,12 +90,106 @@ async def test_odd_messages_give_what_is_usable_and_keep_the_connection(gateway,
         ([value(CURRENT, 48)], ((16, 16, 16), 12), None),
         ([value(CURRENT, 8, phase="L2"), value(CURRENT, 8, phase="N")], ((0, 8, 0), 2), None),
         ([value(POWER, 500, phase=f"L{n}-N") for n in (1, 2, 3)], ((2, 2, 2), 1.5), None),
-        ([value(POWER, 4000, context="Transaction.End"), value(CURRENT, "NaN")], None, None),
+        ([value(POWER, 4000, context="Transaction.End")], None, None),
+        ([value(ENERGY, 4369), value(ENERGY, 12, context="Transaction.Begin")], None, 4.369),
+        ([value("current.import.L2", "8,5")], ((0, 8.5, 0), 2.125), None),
+        ([value(CURRENT, "8000", unit="mA", phase="l1n")], ((8, 0, 0), 2), None),
+        ([value(POWER, "7.5 kW"), value(ENERGY, 2, unitOfMeasure="kWh")], ((10,) * 3, 7.5), 2),
+        ([value(POWER, 4, unit="kW"), value(CURRENT, 16, phase="N")], ((16, 0, 0), 4), None),
+        ([value(POWER, 2.5), value(CURRENT, 10, phase="L1")], ((10, 0, 0), 2.5), None),
     ],
 )
 def test_units_and_phases_are_made_plain(values, flow, energy_kwh):
-    sample = read_sample(values, make_site(charger(phases=3)).chargers[0])
+    three_phase = make_site(charger(phases=3)).chargers[0]
+    sample = sample_of(map(read_value, values), "periodic", three_phase, 3)
     assert (sample.flow, sample.energy_kwh) == (flow, energy_kwh)
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [{"value": "NaN"}, {"value": "7,400"}, {"value": "-9000"}, {"unit": "VA"}, {"phase": "L1-L2"}],
+)
+def test_a_value_whose_meaning_is_not_clear_is_refused(fields):
+    with pytest.raises(Unusable):
+        read_value(value(POWER, "7400") | fields)
+
+
+async def test_a_sample_may_lack_its_brackets_or_come_in_parts(gateway):
+    async with gateway.station("1.6").online() as station:
+        await station.status("Charging")
+        for part in (value(CURRENT, "10"), value(POWER, "2400")):
+            sample = {"timestamp": iso(gateway.clock.utc), "sampledValue": part}
+            await station.call("MeterValues", {"connectorId": "1", "meterValue": sample})
+        assert (gateway.newest.amps, gateway.newest.power_kw) == ((10,), 2.4)
+
+
+@both
+async def test_what_is_dropped_is_counted(gateway, version, caplog):
+    async with gateway.station(version).online() as station:
+        for _ in range(12):
+            await station.meter([value(POWER, 5, unit="VA"), value("Voltage", "")])
+        await station.meter([value(POWER, 5)], timestamp=iso(gateway.clock.utc - 900))
+    assert re.findall(r"garage: (.*) dropped so far: (\d+)", caplog.text) == [
+        (f"unusable {POWER} values", "1"),
+        (f"unusable {POWER} values", "10"),
+        ("old samples", "1"),
+    ]
+
+
+@both
+async def test_clock_aligned_samples_count_only_where_there_are_no_others(gateway, version):
+    aligned = [value(name, 1000, context="Sample.Clock") for name in (POWER, ENERGY)]
+    async with gateway.station(version).online() as station:
+        await station.status("Charging")
+        await station.meter([value(POWER, 4000), value(ENERGY, 5000)])
+        gateway.clock.skip(5)
+        await station.meter(aligned)
+        assert (gateway.newest.power_kw, gateway.newest.energy_kwh) == (4, 5)
+        gateway.clock.skip(80)
+        await station.meter(aligned)
+        assert (gateway.newest.power_kw, gateway.newest.energy_kwh) == (1, 1)
+
+
+@pytest.mark.parametrize("connector", [0, 1])
+async def test_a_fault_code_is_reported_until_it_is_gone(gateway, connector):
+    async with gateway.station("1.6").online() as station:
+        await station.status("Available")
+        status = {"connectorId": connector, "status": "Faulted", "errorCode": "GroundFailure"}
+        await station.call("StatusNotification", status | {"vendorErrorCode": "E7"})
+        assert gateway.newest.fault == "GroundFailure (E7)"
+        await station.status("Available", connector)
+        assert gateway.newest.fault is None
+
+
+async def test_a_problem_in_a_component_is_a_fault_until_it_is_gone(gateway):
+    event = {"component": {"name": "RCD"}, "variable": {"name": "Tripped"}, "techCode": "E7"}
+    async with gateway.station("2.0.1").online() as station:
+        await station.status("Available")
+        for actual, fault in (("true", "RCD Tripped (E7)"), ("false", None)):
+            await station.call("NotifyEvent", {"eventData": [event | {"actualValue": actual}]})
+            assert gateway.newest.fault == fault
+        status = {"evseId": 1, "connectorId": 1, "connectorStatus": "Faulted"}
+        await station.call("StatusNotification", status)
+        assert gateway.newest.fault == "Faulted"
+
+
+@both
+@pytest.mark.parametrize(
+    ("keys", "sampled"),
+    [
+        ("", f"Voltage,{CURRENT}.L1,{ENERGY},{POWER}"),
+        (f'measurands = ["{POWER}"]', POWER),
+        ("measurands = []", f"Voltage, {CURRENT}.L1"),
+    ],
+)
+async def test_an_installers_measurands_stay_unless_others_are_forced(
+    tmp_path, version, keys, sampled
+):
+    gateway = Gateway(tmp_path, linked(keys))
+    station = gateway.station(version, TxUpdatedMeasurands=f"Voltage, {CURRENT}.L1")
+    async with gateway.running(), station.online():
+        await gateway.passes(station, 5)
+    assert station.settings["TxUpdatedMeasurands"] == sampled
 
 
 @both

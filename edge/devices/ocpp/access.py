@@ -2,6 +2,7 @@
 
 import hashlib
 import hmac
+import logging
 from base64 import b64decode
 from contextlib import suppress
 from pathlib import Path
@@ -10,6 +11,8 @@ from edge.errors import InputError
 from edge.files.text import read_text
 from edge.site.devices import Charger
 from edge.site.links.ocpp import OcppLink, OcppServer
+
+log = logging.getLogger(__name__)
 
 
 def link_of(charger: Charger) -> OcppLink:
@@ -26,8 +29,8 @@ class Access:
     def __init__(self, chargers: list[Charger], server: OcppServer) -> None:
         links, identity = [link_of(charger) for charger in chargers], identity_of(chargers[0])
         try:
-            password = _password(links)
-            self._tags = _tags({link.tags_file for link in links if link.tags_file})
+            self.password = password = _password(links)
+            self._tags = [TagsFile(path) for path in {k.tags_file for k in links} if path]
             if len({link.connector for link in links}) < len(links):
                 raise InputError(f'chargers that share "{identity}" each need their own connector')
             if not (password or server.is_loopback or any(k.allow_no_password for k in links)):
@@ -50,7 +53,7 @@ class Access:
 
     @property
     def needs_tag(self) -> bool:
-        return self._tags is not None
+        return bool(self._tags)
 
     def admits(self, authorization: str) -> bool:
         if not self.needs_password:
@@ -64,7 +67,36 @@ class Access:
         return scheme.lower() == "basic" and any(matches)
 
     def verdict(self, tag: str) -> str:
-        return "Accepted" if self._tags is None or tag.casefold() in self._tags else "Invalid"
+        is_allowed = not self._tags or any(tag in file for file in self._tags)
+        return "Accepted" if is_allowed else "Invalid"
+
+
+class TagsFile:
+    """Read again whenever it has changed. If it then cannot be read, its last tags stand."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._version = self._present_version()
+        self._tags = self._read()
+
+    def __contains__(self, tag: str) -> bool:
+        if (version := self._present_version()) != self._version:
+            self._version = version
+            try:
+                self._tags = self._read()
+            except InputError as error:
+                log.warning("%s; keeping the tags that it had", error)
+        return tag.casefold() in self._tags
+
+    def _present_version(self) -> object:
+        with suppress(OSError):
+            stat = self._path.stat()
+            return stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
+        return None
+
+    def _read(self) -> set[str]:
+        lines = read_text(self._path, 1024**2).splitlines()
+        return {line.partition("#")[0].strip().casefold() for line in lines} - {""}
 
 
 def _digest(login: bytes) -> bytes:
@@ -79,8 +111,3 @@ def _password(links: list[OcppLink]) -> str | None:
     if any(not password.strip() for password in given):
         raise InputError("its password is empty")
     return next(iter(given), None)
-
-
-def _tags(files: set[Path]) -> set[str] | None:
-    lines = (line for file in files for line in read_text(file, 1024**2).splitlines())
-    return {line.partition("#")[0].strip().casefold() for line in lines} - {""} if files else None

@@ -6,6 +6,7 @@ from contextlib import AbstractAsyncContextManager, suppress
 from edge.devices.adapter import Context
 from edge.devices.ocpp.access import identity_of, link_of
 from edge.devices.ocpp.chores import Chores
+from edge.devices.ocpp.commands import Commands
 from edge.devices.ocpp.limit import Limit
 from edge.devices.ocpp.profiles import tenths
 from edge.devices.ocpp.server import CentralSystem
@@ -13,7 +14,7 @@ from edge.devices.ocpp.session import Session
 from edge.devices.polled import ChargerDriver
 from edge.devices.tasks import alongside
 from edge.errors import LinkError
-from edge.messages import ChargerReading
+from edge.messages import ChargerReading, ChargerSetpoint
 from edge.site.devices import Charger
 
 PROBE_SECONDS = 20.0
@@ -23,7 +24,7 @@ _DEAD_SECONDS = 150
 
 
 class OcppCharger(ChargerDriver):
-    """Readings, limits and chores each have a task, so that a slow answer delays no other."""
+    """Readings, limits, chores and commands each have a task, so that none delays another."""
 
     def __init__(self, charger: Charger, context: Context) -> None:
         super().__init__(charger, context)
@@ -32,6 +33,8 @@ class OcppCharger(ChargerDriver):
         self._connector = self._station.connectors[link_of(charger).connector]
         self._limit = Limit(self._station, self._connector)
         self._chores = Chores(self._station, self._connector, self._limit)
+        ledger = self._central.ledger
+        self._commands = Commands(self._connector, ledger, lambda: self._session, context)
         self._wanted: tuple[float, float] | None = None
         self._wake = asyncio.Event()
 
@@ -44,7 +47,7 @@ class OcppCharger(ChargerDriver):
 
     async def serve(self) -> None:
         self._connector.on_news = self._pass_on
-        async with alongside(self._keep_limit(), self._do_chores()):
+        async with alongside(self._keep_limit(), self._do_chores(), self._commands.serve()):
             await super().serve()
 
     async def read(self) -> ChargerReading | None:
@@ -59,6 +62,10 @@ class OcppCharger(ChargerDriver):
         amps = tenths(self.charger.fallback_amps if level is None else level)
         if self._session and (self._wanted is None or amps < self._wanted[0]):
             self._session.connection.hurry()
+        if isinstance(self.setpoint, ChargerSetpoint) and self.charger.switch_phases:
+            # They outlast the setpoint, so that a lapse never switches under load.
+            record = self._connector.record
+            record.phases = self.setpoint.phases or record.phases
         self._wanted = amps, self.context.clock.now().mono + seconds
         self._wake.set()
 
@@ -92,7 +99,7 @@ class OcppCharger(ChargerDriver):
 
     async def probe(self) -> ChargerReading:
         self._connector.on_news = self._wake.set
-        self._central.transactions.is_read_only = True
+        self._central.ledger.is_read_only = True
         async with self.connected():
             with suppress(TimeoutError):
                 async with asyncio.timeout(PROBE_SECONDS):
@@ -109,6 +116,8 @@ class OcppCharger(ChargerDriver):
                 with suppress(LinkError):
                     for message in ("StatusNotification", "MeterValues"):
                         await session.ask_for(message, self._connector.number)
+                    if not self._connector.has_status:
+                        await session.ask_for("StatusNotification", None)
             else:
                 await self._wake.wait()
                 self._wake.clear()

@@ -6,12 +6,16 @@ from math import inf
 from edge.devices.ocpp.access import link_of
 from edge.devices.ocpp.connector import Connector, State
 from edge.devices.ocpp.limit import Limit
-from edge.devices.ocpp.session import SAMPLE_SECONDS, Session
+from edge.devices.ocpp.session import SAMPLE_SECONDS, WHOLE_STATION, Session
 from edge.devices.ocpp.station import Station
+from edge.devices.ocpp.terms import Token
 from edge.errors import LinkError
 
 _ASK_SECONDS = 30
 _START_TRIES = 3
+# After a connection with no status: when to ask in another way, and when to do without.
+_ASK_AGAIN_SECONDS = 2
+_PRESUME_SECONDS = 10
 
 
 class Chores:
@@ -19,37 +23,72 @@ class Chores:
         self._station = station
         self._connector = connector
         self._limit = limit
+        self._link = link_of(connector.charger)
         self._done: dict[str, float] = {}
         self._revision = -1
         self._start_tries = 0
-        self._may_start = link_of(connector.charger).remote_start and not station.access.needs_tag
 
     async def do(self, session: Session) -> None:
         connector, number = self._connector, self._connector.number
         if self._revision != connector.revision:
             self._revision = connector.revision
             self._done.clear()
-        # After a mere reconnection chargers say nothing unasked. The answer also proves the link.
-        await self._every(
-            _ASK_SECONDS, "status", lambda: session.ask_for("StatusNotification", number)
-        )
+        await self._learn_status(session)
         await self._every(0, "set-up", session.set_up)
-        is_overdue = self._station.clock.now().mono - connector.measured > 1.5 * SAMPLE_SECONDS
+        since_sample = self._station.clock.now().mono - connector.meter.measured
+        is_overdue = since_sample > 1.5 * SAMPLE_SECONDS
         if is_overdue and (connector.may_be_drawing or connector.state is State.UNKNOWN):
             await self._every(
                 SAMPLE_SECONDS, "sample", lambda: session.ask_for("MeterValues", number)
             )
         await self._every(_ASK_SECONDS, "read back", lambda: self._limit.read_back(session))
-        if connector.state not in (State.WAITING, State.OCCUPIED):
+        if not (token := self._token_to_start()):
             self._start_tries = 0
-        elif self._may_start and (self._limit.amps or self._limit.opening()):
+        elif self._limit.amps or self._limit.opening():
             # Only under a limit, or the car would begin at the charger's full current.
             seconds = _ASK_SECONDS if self._start_tries < _START_TRIES else 10 * _ASK_SECONDS
-            await self._every(seconds, "start", lambda: self._start(session))
+            await self._every(seconds, "start", lambda: self._start(session, token))
 
-    async def _start(self, session: Session) -> None:
+    @property
+    def _seconds_without_status(self) -> float:
+        connector = self._connector
+        return 0 if connector.has_status else self._station.clock.now().mono - connector.connected
+
+    async def _learn_status(self, session: Session) -> None:
+        connector, message = self._connector, "StatusNotification"
+        # After a mere reconnection chargers say nothing unasked. The answer also proves the link.
+        await self._every(
+            _ASK_SECONDS, "status", lambda: session.ask_for(message, connector.number)
+        )
+        if self._seconds_without_status >= _ASK_AGAIN_SECONDS or WHOLE_STATION in connector.faults:
+            await self._every(_ASK_SECONDS, "statuses", lambda: session.ask_for(message, None))
+        if self._seconds_without_status >= _PRESUME_SECONDS:
+            connector.presume()
+
+    def _token_to_start(self) -> Token | None:
+        """With which to start a transaction, if there is a car that should have one."""
+        connector, access, record = self._connector, self._station.access, self._connector.record
+        state, transaction = connector.state, connector.transaction
+        if state is State.UNKNOWN:
+            # With no word of a car, only a start can find out.
+            is_wanted = transaction.id is None and self._seconds_without_status >= _PRESUME_SECONDS
+        elif record.ended_by == "pause":
+            is_wanted = transaction.id is None and state not in (State.EMPTY, State.OUT_OF_ORDER)
+        else:
+            is_unauthorized = state is State.OCCUPIED and not transaction.is_authorized
+            is_wanted = state is State.WAITING or is_unauthorized
+        if not is_wanted or record.ended_by in ("driver", "command"):
+            return None
+        own = Token(self._link.start_tag)
+        if record.ended_by == "pause":
+            # It goes on under the card that began it, if that may still charge.
+            token = record.token or own
+            return token if access.verdict(token.tag) == "Accepted" else None
+        return own if self._link.remote_start and not access.needs_tag else None
+
+    async def _start(self, session: Session, token: Token) -> None:
         self._start_tries += 1
-        await session.start_transaction(self._connector.number, self._limit.opening())
+        await session.start_transaction(self._connector.number, token, self._limit.opening())
 
     async def _every(self, seconds: float, name: str, chore: Callable[[], Awaitable[None]]) -> None:
         mono = self._station.clock.now().mono

@@ -1,4 +1,4 @@
-"""What is known of one connector, and the readings that follow from it."""
+"""What is known of one connector and its car, and the readings that follow from it."""
 
 from collections.abc import Callable
 from enum import Enum, auto
@@ -6,17 +6,23 @@ from math import inf
 
 from edge.clock import Clock
 from edge.devices.ocpp.access import link_of
-from edge.devices.ocpp.samples import Flow, Sample, flow_of
+from edge.devices.ocpp.ledger import Record
+from edge.devices.ocpp.meter import Meter
+from edge.devices.ocpp.sampled_values import Value
+from edge.devices.ocpp.samples import Flow
+from edge.devices.ocpp.terms import Token, TransactionId
+from edge.devices.ocpp.transaction import Stop, Transaction
 from edge.messages import ChargerReading
 from edge.site.devices import Charger
-from edge.timeline import HOUR, stamp
+from edge.site.links.ocpp import OWN_TAG
+from edge.timeline import MINUTE, stamp
 
 _IDLE_REPEAT_SECONDS = 10
-_MEASURED_SECONDS = 75
-_COUNTING_SECONDS = 25
-
-# A number in OCPP 1.6, and text in 2.0.1.
-TransactionId = int | str
+# A charger that goes from Finishing to Preparing by itself does so sooner than this.
+_FINISHING_SECONDS = 2 * MINUTE
+# While it boots, a charger may say that it is empty before it has looked.
+_BOOTING_SECONDS = 15
+_FAULT_CHARACTERS = 200
 
 
 class State(Enum):
@@ -24,115 +30,256 @@ class State(Enum):
     EMPTY = auto()
     WAITING = auto()  # A car is there, and needs a transaction.
     OCCUPIED = auto()  # A car is there, and only the meter can tell whether it charges.
-    RESTING = auto()
     CHARGING = auto()
+    SUSPENDED_BY_CAR = auto()
+    SUSPENDED_BY_CHARGER = auto()
+    FINISHED = auto()
     OUT_OF_ORDER = auto()  # This says nothing of a car.
 
 
 _LIVE = (State.CHARGING, State.OCCUPIED)
+SUSPENDED = (State.SUSPENDED_BY_CAR, State.SUSPENDED_BY_CHARGER)
+_AT_REST = (State.EMPTY, State.WAITING, State.FINISHED, State.OUT_OF_ORDER)
 
 
 class Connector:
-    def __init__(self, charger: Charger, clock: Clock) -> None:
+    def __init__(self, charger: Charger, record: Record, clock: Clock) -> None:
         self.charger = charger
+        self.record = record
         self.number = link_of(charger).connector
+        self.meter = Meter(charger, clock)
+        self.transaction = Transaction(record, clock)
         self.on_news: Callable[[], None] = lambda: None
         # Goes up whenever the charger may have lost its profiles.
         self.revision = 0
         self.state = State.UNKNOWN
-        self.transaction: TransactionId | None = None
-        self.flow: Flow | None = None
-        self.measured = -inf
+        # Since the station last connected or booted, and when that was.
+        self.has_status, self.connected = False, clock.now().mono
+        # By where in the station each was reported.
+        self.faults: dict[str, str] = {}
         self.doubt: str | None = None
         self._clock = clock
-        self._ended: TransactionId | None = None
-        self._plugged = False
-        self._is_fresh = False
+        self._before_gap = State.UNKNOWN
+        self._plugged = record.transaction is not None or record.ended_by is not None
+        # The car has left, and its cable may still be in the charger.
+        self._is_disconnected = False
+        # If the car has left, it was not just now, so the next plug-in is another car's.
+        self._may_have_left = False
+        self._finished = inf
+        self._booted = -inf
+        self._departure: ChargerReading | None = None
+        self._is_due = False
         self._reported = -inf
-        self._energy_kwh: float | None = None
-        self._soc: float | None = None
-        self._last: tuple[float | None, Sample] | None = None
-        self._metered = -inf
-        self._counted: tuple[float, float] | None = None
 
-    def reset(self) -> None:
-        """After a boot or a gap in the connection, nothing heard before still holds."""
-        self.revision += 1
-        self.enter(State.UNKNOWN)
+    @property
+    def phases(self) -> int:
+        """How many are switched on."""
+        return (self.charger.switch_phases and self.record.phases) or self.charger.phases
 
-    def begin(self, transaction: TransactionId | None) -> None:
-        self.transaction, self._ended = transaction, None
-        self.revision += 1
-        self.on_news()
-
-    def join(self, transaction: TransactionId) -> None:
-        """Learn of one that is under way. Some chargers go on naming one that has ended."""
-        if transaction not in (self.transaction, self._ended):
-            self.transaction = transaction
-            self.on_news()
-
-    def leave(self, transaction: TransactionId | None) -> None:
-        if transaction is not None and transaction == self.transaction:
-            self.transaction, self._ended = None, transaction
-            self.on_news()
-
-    def enter(self, state: State) -> None:
-        if state is not self.state:
-            # A late status does not undo the measurement that showed the charging first.
-            if state not in _LIVE:
-                self.flow, self.measured, self._is_fresh = None, -inf, False
-            self.state, self._reported, self._counted = state, -inf, None
-            if state not in (State.UNKNOWN, State.OUT_OF_ORDER):
-                self._plugged = state is not State.EMPTY
-            if not self._plugged:
-                self._soc = None
-        self.on_news()
-
-    def measure(self, sample: Sample, stamped: float | None) -> None:
-        if stamped is not None and (stamped, sample) == self._last:
-            return  # Asked for a new sample, some chargers send their last one again.
-        self._last, mono = (stamped, sample), self._clock.now().mono
-        self._energy_kwh = sample.energy_kwh or self._energy_kwh
-        self._soc = sample.soc or self._soc
-        flow = sample.flow
-        if flow:
-            self._metered = mono
-        elif sample.energy_kwh and mono - self._metered > _MEASURED_SECONDS:
-            flow = self._flow_by_counter(sample.energy_kwh, mono)
-        if flow and self.state is not State.EMPTY:
-            if self.state in (State.UNKNOWN, State.OCCUPIED) and max(flow.amps) >= 1:
-                self.state, self._plugged = State.CHARGING, True
-            self.flow, self.measured, self._is_fresh = flow, mono, True
-            self.on_news()
-
-    def reading(self) -> ChargerReading | None:
-        """Each measurement once. Zero is repeated, but only while the status vouches for it."""
-        now = self._clock.now()
-        if self.state is State.UNKNOWN:
-            return None
-        if self._is_fresh and self.flow:
-            flow = self.flow
-        elif self.may_be_drawing or now.mono - self._reported < _IDLE_REPEAT_SECONDS:
-            return None
-        else:
-            flow = Flow((0.0,) * self.charger.phases, 0.0)
-        soc, self._soc = self._soc, None
-        self._is_fresh, self._reported = False, now.mono
-        soc = soc if self._plugged else None
-        return ChargerReading(stamp(now.utc), self._plugged, *flow, self._energy_kwh, soc)
+    @property
+    def is_plugged(self) -> bool:
+        return self._plugged
 
     @property
     def may_be_drawing(self) -> bool:
-        is_recent = self._clock.now().mono - self.measured < _MEASURED_SECONDS
-        is_flowing = self.flow is not None and max(self.flow.amps) >= 1
-        return self.state in _LIVE or (is_recent and is_flowing)
+        return self.state in _LIVE or self.meter.is_drawing
 
-    def _flow_by_counter(self, energy_kwh: float, mono: float) -> Flow | None:
-        """For a charger that measures only energy."""
-        before_kwh, since = self._counted = self._counted or (energy_kwh, mono)
-        if mono - since < _COUNTING_SECONDS:
+    def reset(self, *, is_boot: bool = False) -> None:
+        """After a boot or a gap in the connection, nothing heard before is sure to hold."""
+        self.revision += 1
+        if is_boot:
+            self._before_gap, self._finished, self.faults = State.UNKNOWN, inf, {}
+            self._booted = self._clock.now().mono
+        elif self.state is not State.UNKNOWN:
+            self._before_gap = self.state
+        self.has_status, self.connected = False, self._clock.now().mono
+        self.transaction.is_watched = False
+        self.meter.forget_counter()
+        self._move(State.UNKNOWN)
+
+    def enter(self, state: State) -> None:
+        """As the charger's status says."""
+        self.has_status = True
+        if state is State.FINISHED and self._is_disconnected:
+            state = State.EMPTY
+        elif state is State.WAITING and self._is_plugged_in_anew():
+            self._see_off()
+        elif state is State.CHARGING or state in SUSPENDED:
+            self.transaction.is_watched, self.transaction.is_suspended = True, state in SUSPENDED
+        elif state is State.EMPTY and not self._plugged and self.transaction.id is None:
+            self._forget_car()
+        self._move(state)
+
+    def presume(self) -> None:
+        """For a charger that gives no status: nothing has changed, or it would have said so."""
+        if self.transaction.id is not None and self.state in (State.UNKNOWN, State.OCCUPIED):
+            self._move(State.SUSPENDED_BY_CAR if self.record.is_paused else State.OCCUPIED)
+        elif self.state is State.UNKNOWN and self._before_gap in _AT_REST:
+            self._move(self._before_gap)
+
+    def note_fault(self, source: str, words: str | None) -> None:
+        if words == self.faults.get(source):
+            return
+        self.faults.pop(source, None)
+        if words and len("".join(self.faults.values())) < _FAULT_CHARACTERS:
+            self.faults[source] = words
+        self._reported = -inf
+
+    def begin(
+        self,
+        transaction: TransactionId | None,
+        token: Token | None,
+        energy_kwh: float | None,
+        *,
+        has_car: bool = True,
+    ) -> None:
+        if transaction is not None and transaction == self.transaction.id:
+            return  # The charger missed our answer.
+        tags = {token and token.tag, self.transaction.tag}
+        is_other_card = len({tag.casefold() for tag in tags if tag and tag != OWN_TAG}) > 1
+        if self._may_have_left or is_other_card:
+            self._see_off()
+        if not self._plugged:
+            self.meter.forget_counter()
+        self.revision += 1
+        self._finished = inf
+        self.transaction.begin(transaction)
+        if token:
+            self.transaction.authorize(token)
+        if has_car:
+            self._plug_in()
+        self.meter.count_start(energy_kwh)
+        # At once, so that the stay counts from this value and not from the first sample.
+        self._is_due = energy_kwh is not None
+        is_behind = has_car and (self.state is State.UNKNOWN or self.state in _AT_REST)
+        self._move(State.OCCUPIED if is_behind else self.state)
+
+    def join(self, transaction: TransactionId) -> None:
+        if self.transaction.join(transaction, is_charging=self.state is State.CHARGING):
+            self.on_news()
+
+    def end(self, transaction: TransactionId | None, stop: Stop) -> None:
+        is_over = transaction is not None and transaction == self.transaction.ended_id
+        has_leapt = self.meter.count_stop(stop.energy_kwh)
+        is_late = has_leapt or stop.is_old or not self.transaction.is_watched
+        self._is_due = stop.energy_kwh is not None
+        self.transaction.close(has_stopped=True)
+        if is_over or self.state is State.EMPTY:
+            # A status has overtaken this message, which adds only the last counter.
+            if not self._plugged:
+                self._may_have_left |= is_late and not stop.is_interruption
+                self._forget_car()
+            self.on_news()
+            return
+        self.transaction.note_stop(stop, is_late=is_late, safe_amps=self.charger.fallback_amps)
+        self.meter.forget_flow()
+        ended_by = self.record.ended_by
+        self._is_disconnected = stop.reason == "EVDisconnected" and ended_by != "pause"
+        if self._is_disconnected or ended_by == "driver":
+            self._may_have_left = is_late or not self.has_status
+            self._finished = -inf if is_late else self._finished
+        if self.state is State.OUT_OF_ORDER:
+            self.on_news()
+        elif self.state is State.WAITING:
+            self.enter(State.WAITING)
+        else:
+            self._move(State.EMPTY if self._is_disconnected else State.FINISHED)
+
+    def measure(self, values: list[Value], stamped: float | None, *, in_transaction: bool) -> None:
+        """A sample shows a car too, for a charger whose status is missing or was lost."""
+        has_flow = self.meter.take(values, stamped, self.phases)
+        is_drawing, state = has_flow and self.meter.is_drawing, self.state
+        is_vague = state in (State.UNKNOWN, State.OCCUPIED)
+        if is_drawing and (is_vague or (in_transaction and state in (State.EMPTY, State.WAITING))):
+            state = State.CHARGING
+        elif in_transaction and is_vague:
+            state = State.OCCUPIED
+        if state is State.EMPTY:
+            self.meter.forget_flow()
+            return
+        self.transaction.is_watched |= in_transaction or is_drawing
+        self._is_due |= has_flow and state is not State.UNKNOWN
+        self._move(state)
+
+    def reading(self) -> ChargerReading | None:
+        """Each measurement once. Zero is repeated, but only while the status vouches for it."""
+        if departure := self._departure:
+            self._departure = None
+            return departure
+        mono = self._clock.now().mono
+        is_repeat = not self.may_be_drawing and mono - self._reported >= _IDLE_REPEAT_SECONDS
+        if self.state is State.UNKNOWN or not (self._is_due or is_repeat):
             return None
-        self._counted = energy_kwh, mono
-        power_kw = (energy_kwh - before_kwh) * HOUR / (mono - since)
-        is_possible = 0 <= power_kw <= 2 * self.charger.max_kw
-        return flow_of(power_kw, {}, self.charger) if is_possible else None
+        reading = self._reading(self.meter.flow if self._is_due else None)
+        self._is_due, self._reported, self.meter.soc = False, mono, None
+        return reading
+
+    def _reading(self, flow: Flow | None, *, departed: bool = False) -> ChargerReading:
+        return ChargerReading(
+            stamp(self._clock.now().utc),
+            self._plugged,
+            *(flow or Flow((0.0,) * self.charger.phases, 0.0)),
+            energy_kwh=self.meter.energy_kwh,
+            soc=self.meter.soc if self._plugged else None,
+            tag=self.transaction.tag if self._plugged else None,
+            fault="; ".join(self.faults.values())[:_FAULT_CHARACTERS] or None,
+            departed=departed,
+        )
+
+    def _move(self, state: State) -> None:
+        if state is not self.state:
+            # A late status does not undo the measurement that showed the charging first.
+            if state not in _LIVE:
+                self.meter.forget_flow()
+            if state is State.EMPTY:
+                self._unplug()
+            elif state not in (State.UNKNOWN, State.OUT_OF_ORDER):
+                self._plug_in()
+            if state is State.FINISHED:
+                self._finished = min(self._finished, self._clock.now().mono)
+            elif state is not State.UNKNOWN:
+                self._finished = inf
+            self._is_due &= state is not State.UNKNOWN
+            self.state, self._reported = state, -inf
+        self.on_news()
+
+    def _is_plugged_in_anew(self) -> bool:
+        """A cable that stays in the charger keeps it from ever saying that it is empty."""
+        is_resumable = self.record.ended_by == "pause" and self.state is not State.UNKNOWN
+        return not is_resumable and self._clock.now().mono - self._finished > _FINISHING_SECONDS
+
+    def _plug_in(self) -> None:
+        if not self._plugged:
+            if self._may_have_left:
+                self._see_off()
+            if self.transaction.id is None:
+                self._forget_car()
+                if self.state is not State.UNKNOWN:
+                    self.meter.forget_counter()
+            self._plugged, self._is_disconnected = True, False
+        self._booted = -inf
+
+    def _unplug(self) -> None:
+        if self._plugged:
+            self._may_have_left |= self.state is State.UNKNOWN and not self._is_booting
+            self._forget_car()
+        self._plugged, self.meter.soc = False, None
+
+    @property
+    def _is_booting(self) -> bool:
+        return self._clock.now().mono - self._booted < _BOOTING_SECONDS
+
+    def _forget_car(self) -> None:
+        if not self._is_booting:
+            self.record.token = self.record.ended_by = None
+
+    def _see_off(self) -> None:
+        """End the last car's stay at its last counter, before anything is said of the next."""
+        self._booted = -inf
+        self._unplug()
+        self._forget_car()
+        self._may_have_left, self._finished = False, inf
+        self._departure = self._reading(None, departed=True)
+        self.on_news()
+        self.meter.forget_counter()
+        self.state = State.EMPTY

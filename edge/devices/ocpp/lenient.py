@@ -11,7 +11,9 @@ def table(value: object) -> Payload:
 
 
 def tables(value: object) -> list[Payload]:
-    return [item for item in value if isinstance(item, dict)] if isinstance(value, list) else []
+    """Some chargers send a list of one without its brackets."""
+    items = value if isinstance(value, list) else [value]
+    return [item for item in items if isinstance(item, dict)]
 
 
 def text(value: object) -> str:

@@ -1,29 +1,22 @@
-"""Keeps one connector at its limit, in whichever shape of profile its station takes."""
+"""Keeps one connector at its limit, in whichever shape of profile its charger obeys."""
 
+import logging
 from math import inf
-from typing import NamedTuple
 
 from edge.devices.ocpp import profiles
-from edge.devices.ocpp.access import link_of
-from edge.devices.ocpp.connector import Connector, TransactionId
-from edge.devices.ocpp.session import Profile, Session, Unit
-from edge.devices.ocpp.shapes import Shape, Shapes
+from edge.devices.ocpp.connector import Connector
+from edge.devices.ocpp.judge import Judge, Verdict
+from edge.devices.ocpp.session import Profile, Session
+from edge.devices.ocpp.shapes import Shapes
 from edge.devices.ocpp.station import Station
+from edge.devices.ocpp.terms import Shape, TransactionId
+from edge.devices.ocpp.trials import Trials
+from edge.devices.ocpp.writer import Reply, Writer
 from edge.errors import LinkError
-from edge.timeline import DAY
 
-# A profile outlives its setpoint by this, so that not every renewal is a write to flash.
-GRACE_SECONDS = 60
+log = logging.getLogger(__name__)
+
 _RETRY_SECONDS = 20
-_SETTLING_SECONDS = 20
-
-
-class _Written(NamedTuple):
-    amps: float
-    at: float
-    until: float
-    start: float
-    skew_seconds: float
 
 
 class Limit:
@@ -31,12 +24,16 @@ class Limit:
         self._station = station
         self._connector = connector
         self._clock = station.clock
-        self._circumstances: object = None
+        self._shapes = Shapes(station, connector)
+        self._writer = Writer(station, connector)
+        self._judge = Judge(connector)
+        self._trials = Trials(station, self._shapes)
+        self._shape: Shape | None = None
+        self._revision = -1
+        self._abilities: object = None
+        self._skew_seconds = 0.0
         self._transaction: TransactionId | None = None
-        self._shapes = Shapes(station, link_of(connector.charger).tx_profile)
         self._wanted_amps = 0.0
-        self._written: _Written | None = None
-        self._default_unit: Unit | None = None
         self._refused = (0.0, -inf)
         self._disagreement: float | None = None
         self._may_clear = True
@@ -45,114 +42,170 @@ class Limit:
     @property
     def amps(self) -> float | None:
         """What the charger is known to have accepted."""
-        return self._written.amps if self._written else None
+        written = self._writer.written
+        return written.amps if written and written.is_accepted else None
 
     @property
     def lapses(self) -> bool:
-        return self._shapes.lapses
+        return self._shape is not None and self._shape.lapses and not self._trials.shape
 
     def opening(self) -> Profile | None:
-        """What a remote start must carry, if a car may charge and no limit can be set before."""
-        if self._written or not self._wanted_amps or not self._shapes.needs_transaction:
+        """What a remote start must carry, if a car may charge and no limit is sure to be set."""
+        is_unsure = self._writer.written is not None or self._shapes.needs_transaction
+        if self.amps is not None or not self._wanted_amps or not is_unsure:
             return None
         return profiles.opening(self._connector, self._shapes.for_transaction, self._wanted_amps)
 
     async def hold(self, session: Session, amps: float, until: float) -> None:
         self._wanted_amps, mono = amps, self._clock.now().mono
         self._notice_changes()
+        must_stop = self._weigh_current(mono)
         refused_amps, retry = self._refused
-        if self._holds(amps, until) or (amps >= refused_amps and mono < retry):
-            return
-        self._written = None
-        if self._must_clear:
-            self._must_clear = False
-            for purpose in ("TxProfile", "TxDefaultProfile"):
-                await session.clear_profiles(self._connector.number, purpose)
-        for shape in self._shapes.to_try(in_transaction=self._transaction is not None):
-            if self._connector.transaction != self._transaction:
-                return  # The news calls this again, and other shapes then apply.
-            if await self._write(session, shape, amps, until):
-                self._shapes.adopt(shape)
-                return
-        if self._shapes.needs_transaction and self._transaction is None:
-            self._refused = 0, inf  # Nothing can be limited until one begins.
-            return
-        self._refused = amps, mono + _RETRY_SECONDS
-        words = "it refuses every kind of charging profile; is smart charging turned on?"
-        hint = "If it takes one only during a transaction, set tx_profile = true"
-        raise LinkError(f"{words} {hint}" if self._transaction is None else words)
+        try:
+            if not self._writer.holds(amps, until) and (amps < refused_amps or mono >= retry):
+                await self._write(session, amps, until)
+        finally:
+            await self._station.ledger.save()
+        if must_stop and not amps:
+            await self._stop_for_pause(session)
 
     async def read_back(self, session: Session) -> None:
-        """If the charger is not at its limit, have the next `hold` write it again."""
-        written, shape, connector = self._written, self._shapes.current, self._connector
-        if not written or not shape:
+        """If the charger says that it is not at its limit, have the next `hold` write it again."""
+        written, connector = self._writer.written, self._connector
+        if not written:
             return
-        reported = await session.limit_in_force(connector.number, shape.unit)
-        if self._written is not written:
+        reported = await session.limit_in_force(connector.number, written.shape.unit)
+        if not reported or self._writer.written is not written:
             return
-        amps = written.amps
-        if reported:
-            limit, unit = reported
-            amps = limit / connector.charger.kw_per_amp / 1000 if unit == "W" else limit
-        has_settled = connector.measured > written.at + _SETTLING_SECONDS
-        drawn_amps = max(connector.flow.amps) if connector.flow and has_settled else 0
-        if is_overdrawn := drawn_amps > written.amps + 2:
-            amps = max(amps, drawn_amps)
+        limit, unit = reported
+        amps = limit / (connector.charger.volts * written.phases) if unit == "W" else limit
         if abs(amps - written.amps) < 1:
             self._disagreement = None
             return
-        has_tried_all = amps < written.amps or not self._may_clear
-        if amps == self._disagreement and has_tried_all and not is_overdrawn:
+        may_clear = self._may_clear and self._is_idle
+        if amps == self._disagreement and (amps < written.amps or not may_clear):
             return  # A limit of the charger's own, or a wrong report: more writes only wear it.
         if amps > written.amps and (self._disagreement or 0) > written.amps:
             self._station.warn("limit", f"allows {amps:.1f} A though told {written.amps:g} A")
             # An earlier central system may have left a profile that outranks ours.
-            self._must_clear, self._may_clear = self._may_clear, False
-        self._disagreement, self._written, self._default_unit = amps, None, None
+            self._must_clear = may_clear
+        self._disagreement = amps
+        self._writer.forget()
+
+    @property
+    def _is_idle(self) -> bool:
+        """Whether a moment with no profile would let no car draw."""
+        return self._connector.transaction.id is None and not self._connector.may_be_drawing
 
     def _notice_changes(self) -> None:
-        station, connector = self._station, self._connector
-        circumstances = (connector.revision, station.prefers_watts, station.top_stack_level)
-        is_other_transaction = connector.transaction != self._transaction
+        station, connector, written = self._station, self._connector, self._writer.written
+        abilities = station.prefers_watts, station.top_stack_level
+        is_other_transaction = connector.transaction.id != self._transaction
         # A default profile outlives a transaction, and need not be written again for that alone.
-        is_lost = is_other_transaction and (self._shapes.needs_transaction or not self._written)
-        self._transaction = connector.transaction
-        if circumstances != self._circumstances or is_lost:
-            self._circumstances, self._refused, self._may_clear = circumstances, (0, -inf), True
-            self._written = self._shapes.current = self._default_unit = self._disagreement = None
+        outlives = written and not (self._shapes.needs_transaction or self._trials.shape)
+        is_reset = connector.revision != self._revision or abilities != self._abilities
+        if is_other_transaction:
+            self._judge.first_amps = written.amps if written else None
+        if is_reset or (is_other_transaction and not outlives):
+            self._shapes.review(has_new_abilities=abilities != self._abilities)
+            self._refused, self._may_clear, self._disagreement = (0, -inf), True, None
+            self._writer.forget()
+            self._judge.restart()
+        if is_other_transaction:
+            self._trials.end_transaction(by_pause=connector.record.ended_by == "pause")
+        if station.skew.seconds != self._skew_seconds:
+            self._judge.restart()  # By its clock, what was sent may not have been in force.
+        self._revision, self._abilities = connector.revision, abilities
+        self._transaction, self._skew_seconds = connector.transaction.id, station.skew.seconds
 
-    def _holds(self, amps: float, until: float) -> bool:
-        written, skew = self._written, self._station.skew
-        return (
-            written is not None
-            and written.amps == amps
-            and (written.until == inf or until <= written.until <= until + 2 * GRACE_SECONDS)
-            and written.skew_seconds == skew.seconds
-            and written.start <= max(self._clock.now().utc + skew.least_seconds, 0)
-        )
-
-    async def _write(self, session: Session, shape: Shape, amps: float, until: float) -> bool:
-        connector, now, skew = self._connector, self._clock.now(), self._station.skew
-        # Backdated, so that it applies at once on a clock that is slower than we know.
-        start = max(int(now.utc + skew.least_seconds - DAY), 0)
-        lapses = amps != profiles.tenths(connector.charger.fallback_amps)
-        until = until + GRACE_SECONDS if lapses else inf
-        end = int(now.utc + skew.seconds + until - now.mono) if lapses else None
-        written = _Written(amps, now.mono, until, start, skew.seconds)
-        if shape.form != "stacked":
-            self._default_unit = None
-        elif not await self._ensure_default(session, shape.unit, start):
+    def _weigh_current(self, mono: float) -> bool:
+        """Have the limit written anew if need be. True if no profile is left that may hold it."""
+        verdict, trials = self._judge.verdict(mono), self._trials
+        if self._shape is None:
             return False
-        profile = profiles.limit(connector, shape, amps, start, end)
-        if await session.set_profile(connector.number, profile):
-            self._written = written
-        return self._written is not None
+        is_at_default, in_transaction = self._judge.is_at_default, self._transaction is not None
+        if not trials.weigh(self._shape, verdict, is_at_default, in_transaction):
+            return False
+        self._writer.forget()
+        self._judge.restart()
+        if verdict is Verdict.EXCEEDED:
+            self._writer.note_ignored()
+        is_in_vain = verdict is Verdict.EXCEEDED and trials.are_in_vain
+        # The car is as good as unlimited already, so a clearing takes nothing from it.
+        self._must_clear = is_in_vain and self._may_clear and not is_at_default
+        return is_in_vain
 
-    async def _ensure_default(self, session: Session, unit: Unit, start: int) -> bool:
-        for profile in profiles.defaults(self._connector, unit, start):
-            if self._default_unit == unit or await session.set_profile(
-                self._connector.number, profile
-            ):
-                self._default_unit = unit
+    async def _write(self, session: Session, amps: float, until: float) -> None:
+        if self._must_clear:
+            self._must_clear = self._may_clear = False
+            await self._writer.clear(session)
+        if await self._write_trial(session, amps, until) or await self._search(
+            session, amps, until
+        ):
+            return None
+        if self._shapes.needs_transaction and self._transaction is None:
+            self._refused = 0, inf  # Nothing can be limited until one begins.
+            return None
+        if session.refuses_duplicates and self._may_clear and self._is_idle:
+            self._must_clear = True  # Someone else's profile may have the place of ours.
+            return await self._write(session, amps, until)
+        self._refused = amps, self._clock.now().mono + _RETRY_SECONDS
+        words = "it refuses every kind of charging profile; is smart charging turned on?"
+        hint = "If it takes one only during a transaction, set tx_profile = true"
+        raise LinkError(f"{words} {hint}" if self._transaction is None else words)
+
+    async def _write_trial(self, session: Session, amps: float, until: float) -> bool:
+        while shape := self._trials.shape:
+            if not shape.replaces_default and shape.form != "stacked":
+                await self._writer.restore_default(session, self._trials.unit)
+            await self._writer.write(session, shape, amps, until)
+            if self._is_taken(shape):
                 return True
+            self._trials.skip()
         return False
+
+    async def _search(self, session: Session, amps: float, until: float) -> bool:
+        """For the first shape that the charger takes. False if there is none."""
+        in_transaction, tried = self._transaction is not None, set[Shape]()
+        shapes = self._shapes.to_try(in_transaction=in_transaction)
+        while shape := next((each for each in shapes if each not in tried), None):
+            if self._connector.transaction.id != self._transaction:
+                return True  # The news calls this again, and other shapes then apply.
+            reply = await self._writer.write(session, shape, amps, until)
+            if self._is_taken(shape):
+                was_searched_for = bool(tried) and reply is Reply.ACCEPTED
+                self._shapes.note_accepted(shape, was_searched_for=was_searched_for)
+                return True
+            tried.add(shape)
+            if reply is Reply.NONE:
+                shapes = self._shapes.after_silence(shape, in_transaction=in_transaction) + shapes
+        return False
+
+    def _is_taken(self, shape: Shape) -> bool:
+        """Where a silence says nothing against the shape, the current will tell."""
+        writer, written = self._writer, self._writer.written
+        if written and not written.is_accepted:
+            self._station.warn("silence", "it did not answer SetChargingProfile")
+        if not written or not (
+            written.is_accepted or writer.is_mute or self._shapes.is_known(shape)
+        ):
+            writer.written = None
+            return False
+        if shape != self._shape:
+            self._judge.restart()
+            if not shape.lapses and not self._trials.shape:
+                self._station.warn("lapse", "its limits will not lapse if the gateway dies")
+        self._shape = shape
+        self._judge.note_limit(written.amps, written.at)
+        return True
+
+    async def _stop_for_pause(self, session: Session) -> None:
+        """The last resort. The transaction is started again when the pause is over."""
+        connector = self._connector
+        if (transaction := connector.transaction.id) is not None and not connector.record.ended_by:
+            log.warning(
+                "OCPP station %s: ending its transaction to pause it", self._station.identity
+            )
+            connector.record.ended_by = "pause"
+            if not await session.stop_transaction(transaction):
+                connector.record.ended_by = None

@@ -2,24 +2,29 @@
 
 from math import floor
 
+from msgspec.structs import replace
+
 from edge.devices.ocpp.connector import Connector
 from edge.devices.ocpp.lenient import Payload
-from edge.devices.ocpp.session import Profile, Unit
-from edge.devices.ocpp.shapes import Shape
+from edge.devices.ocpp.session import Profile
+from edge.devices.ocpp.terms import Shape, Unit
 
 
-def defaults(connector: Connector, unit: Unit, start: int) -> list[Profile]:
-    """Either will do. The relative one holds even if the charger loses the date."""
+def default_id(connector: Connector) -> int:
+    return 10 * connector.number
+
+
+def default(connector: Connector, unit: Unit, start: int | None) -> Profile:
     periods = [_period(connector, unit, 0, connector.charger.fallback_amps)]
-    return [Profile(10 * connector.number, 0, unit, periods, begins) for begins in (None, start)]
+    return Profile(default_id(connector), 0, unit, periods, start)
 
 
 def limit(connector: Connector, shape: Shape, amps: float, start: int, end: int | None) -> Profile:
-    """It keeps one id in every shape, so that each limit replaces the last."""
+    """It has one id in every shape, so that each limit replaces the last."""
     periods = [_period(connector, shape.unit, 0, amps)]
-    profile = Profile(10 * connector.number + 1, shape.stack_level, shape.unit, periods)
-    if shape.purpose == "TxProfile":
-        profile = profile._replace(purpose=shape.purpose, transaction=connector.transaction)
+    profile = Profile(default_id(connector) + 1, shape.stack_level, shape.unit, periods)
+    if shape.is_for_transaction:
+        profile = profile._replace(purpose=shape.purpose, transaction=connector.transaction.id)
     if shape.form == "stacked":
         return profile._replace(start=start, end=end)
     if shape.form == "stepped":
@@ -32,17 +37,20 @@ def limit(connector: Connector, shape: Shape, amps: float, start: int, end: int 
 
 def opening(connector: Connector, shape: Shape, amps: float) -> Profile:
     """For a transaction that has no id yet. It cannot lapse, so it is at most the safe current."""
-    amps = min(amps, connector.charger.fallback_amps)
-    profile = limit(connector, shape._replace(form="constant"), amps, 0, None)
+    most_amps = connector.charger.fallback_amps
+    if connector.record.ended_by == "pause":
+        most_amps = most_amps or connector.charger.min_amps  # Or this one would end as well.
+    profile = limit(connector, replace(shape, form="constant"), min(amps, most_amps), 0, None)
     return profile._replace(transaction=None)
 
 
 def _period(connector: Connector, unit: Unit, second: int, amps: float) -> Payload:
-    charger = connector.charger
-    if unit == "W":
-        watts = round(amps * charger.kw_per_amp * 1000)
-        return {"startPeriod": second, "limit": watts, "numberPhases": charger.phases}
-    return {"startPeriod": second, "limit": tenths(amps)}
+    charger, phases = connector.charger, connector.phases
+    limit = round(amps * charger.volts * phases) if unit == "W" else tenths(amps)
+    period: Payload = {"startPeriod": second, "limit": limit}
+    if unit == "W" or charger.switch_phases:
+        period["numberPhases"] = phases
+    return period
 
 
 def tenths(amps: float) -> float:

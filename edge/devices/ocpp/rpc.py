@@ -16,6 +16,7 @@ from websockets.asyncio.server import ServerConnection
 from websockets.exceptions import ConnectionClosed
 
 from edge.clock import Clock
+from edge.devices.ocpp.frame_log import FrameLog
 from edge.devices.ocpp.lenient import Payload, table, text
 from edge.errors import LinkError
 from edge.logs import Throttle
@@ -23,6 +24,7 @@ from edge.logs import Throttle
 log = logging.getLogger(__name__)
 
 ANSWER_SECONDS = 15
+IMPATIENT_SECONDS = 3.0
 HURRIED_SECONDS = 1.0
 BURST_MESSAGES = 100
 MESSAGES_PER_SECOND = 20
@@ -31,33 +33,47 @@ MESSAGES_PER_SECOND = 20
 Responder = Callable[[str, Payload], Awaitable[Payload | None]]
 
 
+class Unanswered(LinkError):
+    """A call had all its time, and got no answer."""
+
+
 class Connection:
-    def __init__(self, name: str, socket: ServerConnection, clock: Clock) -> None:
+    def __init__(
+        self, name: str, socket: ServerConnection, clock: Clock, frames: FrameLog | None = None
+    ) -> None:
         self.name = name
         self.heard = clock.now().mono
         self._socket = socket
         self._clock = clock
+        self._frames = frames
         self._throttle = Throttle(log)
         # OCPP allows one call at a time. Only one that is not urgent may queue for its turn.
         self._turn, self._chores = asyncio.Lock(), asyncio.Lock()
+        # No call overtakes the answer to what caused it, which may hold a transaction's id.
+        self._answering = asyncio.Lock()
         self._awaited: dict[str, asyncio.Future[Payload | None]] = {}
         self._patience: asyncio.Timeout | None = None
         self._paced_until = self._hurried_until = 0.0
 
-    async def call(self, action: str, payload: Payload, *, urgent: bool = False) -> Payload:
+    async def call(
+        self, action: str, payload: Payload, *, urgent: bool = False, is_patient: bool = True
+    ) -> Payload:
         """The answer, which is empty if it was an error. With none, raises LinkError."""
         async with nullcontext() if urgent else self._chores, self._turn:
-            key = str(uuid4())
+            key, now = str(uuid4()), asyncio.get_running_loop().time()
             answer = self._awaited[key] = asyncio.Future[Payload | None]()
-            is_hurried = not urgent and asyncio.get_running_loop().time() < self._hurried_until
-            seconds = HURRIED_SECONDS if is_hurried else ANSWER_SECONDS
+            due = now + (ANSWER_SECONDS if is_patient else IMPATIENT_SECONDS)
+            is_hurried = not urgent and now < self._hurried_until
+            patience = asyncio.timeout_at(now + HURRIED_SECONDS if is_hurried else due)
             try:
-                async with asyncio.timeout(seconds) as self._patience:
-                    await self._socket.send(Call(key, action, payload).to_json())
+                async with patience as self._patience:
+                    async with self._answering:
+                        await self._send(Call(key, action, payload).to_json())
                     if (result := await answer) is not None:
                         return result
             except TimeoutError:
-                raise LinkError(f"it did not answer {action}") from None
+                error = Unanswered if patience.when() == due else LinkError
+                raise error(f"it did not answer {action}") from None
             except ConnectionClosed:
                 pass
             finally:
@@ -86,20 +102,28 @@ class Connection:
                 if not answer.done():
                     answer.set_result(None)
 
+    async def _send(self, frame: str) -> None:
+        if self._frames:
+            self._frames.write(self.name, "<-", frame)
+        await self._socket.send(frame)
+
     async def _take(self, frame: str | bytes, respond: Responder) -> None:
+        if self._frames:
+            self._frames.write(self.name, "->", frame)
         try:
             message = unpack(frame)
         except (OCPPError, ValueError, KeyError, RecursionError):
             self._throttle.warn("frame", f"{self.name}: ignoring a message that is not OCPP")
             return await self._pace()
         if isinstance(message, Call):
-            result = await respond(text(message.action), table(message.payload))
-            reply = (
-                CallError(message.unique_id, "NotImplemented", "", {})
-                if result is None
-                else CallResult(message.unique_id, result)
-            )
-            await self._socket.send(reply.to_json())
+            async with self._answering:
+                result = await respond(text(message.action), table(message.payload))
+                reply = (
+                    CallError(message.unique_id, "NotImplemented", "", {})
+                    if result is None
+                    else CallResult(message.unique_id, result)
+                )
+                await self._send(reply.to_json())
         elif (answer := self._awaited.get(text(message.unique_id))) and not answer.done():
             return answer.set_result(table(getattr(message, "payload", None)))
         return await self._pace()

@@ -3,7 +3,6 @@
 import asyncio
 import errno
 import logging
-import ssl
 from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
 from http import HTTPStatus
@@ -15,13 +14,15 @@ from websockets.typing import Subprotocol
 
 from edge.devices.adapter import Context
 from edge.devices.ocpp.access import Access, identity_of
+from edge.devices.ocpp.frame_log import FrameLog
+from edge.devices.ocpp.handshake import is_web_page, tls_context
+from edge.devices.ocpp.ledger import Ledger
 from edge.devices.ocpp.rpc import Connection
 from edge.devices.ocpp.session import Session
 from edge.devices.ocpp.station import Station
-from edge.devices.ocpp.transactions import Transactions
 from edge.devices.ocpp.v16 import Session16
 from edge.devices.ocpp.v201 import Session201
-from edge.errors import InputError, LinkError
+from edge.errors import LinkError
 from edge.logs import Throttle, printable
 from edge.site.devices import Charger
 from edge.site.links.ocpp import OcppServer
@@ -39,19 +40,23 @@ class CentralSystem:
         site, self._clock = context.site, context.clock
         assert site.general.state_dir
         self.settings = site.ocpp or OcppServer()
-        self.transactions = Transactions(site.general.state_dir / "ocpp.json", self._clock)
+        self.ledger = Ledger(site.general.state_dir / "ocpp.json", self._clock)
         groups: dict[str, list[Charger]] = {}
         for charger in site.chargers:
             if charger.driver == "ocpp":
                 groups.setdefault(identity_of(charger), []).append(charger)
         self.stations = {
-            identity: Station(group, Access(group, self.settings), self.transactions, self._clock)
+            identity: Station(group, Access(group, self.settings), self.ledger, self._clock)
             for identity, group in groups.items()
         }
         self.sessions: dict[str, Session] = {}
         # The last caller turned away, by its identity; under None if that is not one of ours.
         self.refusals: dict[str | None, str] = {}
-        self._tls = _tls(self.settings)
+        self._tls = tls_context(self.settings)
+        self._frames = None
+        if path := self.settings.frame_log:
+            passwords = (station.access.password for station in self.stations.values())
+            self._frames = FrameLog(path, list(filter(None, passwords)), self._clock)
         self._throttle = Throttle(log)
         self._server: Server | None = None
         self._users = 0
@@ -82,6 +87,8 @@ class CentralSystem:
                 server.close()
                 async with self._changing:
                     await asyncio.wait([asyncio.ensure_future(server.wait_closed())], timeout=2)
+                if self._frames:
+                    self._frames.close()
 
     async def _listen(self) -> Server:
         try:
@@ -108,12 +115,11 @@ class CentralSystem:
         identity, headers = _identity_in(request), request.headers
         station = self.stations.get(identity)
         offered = ",".join(headers.get_all("Sec-WebSocket-Protocol")).replace(",", " ").split()
-        is_web_page = any(origin.startswith("http") for origin in headers.get_all("Origin"))
         if not station:
             status, cause = HTTPStatus.NOT_FOUND, "no charger has that identity"
         elif not station.access.admits(next(iter(headers.get_all("Authorization")), "")):
             status, cause = HTTPStatus.UNAUTHORIZED, "its password is wrong or missing"
-        elif is_web_page and not station.access.needs_password:
+        elif is_web_page(headers) and not station.access.needs_password:
             status, cause = HTTPStatus.FORBIDDEN, "it has a web page's Origin and no password"
         elif offered and not _VERSIONS.keys() & offered:
             status, cause = HTTPStatus.BAD_REQUEST, "it offers neither ocpp1.6 nor ocpp2.0.1"
@@ -130,7 +136,8 @@ class CentralSystem:
     async def _serve(self, socket: ServerConnection) -> None:
         assert socket.request
         identity = _identity_in(socket.request)
-        station, connection = self.stations[identity], Connection(identity, socket, self._clock)
+        station = self.stations[identity]
+        connection = Connection(identity, socket, self._clock, self._frames)
         # A charger that lost its network dials again before we notice that it had gone.
         if earlier := self.sessions.get(identity):
             earlier.connection.abort()
@@ -158,16 +165,3 @@ def _identity_in(request: Request) -> str:
 
 def _choose_version(_: ServerConnection, offered: Sequence[Subprotocol]) -> Subprotocol | None:
     return next((version for version in offered if version in _VERSIONS), None)
-
-
-def _tls(settings: OcppServer) -> ssl.SSLContext | None:
-    if not settings.cert_file:
-        return None
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    try:
-        context.load_cert_chain(settings.cert_file, settings.key_file, password="")
-    except OSError as error:
-        is_unusable = isinstance(error, ssl.SSLError)
-        cause = "not a PEM certificate and its unencrypted key" if is_unusable else error.strerror
-        raise InputError(f"[ocpp]: cannot use cert_file and key_file: {cause}") from None
-    return context

@@ -3,27 +3,21 @@
 from abc import ABC, abstractmethod
 from typing import Literal, NamedTuple
 
-from edge.devices.ocpp.connector import TransactionId
+from edge.devices.ocpp.access import link_of
 from edge.devices.ocpp.lenient import Payload, iso, number, table, tables, text, whole
+from edge.devices.ocpp.measurands import add_measurands
 from edge.devices.ocpp.rpc import Connection
-from edge.devices.ocpp.samples import CURRENT, ENERGY, POWER
 from edge.devices.ocpp.station import Station
+from edge.devices.ocpp.terms import Purpose, Token, TransactionId, Unit
 
 HEARTBEAT_SECONDS = 30
 SAMPLE_SECONDS = 10
-OWN_TAG = "tidewatt"
+# Sources of a fault.
+WHOLE_STATION, STATUS = "station", "status"
 _SETUP_TRIES = 3
-# A charger refuses the whole list for one measurand that it lacks.
-_MEASURANDS = (
-    (ENERGY, POWER, CURRENT, "SoC"),
-    (ENERGY, POWER, CURRENT),
-    (ENERGY, CURRENT),
-    (ENERGY, POWER),
-)
+_TAG_CHARACTERS = 64
 
-Unit = Literal["A", "W"]
-Purpose = Literal["TxDefaultProfile", "TxProfile"]
-Setting = Literal["units", "stack_level", "measurands", "sample_seconds"]
+Setting = Literal["units", "stack_level", "measurands", "sample_seconds", "switches_phases"]
 
 
 class Profile(NamedTuple):
@@ -61,6 +55,8 @@ class Session(ABC):
     version: str
     # What a station may tell us that needs only an empty answer.
     notices: frozenset[str]
+    # Whether a profile is refused for having another's place in the stack, or replaces that one.
+    refuses_duplicates: bool
 
     def __init__(self, station: Station, connection: Connection) -> None:
         self.station = station
@@ -69,20 +65,24 @@ class Session(ABC):
         self._is_setting_up = False
 
     @abstractmethod
-    async def respond_in_version(self, action: str, payload: Payload) -> Payload | None: ...
+    def respond_in_version(self, action: str, payload: Payload) -> Payload | None: ...
 
     @abstractmethod
-    async def get(self, setting: Setting) -> str:
-        """Empty if the station does not say."""
+    async def get(self, setting: Setting) -> str | None:
+        """None if the station does not say."""
 
     @abstractmethod
     async def put(self, setting: Setting, value: str) -> bool: ...
 
     @abstractmethod
-    async def ask_for(self, message: str, connector: int) -> None: ...
+    async def ask_for(self, message: str, connector: int | None) -> None:
+        """With None, of every connector."""
 
     @abstractmethod
-    async def set_profile(self, connector: int, profile: Profile) -> bool: ...
+    async def set_profile(self, connector: int, profile: Profile, *, is_patient: bool) -> bool: ...
+
+    @abstractmethod
+    async def clear_profile(self, profile_id: int) -> None: ...
 
     @abstractmethod
     async def clear_profiles(self, connector: int, purpose: Purpose) -> None: ...
@@ -91,20 +91,48 @@ class Session(ABC):
     async def composite_schedule(self, connector: int, unit: Unit) -> object: ...
 
     @abstractmethod
-    async def start_transaction(self, connector: int, profile: Profile | None) -> None: ...
+    async def start_transaction(
+        self, connector: int, token: Token, profile: Profile | None
+    ) -> None: ...
+
+    @abstractmethod
+    async def stop_transaction(self, transaction: TransactionId) -> bool: ...
+
+    @abstractmethod
+    async def unlock(self, connector: int) -> str:
+        """The status in the answer."""
+
+    @abstractmethod
+    async def reset(self) -> str:
+        """The status in the answer."""
 
     async def respond(self, action: str, payload: Payload) -> Payload | None:
         now = iso(self.station.clock.now().utc)
         match action:
             case "BootNotification":
                 self._setup_tries = _SETUP_TRIES
-                self.station.reset()
+                self.station.reset(is_boot=True)
                 return {"status": "Accepted", "currentTime": now, "interval": HEARTBEAT_SECONDS}
             case "Heartbeat":
                 return {"currentTime": now}
             case "DataTransfer":
                 return {"status": "UnknownVendorId"}
-        return {} if action in self.notices else await self.respond_in_version(action, payload)
+        answer = {} if action in self.notices else self.respond_in_version(action, payload)
+        # First, since a station does not repeat what has been answered.
+        await self.station.ledger.save()
+        return answer
+
+    async def status_of(self, action: str, request: Payload, *, is_patient: bool = True) -> str:
+        """Make a call that goes before any chore."""
+        answer = await self.connection.call(action, request, urgent=True, is_patient=is_patient)
+        return text(answer.get("status"))
+
+    def token_of(self, tag: object, kind: object = None) -> Token | None:
+        """If it may charge."""
+        is_valid = text(tag) and self.station.access.verdict(text(tag)) == "Accepted"
+        return (
+            Token(text(tag)[:_TAG_CHARACTERS], text(kind)[:20] or "Central") if is_valid else None
+        )
 
     async def set_up(self) -> None:
         """Once for each connection and boot. Limits do not wait for it."""
@@ -128,19 +156,38 @@ class Session(ABC):
         return limit, text(schedule.get("chargingRateUnit")) or unit
 
     async def _learn_abilities(self) -> None:
-        if units := (await self.get("units")).lower():
+        if units := (await self.get("units") or "").lower():
             offered = {unit.strip() for unit in units.split(",")}
             self.station.prefers_watts = bool(offered & {"w", "power"}) and not (
                 offered & {"a", "current"}
             )
         if (level := whole(await self.get("stack_level"))) is not None:
             self.station.top_stack_level = min(max(level, 0), 1000)
+        if any(each.charger.switch_phases for each in self.station.connectors.values()):
+            ability = await self.get("switches_phases") or ""
+            if ability.lower() == "false":
+                self.station.warn(
+                    "phases", "it says that it cannot switch phases; see switch_phases"
+                )
 
     async def _arrange_samples(self) -> None:
         """Settings live in the charger's flash, so only what differs is written."""
         if whole(await self.get("sample_seconds")) not in range(1, SAMPLE_SECONDS + 1):
             await self.put("sample_seconds", str(SAMPLE_SECONDS))
-        sampled = {name.strip() for name in (await self.get("measurands")).split(",")}
-        for wanted in _MEASURANDS:
-            if sampled.issuperset(wanted) or await self.put("measurands", ",".join(wanted)):
-                return
+        links = (link_of(each.charger) for each in self.station.connectors.values())
+        forced = next((link.measurands for link in links if link.measurands is not None), None)
+        if forced == ():
+            return
+        listed = await self.get("measurands")
+        present = [name for each in (listed or "").split(",") if (name := each.strip())]
+        if forced:
+            if set(forced) != set(present) and not await self._put_measurands(list(forced)):
+                self.station.warn("measurands", "it refuses the site file's measurands")
+        elif listed is None:
+            words = "it does not say what it samples, so that is left as it is; see measurands"
+            self.station.warn("measurands", words)
+        else:
+            await add_measurands(present, self._put_measurands)
+
+    async def _put_measurands(self, names: list[str]) -> bool:
+        return await self.put("measurands", ",".join(names))

@@ -5,6 +5,7 @@ from collections import deque
 from edge.clock import Clock
 
 _TOLERANCE_SECONDS = 15
+_OLD_SECONDS = 60
 
 
 class Skew:
@@ -19,6 +20,10 @@ class Skew:
     def least_seconds(self) -> float:
         """The furthest behind that the clock may be."""
         return min([self.seconds, *(seconds for _, seconds in self._doubts)])
+
+    def is_old(self, stamped: float | None) -> bool:
+        behind = 0 if stamped is None else self._clock.now().utc + self.seconds - stamped
+        return behind > _OLD_SECONDS
 
     def observe(self, stamped: float | None) -> bool:
         """Whether a message with this time is of the present. One with no usable time is."""

@@ -1,36 +1,52 @@
 """The messages of OCPP 2.0.1. What the site file calls a connector is an EVSE here."""
 
+from collections import deque
+
 from edge.devices.ocpp.connector import Connector, State
 from edge.devices.ocpp.lenient import Payload, moment, table, tables, text, whole
 from edge.devices.ocpp.rpc import Connection
-from edge.devices.ocpp.session import OWN_TAG, Profile, Purpose, Session, Setting, Unit
+from edge.devices.ocpp.samples import counter_of
+from edge.devices.ocpp.session import STATUS, Profile, Session, Setting
 from edge.devices.ocpp.station import Station
+from edge.devices.ocpp.terms import Purpose, Token, TransactionId, Unit
+from edge.devices.ocpp.transaction import Stop
 
 _VARIABLES = {
     "units": ("SmartChargingCtrlr", "RateUnit"),
     "stack_level": ("SmartChargingCtrlr", "ProfileStackLevel"),
     "measurands": ("SampledDataCtrlr", "TxUpdatedMeasurands"),
     "sample_seconds": ("SampledDataCtrlr", "TxUpdatedInterval"),
+    "switches_phases": ("SmartChargingCtrlr", "Phases3to1"),
 }
 _STATES = {
     "Charging": State.CHARGING,
     "EVConnected": State.WAITING,
-    "SuspendedEV": State.RESTING,
-    "SuspendedEVSE": State.RESTING,
+    "SuspendedEV": State.SUSPENDED_BY_CAR,
+    "SuspendedEVSE": State.SUSPENDED_BY_CHARGER,
     "Idle": State.EMPTY,
 }
-_STOPS = ("StopAuthorized", "Deauthorized", "RemoteStop")
+# Triggers of an event, with the reasons for a stop that they stand for.
+_STOPS = {"StopAuthorized": "Local", "Deauthorized": "DeAuthorized", "RemoteStop": "Remote"}
+_IMPLIED_REASONS = _STOPS | {
+    "ChargingRateChanged": "Other",
+    "ChargingStateChanged": "Other",
+    "EVCommunicationLost": "EVDisconnected",
+    "EVDeparted": "EVDisconnected",
+}
+_FAULT_VARIABLES = ("Problem", "Tripped", "Overload")
+# An event that was asked for comes within this long.
+_TRIGGER_SECONDS = 5
 
 
 class Session201(Session):
     version = "2.0.1"
+    refuses_duplicates = True
     notices = frozenset(
         {
             "ClearedChargingLimit",
             "FirmwareStatusNotification",
             "LogStatusNotification",
             "NotifyChargingLimit",
-            "NotifyEvent",
             "NotifyMonitoringReport",
             "NotifyReport",
             "ReportChargingProfiles",
@@ -43,26 +59,33 @@ class Session201(Session):
         super().__init__(station, connection)
         # By EVSE, which may have several plugs: the one that is in use.
         self._occupied: dict[int, int | None] = {}
-        self._stopped: set[int] = set()
+        # The EVSEs that have said that they have no transaction.
+        self._idle: set[int] = set()
+        # The EVSEs that were asked for an event, and when.
+        self._triggered: deque[tuple[int, float]] = deque(maxlen=len(station.connectors))
 
-    async def respond_in_version(self, action: str, payload: Payload) -> Payload | None:
+    def respond_in_version(self, action: str, payload: Payload) -> Payload | None:
         station = self.station
-        connector = station.connectors.get(whole(payload.get("evseId")) or 0)
+        connector = station.connector(payload.get("evseId"))
         match action:
             case "StatusNotification":
                 station.skew.observe(moment(payload.get("timestamp")))
                 if connector:
                     self._take_status(connector, payload)
-                return {}
             case "MeterValues":
-                station.measure(connector, payload.get("meterValue"))
-                return {}
+                if connector:
+                    station.measure(connector, payload.get("meterValue"), None)
+            case "NotifyEvent":
+                for event in tables(payload.get("eventData")):
+                    self._take_fault(event)
             case "Authorize":
                 return self._token_info(payload)
             case "TransactionEvent":
                 self._take_event(payload)
                 return self._token_info(payload) if "idToken" in payload else {}
-        return None
+            case _:
+                return None
+        return {}
 
     def _token_info(self, payload: Payload) -> Payload:
         tag = table(payload.get("idToken")).get("idToken")
@@ -70,63 +93,139 @@ class Session201(Session):
 
     def _take_status(self, connector: Connector, payload: Payload) -> None:
         status, plug = payload.get("connectorStatus"), whole(payload.get("connectorId"))
+        if status != "Occupied" and self._occupied.get(connector.number, plug) != plug:
+            return
+        if status != "Faulted" and STATUS in connector.faults:
+            connector.faults.clear()  # Not every station says that each cause is gone.
+        connector.note_fault(STATUS, "Faulted" if status == "Faulted" else None)
         if status == "Occupied":
             self._occupied[connector.number] = plug
+            connector.has_status = True
             if connector.state in (State.EMPTY, State.OUT_OF_ORDER):
                 connector.enter(State.WAITING)
             elif connector.state is State.UNKNOWN:
-                # It may be in mid-charge, so no zero is reported until its meter says so.
-                connector.enter(State.OCCUPIED)
-        elif self._occupied.get(connector.number, plug) == plug:
-            self._occupied.pop(connector.number, None)
-            self._stopped.discard(connector.number)
-            if status == "Faulted":
-                self.station.warn("fault", "reports a fault")
-            is_empty = status in ("Available", "Reserved")
-            connector.enter(State.EMPTY if is_empty else State.OUT_OF_ORDER)
+                connector.enter(self._state_when_occupied(connector))
+            return
+        self._occupied.pop(connector.number, None)
+        is_empty = status in ("Available", "Reserved")
+        # One that has just begun may be waiting for its car.
+        if is_empty and not connector.transaction.is_watched:
+            connector.transaction.close(has_stopped=False)
+        connector.enter(State.EMPTY if is_empty else State.OUT_OF_ORDER)
+
+    def _state_when_occupied(self, connector: Connector) -> State:
+        """It may be in mid-charge, and then no zero is reported until its meter says so."""
+        if connector.transaction.id is not None:
+            return State.OCCUPIED
+        if connector.record.ended_by:
+            return State.FINISHED
+        return State.WAITING if connector.number in self._idle else State.OCCUPIED
+
+    def _take_fault(self, event: Payload) -> None:
+        component, variable = table(event.get("component")), table(event.get("variable"))
+        if (name := text(variable.get("name"))) not in _FAULT_VARIABLES:
+            return
+        source = f"{text(component.get('name'))[:50]} {name}".strip()
+        is_active = str(event.get("actualValue")).lower() == "true" and not event.get("cleared")
+        details = ", ".join(
+            filter(None, (text(event.get(key)) for key in ("techCode", "techInfo")))
+        )
+        words = f"{source} ({details})" if details else source
+        evse = whole(table(component.get("evse")).get("id"))
+        for connector in self.station.connectors.values():
+            if not evse or evse == connector.number:
+                connector.note_fault(source, words if is_active else None)
+                connector.on_news()
 
     def _take_event(self, payload: Payload) -> None:
-        info = table(payload.get("transactionInfo"))
-        transaction = text(info.get("transactionId")) or None
-        connector = self._connector_of(transaction, whole(table(payload.get("evse")).get("id")))
-        if not connector:
-            return
-        has_begun, has_ended = (payload.get("eventType") == kind for kind in ("Started", "Ended"))
-        if has_begun:
-            connector.begin(transaction)
-        elif has_ended:
-            connector.leave(transaction)
-        elif transaction:
-            connector.join(transaction)
-        if payload.get("offline") is True:
+        info, kind = table(payload.get("transactionInfo")), payload.get("eventType")
+        transaction = text(info.get("transactionId"))[:64] or None
+        if not (connector := self._connector_of(transaction, payload)):
             return
         state = _STATES.get(text(info.get("chargingState")))
-        if has_begun:
-            self._stopped.discard(connector.number)
-        elif has_ended or payload.get("triggerReason") in _STOPS:
-            self._stopped.add(connector.number)
-        if state is State.WAITING and connector.number in self._stopped:
-            state = State.RESTING
-        if has_ended and state is not State.EMPTY:
-            has_left = info.get("stoppedReason") == "EVDisconnected"
-            state = State.EMPTY if has_left or connector.state is State.EMPTY else State.RESTING
-        if state:
+        if kind == "Ended":
+            self._take_end(connector, transaction, payload)
+            state = state if state is State.EMPTY else None
+        elif kind == "Started":
+            values = self.station.values_in(payload.get("meterValue"), connector)
+            energy_kwh = counter_of(values, "begin", "periodic", "clock")
+            # A card may begin one before the car comes.
+            has_car = (state or (connector.has_status and connector.state)) is not State.EMPTY
+            connector.begin(transaction, self._token_in(payload), energy_kwh, has_car=has_car)
+        elif transaction:
+            connector.join(transaction)
+            self._take_update(connector, payload)
+        if payload.get("offline") is True:
+            return
+        if state is State.WAITING and connector.record.ended_by:
+            connector.enter(State.SUSPENDED_BY_CAR)
+        elif state:
             connector.enter(state)
-        if not has_ended:
-            self.station.measure(connector, payload.get("meterValue"))
+        if kind != "Ended":
+            self.station.measure(connector, payload.get("meterValue"), transaction)
 
-    def _connector_of(self, transaction: str | None, evse: int | None) -> Connector | None:
-        """Only a transaction's first event must name its EVSE. With none known, meter values do."""
-        connectors = self.station.connectors
-        if evse or not transaction:
-            return connectors.get(evse or 0)
-        return next((c for c in connectors.values() if c.transaction == transaction), None)
+    def _token_in(self, payload: Payload) -> Token | None:
+        token = table(payload.get("idToken"))
+        return self.token_of(token.get("idToken"), token.get("type"))
 
-    async def get(self, setting: Setting) -> str:
+    def _take_update(self, connector: Connector, payload: Payload) -> None:
+        trigger, transaction = text(payload.get("triggerReason")), connector.transaction
+        if transaction.id is None:
+            return
+        if trigger in _STOPS:
+            # The transaction itself may last until the car is unplugged.
+            connector.record.ended_by = connector.record.ended_by or "driver"
+        elif token := self._token_in(payload):
+            is_first = not transaction.is_authorized and not connector.record.ended_by
+            if is_first or trigger in ("Authorized", "RemoteStart"):
+                transaction.authorize(token)
+
+    def _take_end(self, connector: Connector, transaction: str | None, payload: Payload) -> None:
+        if connector.transaction.id not in (None, transaction):
+            return
+        values = self.station.values_in(payload.get("meterValue"), connector)
+        trigger, stamped = text(payload.get("triggerReason")), moment(payload.get("timestamp"))
+        reason = text(table(payload.get("transactionInfo")).get("stoppedReason"))
+        stop = Stop(
+            reason or _IMPLIED_REASONS.get(trigger, ""),
+            counter_of(values, "end", "periodic", "clock"),
+            by_card=trigger in _STOPS,
+            is_old=payload.get("offline") is True or self.station.skew.is_old(stamped),
+        )
+        connector.end(transaction, stop)
+
+    def _connector_of(self, transaction: str | None, event: Payload) -> Connector | None:
+        """Only a transaction's first event must name its EVSE (E01.FR.16), and may be long past."""
+        station, evse = self.station, table(event.get("evse")).get("id")
+        asked = self._asked() if event.get("triggerReason") == "Trigger" else None
+        if whole(evse):
+            return station.connector(evse)
+        if known := station.connector_with(transaction):
+            return known
+        if asked and not (asked.transaction.id and asked.transaction.is_watched):
+            return asked
+        # Its status comes first, in case the station has an EVSE that the site file lacks.
+        only = station.only_connector
+        if only and only.transaction.id is None and only.state is not State.EMPTY:
+            has_waited = station.clock.now().mono - only.connected > _TRIGGER_SECONDS
+            return only if only.has_status or has_waited else None
+        return None
+
+    def _asked(self) -> Connector | None:
+        """The one that a triggered event is for, since a station answers in turn."""
+        while self._triggered:
+            evse, at = self._triggered.popleft()
+            if self.station.clock.now().mono - at <= _TRIGGER_SECONDS:
+                return self.station.connectors[evse]
+        return None
+
+    async def get(self, setting: Setting) -> str | None:
         request = {"getVariableData": [_variable(setting)]}
         answer = await self.connection.call("GetVariables", request)
-        results = tables(answer.get("getVariableResult"))
-        return str(results[0].get("attributeValue", "")) if results else ""
+        result = next(iter(tables(answer.get("getVariableResult"))), {})
+        if result.get("attributeStatus", "Accepted") != "Accepted" or not result:
+            return None
+        return str(result.get("attributeValue", ""))
 
     async def put(self, setting: Setting, value: str) -> bool:
         request = {"setVariableData": [_variable(setting) | {"attributeValue": value}]}
@@ -134,36 +233,63 @@ class Session201(Session):
         accepted = ("Accepted", "RebootRequired")
         return any(result.get("attributeStatus") in accepted for result in tables(results))
 
-    async def ask_for(self, message: str, connector: int) -> None:
-        evse = {"id": connector}
-        if message == "StatusNotification":
+    async def ask_for(self, message: str, connector: int | None) -> None:
+        request: Payload = {"requestedMessage": message}
+        if connector:
+            request["evse"] = {"id": connector}
+        if connector and message == "StatusNotification":
             # The status does not say whether the car charges; the transaction does.
-            request = {"requestedMessage": "TransactionEvent", "evse": evse}
-            await self.connection.call("TriggerMessage", request)
-            evse = evse | {"connectorId": self._occupied.get(connector) or 1}
-        await self.connection.call("TriggerMessage", {"requestedMessage": message, "evse": evse})
+            await self._ask_for_event(connector)
+            request["evse"]["connectorId"] = self._occupied.get(connector) or 1
+        await self.connection.call("TriggerMessage", request)
 
-    async def set_profile(self, connector: int, profile: Profile) -> bool:
+    async def _ask_for_event(self, connector: int) -> None:
+        request = {"requestedMessage": "TransactionEvent", "evse": {"id": connector}}
+        self._triggered.append(asked := (connector, self.station.clock.now().mono))
+        answer = await self.connection.call("TriggerMessage", request)
+        self._idle.discard(connector)
+        if answer.get("status") == "Rejected":
+            self._idle.add(connector)
+        if answer.get("status") != "Accepted" and asked in self._triggered:
+            self._triggered.remove(asked)
+
+    async def set_profile(self, connector: int, profile: Profile, *, is_patient: bool) -> bool:
         request = {"evseId": connector, "chargingProfile": _body(profile)}
-        answer = await self.connection.call("SetChargingProfile", request, urgent=True)
-        return answer.get("status") == "Accepted"
+        status = await self.status_of("SetChargingProfile", request, is_patient=is_patient)
+        return status == "Accepted"
+
+    async def clear_profile(self, profile_id: int) -> None:
+        await self.status_of("ClearChargingProfile", {"chargingProfileId": profile_id})
 
     async def clear_profiles(self, connector: int, purpose: Purpose) -> None:
         request = {
             "chargingProfileCriteria": {"evseId": connector, "chargingProfilePurpose": purpose}
         }
-        await self.connection.call("ClearChargingProfile", request, urgent=True)
+        await self.status_of("ClearChargingProfile", request)
 
     async def composite_schedule(self, connector: int, unit: Unit) -> object:
         request = {"evseId": connector, "duration": 60, "chargingRateUnit": unit}
         return (await self.connection.call("GetCompositeSchedule", request)).get("schedule")
 
-    async def start_transaction(self, connector: int, profile: Profile | None) -> None:
-        token = {"idToken": OWN_TAG, "type": "Central"}
-        request: Payload = {"evseId": connector, "idToken": token, "remoteStartId": connector}
+    async def start_transaction(
+        self, connector: int, token: Token, profile: Profile | None
+    ) -> None:
+        id_token = {"idToken": token.tag, "type": token.type}
+        request: Payload = {"evseId": connector, "idToken": id_token, "remoteStartId": connector}
         if profile:
             request["chargingProfile"] = _body(profile)
         await self.connection.call("RequestStartTransaction", request)
+
+    async def stop_transaction(self, transaction: TransactionId) -> bool:
+        request = {"transactionId": transaction}
+        return await self.status_of("RequestStopTransaction", request) == "Accepted"
+
+    async def unlock(self, connector: int) -> str:
+        request = {"evseId": connector, "connectorId": self._occupied.get(connector) or 1}
+        return await self.status_of("UnlockConnector", request)
+
+    async def reset(self) -> str:
+        return await self.status_of("Reset", {"type": "Immediate"})
 
 
 def _body(profile: Profile) -> Payload:
