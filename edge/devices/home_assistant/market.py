@@ -42,7 +42,7 @@ class HomeAssistantPrices(PriceFeed):
         self._minutes, self._unit = market.home_assistant.minutes, market.unit
         self._connection = Connection.shared("tariff.market", context)
         self._connection.watched |= {field.entity for field in self._fields}
-        super().__init__("home-assistant", context)
+        super().__init__("home-assistant", market, context)
 
     async def run(self) -> None:
         async with self._connection.used():
