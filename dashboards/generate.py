@@ -8,6 +8,7 @@ Json = dict[str, Any]
 SOURCE = {"type": "influxdb", "uid": "${source}"}
 SITE = '"site" =~ /^$site$/'
 PRICE = "suffix:/kWh"  # The currency is the site's own.
+MONEY = "locale"
 POWER, SOC = 'mean("power_kw")', 'mean("soc")'
 DRAWN, GIVEN = f"(abs({POWER}) + {POWER}) / 2", f"(abs({POWER}) - {POWER}) / 2"
 
@@ -30,8 +31,19 @@ def total(kind: str, every: str = "$__interval") -> str:
     return f"SELECT sum(kw) AS kw FROM ({each}) WHERE $timeFilter GROUP BY time({every})"
 
 
-def peak(kind: str, every: str) -> str:
-    return f"SELECT max(kw) FROM ({total(kind, every)}) WHERE $timeFilter"
+def peak(kind: str) -> str:
+    return f"SELECT max(kw) FROM ({total(kind, '1m')}) WHERE $timeFilter"
+
+
+def whole_quarters(kind: str) -> str:
+    """Those with a reading in each minute, since the mean of part of one may be far higher."""
+    means = "mean(kw) AS kw, count(kw) AS minutes"
+    quarters = f"SELECT {means} FROM ({total(kind, '1m')}) WHERE $timeFilter GROUP BY time(15m)"
+    return f"SELECT kw FROM ({quarters}) WHERE $timeFilter AND minutes = 15"
+
+
+def planned(field: str) -> str:
+    return f'SELECT "{field}" FROM "planned" WHERE {SITE} AND $timeFilter'
 
 
 def energy(kind: str, power: str = DRAWN) -> str:
@@ -57,6 +69,7 @@ def panel(
         for letter, (alias, query) in zip("ABCDEFGH", queries.items(), strict=False)
     ]
     defaults = {"unit": unit, "color": {"mode": "palette-classic"}} | more.pop("field", {})
+    defaults |= {"decimals": 2} if unit == MONEY else {}
     return {
         "type": kind,
         "title": title,
@@ -104,7 +117,7 @@ def accuracy(signal: str, unit: str, measured: str) -> list[Json]:
 
 MARKET = sparse("per_kwh", "telemetry_price")
 FLOWS = {"grid": "grid", "solar": "solar", "load": "load", "cars": "charger", "battery": "battery"}
-QUARTERS = {"grid": total("grid", "15m"), "battery": total("battery", "15m")}
+QUARTERS = {"grid": whole_quarters("grid"), "battery": whole_quarters("battery")}
 AMPS = {
     "$tag_id drawn": select('mean("amps_l1")', "telemetry_charger"),
     "$tag_id allowed": select('mean("amps")', "setpoint_charger"),
@@ -113,6 +126,19 @@ BATTERY_KW = {
     "$tag_id": select(POWER, "telemetry_battery"),
     "$tag_id setpoint": select(POWER, "setpoint_battery"),
 }
+PRICES = {"market": MARKET, "expected, with the tariff's rates": planned("per_kwh")}
+PLAN = {
+    "cars, planned": planned("cars_kw"),
+    "cars": total("charger"),
+    "batteries, planned": planned("batteries_kw"),
+    "batteries": total("battery"),
+}
+HOURLY_COSTS = {
+    "imports": select('sum("import_cost")', "money", "1h"),
+    "cars": select('sum("cars_cost")', "money", "1h"),
+}
+# How far each dashboard that looks ahead does so.
+AHEAD = {"money": "now+36h", "learners": "now+12h"}
 DASHBOARDS = {
     ("overview", "Site overview"): [
         stat("Imported", "kwatth", energy("grid")),
@@ -122,10 +148,19 @@ DASHBOARDS = {
         chart("Power", "kwatt", {name: total(kind) for name, kind in FLOWS.items()}, 24),
         chart("Market price", PRICE, {"price": MARKET}, 24),
     ],
+    ("money", "Money and plan"): [
+        stat("Cost of imports", MONEY, select('sum("import_cost")', "money", ""), 8),
+        stat("Cost of charging cars", MONEY, select('sum("cars_cost")', "money", ""), 8),
+        stat("Saved this month", MONEY, select('last("saved_this_month")', "money", ""), 8),
+        chart("Price, today and tomorrow", PRICE, PRICES, 24),
+        chart("Plan", "kwatt", PLAN, 24),
+        chart("Cost in each hour", MONEY, HOURLY_COSTS),
+        chart("Saved so far this month", MONEY, {"saved": sparse("saved_this_month", "money")}),
+    ],
     ("charging", "Charging"): of_chosen_chargers(
         [
             stat("Into cars", "kwatth", energy("charger"), 12),
-            stat("Highest power", "kwatt", peak("charger", "1m"), 12),
+            stat("Highest power", "kwatt", peak("charger"), 12),
             chart("Power", "kwatt", {"$tag_id": select(POWER, "telemetry_charger")}),
             chart("Current on the first phase", "amp", AMPS),
             chart("Market price", PRICE, {"price": MARKET}),
@@ -135,7 +170,7 @@ DASHBOARDS = {
         ]
     ),
     ("battery", "Battery and demand"): [
-        stat("Highest quarter-hour", "kwatt", peak("grid", "15m"), 8),
+        stat("Highest quarter-hour", "kwatt", f"SELECT max(kw) FROM ({whole_quarters('grid')})", 8),
         stat("Charged", "kwatth", energy("battery"), 8),
         stat("Discharged", "kwatth", energy("battery", GIVEN), 8),
         chart("Demand by quarter-hour", "kwatt", QUARTERS, 24),
@@ -192,7 +227,7 @@ def render(name: str, title: str, panels: list[Json]) -> str:
         "graphTooltip": 1,
         "refresh": "5m",
         # Two days always hold the whole of the demo's day.
-        "time": {"from": "now-2d", "to": "now+12h" if name == "learners" else "now"},
+        "time": {"from": "now-2d", "to": AHEAD.get(name, "now")},
         "links": [others],
         "templating": {"list": variables(panels)},
     }

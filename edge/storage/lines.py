@@ -10,6 +10,8 @@ from edge import topics
 from edge.storage.database import Point
 from edge.topics import Topic
 
+PLANNED = "planned"
+
 
 def lines(site_name: str, point: Point) -> Iterator[str]:
     """
@@ -21,6 +23,8 @@ def lines(site_name: str, point: Point) -> Iterator[str]:
     time = _nanoseconds(fields.pop("time"))
     if topic.kind == topics.FORECAST:
         yield from _forecast(f"forecast_{topic.id},site={site_name}", fields)
+    elif topic.kind == PLANNED:
+        yield from _ahead(f"{PLANNED},site={site_name}", fields, fields["columns"])
     elif topic.kind == topics.RESET:
         yield _line(f"reset,id={topic.id},site={site_name}", {"done": True}, time)
     elif topic.kind == topics.ADJUSTER:
@@ -36,12 +40,23 @@ def lines(site_name: str, point: Point) -> Iterator[str]:
 
 
 def _forecast(series: str, fields: dict[str, Any]) -> Iterator[str]:
-    """A point for each interval ahead, which the next forecast overwrites."""
-    start, step = _nanoseconds(fields["start"]), round(fields["minutes"] * 60e9)
     errors = {key: fields.get(key) for key in ("mae", "naive_mae", "model")}
-    for index, row in enumerate(zip(fields["values"], fields["low"], fields["high"], strict=True)):
-        point = dict(zip(("value", "low", "high"), row, strict=True))
-        yield _line(series, point | ({} if index else errors), start + index * step)
+    columns = {"value": fields["values"], "low": fields["low"], "high": fields["high"]}
+    return _ahead(series, fields, columns, errors)
+
+
+def _ahead(
+    series: str,
+    fields: dict[str, Any],
+    columns: dict[str, list[float]],
+    with_first: dict[str, Any] | None = None,
+) -> Iterator[str]:
+    """A point for each interval ahead, which the next such message overwrites."""
+    start, step = _nanoseconds(fields["start"]), round(fields["minutes"] * 60e9)
+    for index, row in enumerate(zip(*columns.values(), strict=True)):
+        point = dict(zip(columns, row, strict=True)) | (with_first or {})
+        with_first = None
+        yield _line(series, point, start + index * step)
 
 
 def _line(series: str, fields: dict[str, Any], time: int) -> str:

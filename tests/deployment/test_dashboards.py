@@ -6,6 +6,7 @@ import sys
 import time
 from datetime import datetime
 from pathlib import Path
+from urllib.request import urlopen
 from zoneinfo import ZoneInfo
 
 import pytest
@@ -60,14 +61,37 @@ def test_every_query_finds_data_that_the_demo_wrote(influxdb):
     assert stat("overview", "Imported") == pytest.approx(billed_kwh, abs=0.6)
     each_kwh = [stat("charging", "Into cars", charger=name) for name in ("drive", "garage")]
     assert stat("overview", "Into cars") == pytest.approx(sum(each_kwh))
+    billed = float(re.search(r"Bill +(\S+) USD", result.stdout)[1])
+    assert stat("money", "Cost of imports") == pytest.approx(billed, rel=0.15, abs=0.03)
+    ahead = influxdb.query("energy", "SELECT * FROM planned")
+    assert ahead[-1]["time"] - ahead[0]["time"] > 36 * 3600
+    assert sum(row["cars_kw"] for row in ahead) / 4 > 10
     minutes = influxdb.query("energy", "SELECT alerts FROM health")
     assert len(minutes) == 75
     assert minutes[-1]["time"] <= time.time()
 
 
+def test_the_highest_quarter_hour_counts_only_whole_ones(influxdb):
+    """The range, an outage and the present each cut one short, in which the power is high."""
+    first = int(time.time() - 7200) // 900 * 900
+    kw = dict.fromkeys(range(15), 20) | dict.fromkeys(range(15, 30), 2) | {16: 17}
+    kw |= dict.fromkeys(range(30, 40), 30) | dict.fromkeys(range(45, 60), 1) | {60: 40}
+    lines = (
+        f"telemetry_grid,site=demo,id=main power_kw={power} {first + 60 * minute + second}"
+        for minute, power in kw.items()
+        for second in (0, 30)
+    )
+    urlopen(f"{influxdb.url}/write?db=energy&precision=s", "\n".join(lines).encode()).close()
+    board, window = DASHBOARDS["battery"], f"time >= {first + 300}s and time <= now()"
+    query = as_grafana_sends(
+        board["panels"][0]["targets"][0]["query"].replace("$timeFilter", window), board
+    )
+    assert [row["max"] for row in influxdb.query("energy", query)] == [3]
+
+
 def test_the_committed_files_are_what_the_script_writes():
     script = runpy.run_path(FOLDER / "generate.py")
-    assert len(script["DASHBOARDS"]) == len(DASHBOARDS) == 5
+    assert len(script["DASHBOARDS"]) == len(DASHBOARDS) == 6
     for (name, title), panels in script["DASHBOARDS"].items():
         assert (FOLDER / f"json/{name}.json").read_text() == script["render"](name, title, panels)
 
