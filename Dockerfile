@@ -5,14 +5,10 @@ WORKDIR /source
 COPY pyproject.toml constraints.txt README.md LICENSE ./
 COPY edge edge
 RUN python -m venv /opt/tidewatt \
-    && /opt/tidewatt/bin/pip install --no-cache-dir -c constraints.txt .
+    && /opt/tidewatt/bin/pip install --no-cache-dir -c constraints.txt '.[notify]'
 
 FROM base
-# sqlite3 makes the backups.
-RUN apt-get update \
-    && apt-get install -y --no-install-recommends sqlite3 \
-    && rm -rf /var/lib/apt/lists/* \
-    && useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin tidewatt \
+RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin tidewatt \
     && install -d -m 700 -o tidewatt -g tidewatt /var/lib/tidewatt
 COPY --from=build /opt/tidewatt /opt/tidewatt
 ENV PATH=/opt/tidewatt/bin:$PATH

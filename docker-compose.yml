@@ -94,7 +94,12 @@ services:
     ports:
       - "${TIDEWATT_PAGE_BIND:-127.0.0.1}:8480:8480"
       - "${TIDEWATT_OCPP_BIND:-127.0.0.1}:9000:9000"
-    volumes: [*site-file, "gateway:/var/lib/tidewatt"]
+    volumes:
+      - *site-file
+      - gateway:/var/lib/tidewatt
+      # The secrets that your own site file names, as files and as variables.
+      - ./secrets/gateway:/etc/tidewatt/secrets/gateway:ro
+    env_file: [{ path: secrets/gateway.env, required: false }]
     secrets: [mqtt-gateway, influxdb-token, page-password]
     stop_grace_period: 30s
     healthcheck:

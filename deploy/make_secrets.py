@@ -27,6 +27,12 @@ def make_secrets(folder: Path, logins: list[str]) -> None:
         elif not path.read_text().strip():
             sys.exit(f"error: {path} is empty; delete it to have a new one made")
     _update_hashes(folder)
+    # For the secrets that a site file names. Compose reads the variables itself, as you.
+    (folder / "gateway").mkdir(exist_ok=True)
+    (folder / "gateway").chmod(0o755)
+    if not (variables := folder / "gateway.env").exists():
+        variables.touch(0o600)
+        variables.write_text("# For the site file's *_env keys, one on each line: NAME='value'\n")
 
 
 def _update_hashes(folder: Path) -> None:

@@ -31,7 +31,7 @@ def make_secrets(folder, *logins):
 
 
 def contents(folder):
-    return {path.name: path.read_text() for path in folder.iterdir()}
+    return {path.name: path.read_text() for path in folder.iterdir() if path.stem != "gateway"}
 
 
 @pytest.fixture
@@ -78,7 +78,7 @@ def test_a_service_gets_exactly_the_secrets_that_its_files_name(name):
     text = json.dumps(SERVICES[name].get("environment"))
     for volume in SERVICES[name]["volumes"]:
         source = "./deploy/site.toml" if isinstance(volume, dict) else volume.partition(":")[0]
-        if source not in COMPOSE["volumes"]:
+        if source not in (*COMPOSE["volumes"], "./secrets/gateway"):
             path = ROOT / source
             text += "".join(f.read_text() for f in (path.iterdir() if path.is_dir() else [path]))
     assert set(re.findall(r"/run/secrets/([\w-]+)", text)) == set(SERVICES[name]["secrets"])
@@ -103,7 +103,7 @@ def test_secrets_are_private_distinct_and_never_replaced(secrets):
     assert {f"secrets/{name}" for name in first} == {s["file"] for s in COMPOSE["secrets"].values()}
     assert len(set(first.values())) == len(first)
     assert stat.S_IMODE(secrets.stat().st_mode) == 0o700
-    assert {stat.S_IMODE(path.stat().st_mode) for path in secrets.iterdir()} == {0o644}
+    assert {stat.S_IMODE(path.stat().st_mode) for path in map(secrets.joinpath, first)} == {0o644}
     assert "/secrets/" in (ROOT / ".gitignore").read_text().split()
     assert make_secrets(secrets).stdout == ""
     assert make_secrets(secrets, "two words").returncode == 2
@@ -111,6 +111,20 @@ def test_secrets_are_private_distinct_and_never_replaced(secrets):
     said = make_secrets(secrets, "garage").stdout
     assert contents(secrets)["mqtt-garage"] not in said
     assert all(contents(secrets)[name].startswith(text) for name, text in first.items())
+
+
+def test_the_site_files_own_secrets_reach_the_gateway(secrets, tmp_path):
+    gateway = SERVICES["gateway"]
+    (variables,) = (tmp_path / entry["path"] for entry in gateway["env_file"])
+    assert stat.S_IMODE(variables.stat().st_mode) == 0o600
+    variables.write_text("TOKEN='mine'")
+    make_secrets(secrets)
+    assert variables.read_text() == "TOKEN='mine'"
+    # The manual's path is right both beside the site file and within the container.
+    named = re.search(r'token_file = "(.*)/\w+"', (ROOT / "docs/compose.md").read_text())[1]
+    inside = Path(gateway["volumes"][0]["target"]).parent / named
+    assert f"./{named}:{inside}:ro" in gateway["volumes"]
+    assert stat.S_IMODE((tmp_path / named).stat().st_mode) == 0o755
 
 
 def test_the_broker_takes_the_generated_passwords_only(broker, secrets):
