@@ -82,10 +82,11 @@ async def post(
     content_type: str = "application/json",
     secret_headers: dict[str, str] | None = None,
     *,
+    headers: dict[str, str] | None = None,
     tls: ssl.SSLContext | None = None,
     seconds: float = 60,
 ) -> bytes:
-    request = Request(url, body, {"Content-Type": content_type})
+    request = Request(url, body, {"Content-Type": content_type, **(headers or {})})
     return await _send(request, words_in, secret_headers or {}, tls, seconds)
 
 

@@ -21,6 +21,7 @@ from edge.site.learners import Learners
 from edge.site.links.api import EmissionsFeed
 from edge.site.links.mqtt import HomeAssistant
 from edge.site.links.ocpp import OcppServer
+from edge.site.notify import Notify
 from edge.site.services import InfluxDb, Mqtt
 from edge.site.simulation import Simulation
 from edge.site.tariff import Tariff
@@ -99,6 +100,7 @@ class Site(Table, frozen=True, kw_only=True):
     web: Web = Web()
     mqtt: Mqtt | None = None
     influxdb: InfluxDb | None = None
+    notify: Annotated[tuple[Notify, ...], Meta(max_length=20)] = ()
 
     def __post_init__(self) -> None:
         if sum(charger.count or 1 for charger in self.chargers) > MAX_CHARGERS:
@@ -127,6 +129,11 @@ class Site(Table, frozen=True, kw_only=True):
     @property
     def name(self) -> str:
         return self.general.name
+
+    @property
+    def state_dir(self) -> Path:
+        assert self.general.state_dir  # The reader of the site file supplies the default.
+        return self.general.state_dir
 
     @property
     def zone(self) -> ZoneInfo:

@@ -1,0 +1,1 @@
+"""Tells people of alerts, through the services that `[[notify]]` names."""
