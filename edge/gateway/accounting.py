@@ -29,6 +29,7 @@ async def count_savings(savings: Savings, recorder: Recorder, clock: Clock) -> N
         return clock.now().mono
 
     stored = clock.now().mono
+    recorder.on_save.append(store)
     try:
         while True:
             savings.count(clock.now())
@@ -36,4 +37,5 @@ async def count_savings(savings: Savings, recorder: Recorder, clock: Clock) -> N
                 stored = store()
             await clock.sleep(5)
     finally:
+        recorder.on_save.remove(store)
         store()

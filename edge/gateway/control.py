@@ -44,6 +44,7 @@ class Control:
             bus.subscribe(Topic(kind, "+"), self._hear)
         bus.on_connect.append(self._connected)
         recorder.on_commit = self._saver.fill
+        recorder.on_save.append(self._saver.include_learners)
 
     async def tick_regularly(self, on_tick: Callable[[], None]) -> None:
         """A pass that hangs or raises does not reach `on_tick`."""

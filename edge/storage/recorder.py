@@ -7,6 +7,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from math import inf
+from pathlib import Path
 from typing import TypeVar
 
 from edge import topics
@@ -38,7 +39,9 @@ _DEVICE_KINDS = {*topics.TELEMETRY, topics.CHARGER_SETPOINT, topics.BATTERY_SETP
 
 
 class Recorder:
-    def __init__(self, site: Site, database: Database, clock: Clock) -> None:
+    def __init__(
+        self, site: Site, database: Database, clock: Clock, *, is_simulated: bool = False
+    ) -> None:
         self.alerts: dict[str, str] = {}
         # Those of every part, as they were announced.
         self.active_alerts: dict[str, str] = {}
@@ -46,7 +49,10 @@ class Recorder:
         self.latest: dict[Topic, Message] = {}
         # Called before each commit, to add the state that is to be part of it.
         self.on_commit: Callable[[Batch], None] = lambda _: None
+        # Called when all is to be stored, to add the state that is otherwise stored only hourly.
+        self.on_save: list[Callable[[], object]] = []
         self._site = site
+        self._site_tag = f"{site.name}-simulated" if is_simulated else site.name
         self._database = database
         self._clock = clock
         self._influx = Influx(site.influxdb) if site.influxdb else None
@@ -92,6 +98,17 @@ class Recorder:
             self._urgent.clear()
             await asyncio.shield(self.commit())
             await asyncio.sleep(0.1)  # A flood of requests must not become a flood of writes.
+
+    async def save_on_request(self, request: Path) -> None:
+        """`tidewatt backup` makes this file, and waits until it is gone."""
+        while True:
+            await asyncio.sleep(1)
+            with suppress(OSError):
+                request.stat()  # noqa: ASYNC240
+                for add_state in self.on_save:
+                    add_state()
+                await asyncio.shield(self.commit())
+                request.unlink()  # noqa: ASYNC240
 
     async def commit(self) -> None:
         async with self._committing:
@@ -157,7 +174,7 @@ class Recorder:
         readable: list[str] = []
         for row, point in rows:
             try:
-                readable += list(lines(self._site.name, point))
+                readable += list(lines(self._site_tag, point))
             except (ValueError, LookupError, TypeError, AttributeError, OverflowError):
                 self._throttle.warn("row", f"history row {row} is damaged, and is not shipped")
         return readable

@@ -3,7 +3,7 @@ import os
 import re
 import socket
 import subprocess
-from contextlib import closing
+import tarfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,8 +13,7 @@ from edge.clock import SteppedClock
 from edge.gateway.broker import serving
 from edge.gateway.watchdog import Watchdog
 from edge.gateway.wiring import controlling
-from edge.storage.database import Database
-from tests.support.live import process, running, until
+from tests.support.live import outsider, process, tidewatt, until
 from tests.support.servers import free_port, installed
 from tests.support.sites import EVENING, charger, make_site, site_text
 
@@ -112,22 +111,33 @@ def test_a_socket_that_is_not_there_yet_is_told_later(monkeypatch):
         assert [end.recv(100), end.recv(100)] == [b"READY=1", b"STOPPING=1"]
 
 
-async def test_the_guides_backup_of_a_running_gateway_restores(tmp_path):
-    def follow_guide(verb, folder):
+async def test_the_guides_backup_and_restore_work_on_a_running_gateway(mosquitto, tmp_path):
+    async def follow_guide(verb):
         guide = (ROOT / "docs/raspberry-pi.md").read_text()
-        command = re.search(rf'sqlite3 \S+ "\.{verb} \S+"', guide)[0]
-        command = command.replace("/var/lib/tidewatt/backup", f"{tmp_path}/backup")
-        subprocess.run(command.replace("/var/lib/tidewatt", str(folder)), shell=True, check=True)
+        words = re.search(rf"sudo tidewatt ({verb} .*)", guide)[1]
+        words = words.replace("/etc/tidewatt", str(tmp_path)).replace("~", str(tmp_path))
+        result = await asyncio.to_thread(tidewatt, *words.split())
+        assert (result.returncode, result.stderr) == (0, "")
 
-    def is_backed_up():
-        follow_guide("backup", tmp_path / "old/state/home")
-        follow_guide("restore", tmp_path)
-        with closing(Database(tmp_path)) as restored:
-            return any("garage" in point.topic for _, point in restored.backlog(100))
+    async def asked_for(kwh):
+        await until(
+            lambda: (
+                other.all("status")[-1].get("stays", {}).get("garage", {}).get("energy_kwh") == kwh
+            )
+        )
 
-    installed("sqlite3")
-    async with running(make_site(charger(), folder=tmp_path / "old", broker_port=0)) as live:
-        await live.other.car()
-        await live.control.settle()
-        await live.clock.advance(10)
-        await until(is_backed_up)
+    (site := tmp_path / "site.toml").write_text(site_text(charger(), mosquitto.table))
+    async with outsider(mosquitto.url) as other, process("run", site) as gateway:
+        await other.expect("status", online=True)
+        await other.car()
+        await other.send("request/garage", energy_kwh=7)
+        await asked_for(7)
+        await follow_guide("backup")
+        await other.send("request/garage", energy_kwh=9)
+        await asked_for(9)
+        await follow_guide("restore")
+        await asked_for(7)
+        assert gateway.returncode is None
+    with tarfile.open(tmp_path / "tidewatt-state.tar.gz") as archive:
+        # Stored only hourly, unless a backup asks.
+        assert b"scorecards" in archive.extractfile("state/tidewatt.sqlite").read()
