@@ -44,7 +44,7 @@ def written(pid):
 def checkpoint(folder):
     """Moves the log into the file, as the gateway would in time. Returns the bytes that took."""
     before = written(os.getpid())
-    with closing(sqlite3.connect(folder / "state/home/tidewatt.sqlite")) as sql:
+    with closing(sqlite3.connect(folder / "state/home/simulated/tidewatt.sqlite")) as sql:
         sql.execute("PRAGMA wal_checkpoint(RESTART)")
     return written(os.getpid()) - before
 

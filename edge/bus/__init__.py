@@ -35,6 +35,10 @@ class Bus:
         self.on_connect: list[Callable[[], None]] = []
         self.will: Callable[[], tuple[Topic, Message]] | None = None
         self.raw = RawTopics()
+        # Whether a message is to be delivered at all.
+        self.admits: Callable[[Topic, bytes], bool] = lambda *_: True
+        # If so, all that it publishes says `"simulated": true`.
+        self.is_simulator = False
         self._site_name = site_name
         self._prefix = f"tidewatt/{site_name}/"
         self._login = Login(broker)
@@ -51,7 +55,10 @@ class Bus:
         self._handlers.setdefault(topic, []).append(handler)
 
     def publish(self, topic: Topic, message: Message, *, retain: bool = False) -> None:
-        self.publish_raw(f"{self._prefix}{topic}", topics.encode(message), retain=retain)
+        payload = topics.encode(message)
+        if self.is_simulator:
+            payload = payload[:-1] + b',"simulated":true}'
+        self.publish_raw(f"{self._prefix}{topic}", payload, retain=retain)
 
     def publish_raw(self, path: str, payload: bytes, *, retain: bool = False) -> None:
         """On any topic of the broker, for devices and programs with a format of their own."""
@@ -127,8 +134,9 @@ class Bus:
     def _deliver(self, path: str, payload: bytes) -> None:
         topic = Topic.parse(path.removeprefix(self._prefix))
         handlers = self._handlers.get(topic, []) + self._handlers.get(Topic(topic.kind, "+"), [])
-        if not handlers:
-            return  # amqtt sends retained messages to clients that never asked.
+        # amqtt sends retained messages to clients that never asked.
+        if not handlers or not self.admits(topic, payload):
+            return
         try:
             message = topics.decode(topic.kind, payload)
             for handler in handlers:

@@ -1,11 +1,10 @@
 """The commands of a running site: init, check, run and simulate."""
 
 import asyncio
-import gc
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import AsyncExitStack, contextmanager
+from contextlib import contextmanager
 from enum import StrEnum
 from importlib.resources import files
 from pathlib import Path
@@ -39,6 +38,7 @@ def init(path: Annotated[Path, typer.Argument(metavar="[SITE]")] = Path("site.to
 def check(
     path: SiteFile,
     wait: Annotated[float, typer.Option(min=0, help="Seconds to listen for devices.")] = 5,
+    notify: Annotated[bool, typer.Option("--notify", help="Send a test notice.")] = False,
 ) -> None:
     """Validate a site file and try its connections."""
     from edge.gateway.check import check
@@ -46,13 +46,15 @@ def check(
 
     async def report() -> bool:
         failed = False
-        async for level, subject, text in check(site, wait):
+        async for level, subject, text in check(site, wait, notify):
             print(f"{level:5} {subject}: {logs.printable(text)}", flush=True)
             failed |= level == "fail"
         return failed
 
     logs.configure(logging.WARNING)
     site = load_site(path)
+    if notify and not site.notify:
+        raise InputError(f"{path}: has no [[notify]] to send a test to")
     with _blaming(path):
         raise typer.Exit(asyncio.run(report()))
 
@@ -65,46 +67,20 @@ def run(
     ] = None,
 ) -> None:
     """Run the gateway until SIGTERM or Ctrl-C."""
-    from edge.bus import Bus
     from edge.clock import SystemClock
-    from edge.gateway import broker, wiring
-    from edge.gateway.supervisor import stop_on_signals, supervised
-    from edge.gateway.watchdog import Watchdog
+    from edge.gateway.lifecycle import run_devices, run_gateway
+    from edge.gateway.supervisor import stop_on_signals
     from edge.site.load import load_site
 
-    async def beat_regularly() -> None:
-        while True:
-            watchdog.beat()
-            await asyncio.sleep(1)
-
-    def announce(url: str) -> None:
-        log.info("the page is at %s", url)
-
     async def serve() -> None:
-        stop, clock, mqtt = stop_on_signals(), SystemClock(), broker.broker_of(site)
-        async with AsyncExitStack() as parts:
-            if only != Half.DEVICES:
-                mqtt = await parts.enter_async_context(broker.serving(site))
-            # The devices start first and stop last, to carry out the gateway's parting setpoints.
-            if only != Half.CONTROL:
-                bus, drivers = Bus(site.name, mqtt, "devices"), wiring.own_drivers(site)
-                await parts.enter_async_context(wiring.adapting(site, drivers, bus, clock))
-            if only != Half.DEVICES:
-                control = wiring.controlling(site, mqtt, clock, announce, on_tick=watchdog.beat)
-                await parts.enter_async_context(control)
-            else:
-                # This half has no control loop; the event loop is what there is to watch.
-                await parts.enter_async_context(supervised({"watchdog": beat_regularly}))
-            fleet = f", in the fleet {site.fleet.name}" if site.fleet.name else ""
-            log.info("site %s runs the strategy %s%s", site.name, site.strategy.name, fleet)
-            # What exists now is there for good, and a collection of it would stall the limiter.
-            gc.freeze()
-            await stop.wait()
-            watchdog.stopping()
+        if only == Half.DEVICES:
+            await run_devices(site, SystemClock(), stop_on_signals())
+        else:
+            await run_gateway(site, SystemClock(), stop_on_signals(), with_devices=only is None)
         log.info("stopped")
 
     logs.configure(logging.INFO)
-    site, watchdog = load_site(path).with_strategy(strategy), Watchdog()
+    site = load_site(path).with_strategy(strategy)
     # While a plan is being made, the limiter gets its turn within this long rather than 5 ms.
     sys.setswitchinterval(0.0002)
     share_one_heap()
@@ -122,6 +98,7 @@ def simulate(path: SiteFile) -> None:
 
     async def serve() -> None:
         stop, bus = stop_on_signals(), Bus(site.name, broker.broker_of(site), "simulator")
+        bus.is_simulator = True
         async with wiring.adapting(site, drivers, bus, SystemClock()):
             log.info("simulating %s", ", ".join(map(str, drivers)))
             await stop.wait()

@@ -4,6 +4,7 @@ import asyncio
 import os
 from collections.abc import AsyncIterator, Awaitable, Iterator
 from contextlib import asynccontextmanager, suppress
+from datetime import UTC, datetime
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -17,12 +18,17 @@ from edge.devices.drivers import Entry, create_adapter, entries
 from edge.errors import InputError, LinkError
 from edge.files.templates import read_templates
 from edge.gateway.broker import broker_of
+from edge.gateway.notices.services import Service, create_services
 from edge.gateway.plausibility import doubts, export_doubts
+from edge.gateway.ports import port_doubts
+from edge.gateway.review import site_doubts
+from edge.gateway.simulation import SIMULATED_FOLDER, has_simulated_driver
 from edge.gateway.wiring import own_drivers
-from edge.messages import Message
+from edge.messages import Alert, Message
 from edge.site.devices import Device, Meter
 from edge.site.model import Site
 from edge.site.services import InfluxDb, Mqtt
+from edge.storage.folder import is_occupied
 from edge.storage.influx import Influx
 from edge.topics import Topic
 
@@ -37,17 +43,22 @@ class Finding(NamedTuple):
     text: str
 
 
-async def check(site: Site, listen_seconds: float) -> AsyncIterator[Finding]:
+async def check(
+    site: Site, listen_seconds: float, sends_notice: bool = False
+) -> AsyncIterator[Finding]:
     create_strategy(site.strategy.name, site)
     site.web.password()
     read_templates(site.strategy.tail_templates)
     bus = Bus(site.name, broker_of(site), "check")
     context = Context(site, bus, SystemClock())
     adapters = {e: create_adapter(e, driver, context) for e, driver in own_drivers(site).items()}
+    services = create_services(site)
     for finding in _review(site):
         yield finding
     if site.influxdb:
         yield await _attempt("influxdb", _try_influx(site.influxdb))
+    for service in services:
+        yield await _try_notices(service, sends_notice)
     if site.fleet.mqtt:
         yield await _attempt("fleet", _try_fleet(site, site.fleet.mqtt))
     # All at once, since a charger that dials in may take its time.
@@ -76,11 +87,18 @@ def _review(site: Site) -> list[Finding]:
             text = f"no driver reads its `{table}` table; is `driver` missing or wrong?"
             findings.append(Finding("doubt", str(entry), text))
     findings += _review_fleet(site)
-    assert general.state_dir
-    folder = general.state_dir.absolute()
+    findings += [Finding("doubt", *d) for d in site_doubts(site, datetime.now(site.zone).date())]
+    if has_simulated_driver(site):
+        text = f'a driver is "simulated", so it is kept apart, in the folder "{SIMULATED_FOLDER}"'
+        findings.append(Finding("note", "state", text))
+    folder = site.state_dir.absolute()
     nearest = next(path for path in (folder, *folder.parents) if os.path.lexists(path))
     if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
         findings.append(Finding("fail", "state", f"cannot write to {nearest}"))
+    if is_occupied(folder):
+        findings.append(Finding("note", "ports", "the gateway is running, so they are not tried"))
+    else:
+        findings += [Finding("doubt", *doubt) for doubt in port_doubts(site)]
     return findings
 
 
@@ -139,6 +157,19 @@ def _judge(
 async def _try_influx(settings: InfluxDb) -> str:
     version = await Influx(settings).probe()
     return f"version {version or 'unknown'} takes writes to {settings.bucket}"
+
+
+async def _try_notices(service: Service, sends_notice: bool) -> Finding:
+    now = datetime.now(UTC)
+    try:
+        where = await service.probe()
+        if not sends_notice:
+            return Finding("note", service.place, f"alerts go to {where}; --notify sends a test")
+        test = Alert(now, "test", True, "this is a test from `tidewatt check`")
+        await service.send(test, now.timestamp())
+    except _FAILURES as error:
+        return _failure(service.place, error)
+    return Finding("ok", service.place, f"a test was sent to {where}")
 
 
 async def _try_fleet(site: Site, broker: Mqtt) -> str:

@@ -9,6 +9,7 @@ from edge.controllers.state.intake import PRICE_HISTORY, SIGNALS
 from edge.errors import InputError, suggest
 from edge.files.reader import Reader
 from edge.files.samples import Samples
+from edge.gateway.simulation import state_folder
 from edge.site.model import Site
 from edge.storage.database import Batch, Database
 from edge.timeline import DAY, MINUTE, Now, Steps
@@ -43,8 +44,7 @@ def teach(
         else:
             count = _warm(core, signal, samples, now.utc)
         notes.append(f"{signal}: learned {count:,} intervals from {path}")
-    assert site.general.state_dir
-    with closing(Database(site.general.state_dir)) as database:
+    with closing(Database(state_folder(site))) as database:
         memory.restore(core, {k: v for k, v in database.documents().items() if k == "scorecards"})
         for signal in (*resets, *files):
             core.learning.scorecards.pop(signal, None)

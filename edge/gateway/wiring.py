@@ -11,15 +11,18 @@ from edge.controllers.strategies import create_strategy
 from edge.devices.adapter import Context
 from edge.devices.drivers import Entry, create_adapter, entries
 from edge.gateway.accounting import count_savings, restore_savings
+from edge.gateway.charted import record_charted
 from edge.gateway.control import Control
 from edge.gateway.fleet import joined
 from edge.gateway.health import record_health
 from edge.gateway.persistence import restored_core
 from edge.gateway.planning import PlanRunner
+from edge.gateway.simulation import SimulationWatch, on_simulated_state
 from edge.gateway.supervisor import Part, supervised
 from edge.site.model import Site
 from edge.site.services import Mqtt
 from edge.storage.database import Database
+from edge.storage.folder import SAVE_REQUEST
 from edge.storage.recorder import PARTING_SECONDS, Recorder
 
 
@@ -32,17 +35,23 @@ async def controlling(
     *,
     on_tick: Callable[[], None] = lambda: None,
     shipping_seconds: float = PARTING_SECONDS,
+    simulation: SimulationWatch | None = None,
 ) -> AsyncIterator[Control]:
     """Learners, strategy, limiter and recorder; and the page, if someone wants its address.
 
     `on_tick` follows each whole pass of the control loop. At the end, InfluxDB has
-    `shipping_seconds` to take what is left.
+    `shipping_seconds` to take what is left. Without `simulation`, all goes into the real state.
     """
-    assert site.general.state_dir
     strategy = create_strategy(site.strategy.name, site)
     bus = Bus(site.name, broker, "gateway")
-    with closing(Database(site.general.state_dir)) as database:
-        recorder = Recorder(site, database, clock)
+    save_request = site.state_dir / SAVE_REQUEST
+    is_simulated = simulation is not None and simulation.is_simulated
+    if simulation:
+        bus.admits = simulation.admits
+    if is_simulated:
+        site = on_simulated_state(site)
+    with closing(Database(site.state_dir)) as database:
+        recorder = Recorder(site, database, clock, is_simulated=is_simulated)
         core = restored_core(site, database, clock.now())
         strategy, fleet_parts = joined(strategy, core, broker, clock)
         runner, savings = PlanRunner(strategy), Savings(core)
@@ -56,8 +65,15 @@ async def controlling(
             "influxdb": recorder.ship_regularly,
             "savings": partial(count_savings, savings, recorder, clock),
             "health": partial(record_health, core, bus, recorder, clock),
+            "backup": partial(recorder.save_on_request, save_request),
             **fleet_parts,
         }
+        if site.influxdb:
+            parts["charts"] = partial(record_charted, core, savings, recorder, clock)
+        if site.notify:
+            from edge.gateway.notices.notifier import notifier_parts
+
+            parts |= notifier_parts(site, recorder, database.documents(), clock)
         if on_page and site.web.enabled:
             from edge.web.server import Page
             from edge.web.view import View
