@@ -34,13 +34,13 @@ class HomeAssistantPrices(PriceFeed):
 
     def __init__(self, market: Market, context: Context) -> None:
         if market.home_assistant is None:
-            raise InputError('tariff.market: name the entity, with home_assistant.price = "..."')
-        (market.api or Api()).only("tariff.market", "home-assistant")
+            raise InputError(f'{market.table}: name the entity, with home_assistant.price = "..."')
+        (market.api or Api()).only(market.table, "home-assistant", "scale")
         self._fields = fields_in(market.home_assistant.price)
         if any(field.unit or field.yes or field.no for field in self._fields):
-            raise InputError("tariff.market: home_assistant: a price takes attribute and scale")
-        self._minutes, self._unit = market.home_assistant.minutes, market.unit
-        self._connection = Connection.shared("tariff.market", context)
+            raise InputError(f"{market.table}: home_assistant: a price takes attribute and scale")
+        self._minutes, self._market = market.home_assistant.minutes, market
+        self._connection = Connection.shared(market.table, context)
         self._connection.watched |= {field.entity for field in self._fields}
         super().__init__("home-assistant", market, context)
 
@@ -72,7 +72,7 @@ class HomeAssistantPrices(PriceFeed):
         entity = existing(self._connection, "price", field.entity)
         names = (field.attribute,) if field.attribute else _LISTS
         lists = [rows for name in names if isinstance(rows := entity.attributes.get(name), list)]
-        scale = per_kwh_factor(entity, self._unit) * field.scale
+        scale = per_kwh_factor(entity, self._market.unit) * field.scale * self._market.scale
         try:
             if lists:
                 spans = [span for rows in lists if rows for span in self._listed(rows)]
