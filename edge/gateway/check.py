@@ -51,7 +51,13 @@ async def check(
     read_templates(site.strategy.tail_templates)
     bus = Bus(site.name, broker_of(site), "check")
     context = Context(site, bus, SystemClock())
-    adapters = {e: create_adapter(e, driver, context) for e, driver in own_drivers(site).items()}
+    try:
+        adapters = {e: create_adapter(e, name, context) for e, name in own_drivers(site).items()}
+    except InputError:
+        # A table may be incomplete because its owner does not yet know what to put in it.
+        for finding in await _suggest_entities(context):
+            yield finding
+        raise
     services = create_services(site)
     for finding in _review(site):
         yield finding
@@ -61,6 +67,8 @@ async def check(
         yield await _try_notices(service, sends_notice)
     if site.fleet.mqtt:
         yield await _attempt("fleet", _try_fleet(site, site.fleet.mqtt))
+    for finding in await _suggest_entities(context):
+        yield finding
     # All at once, since a charger that dials in may take its time.
     readings: _Readings = {}
     probes = [_probe(site, entry, adapter, readings) for entry, adapter in adapters.items()]
@@ -152,6 +160,17 @@ def _judge(
         Finding("ok", str(entry), answer.words or words),
         *(Finding("doubt", str(entry), doubt) for doubt in doubted),
     ]
+
+
+async def _suggest_entities(context: Context) -> list[Finding]:
+    if not (context.site.home_assistant and context.site.home_assistant.url):
+        return []
+    from edge.devices.home_assistant.suggestions import likely_entities
+
+    try:
+        return [Finding("note", "home assistant", line) for line in await likely_entities(context)]
+    except LinkError as error:
+        return [_failure("home assistant", error)]
 
 
 async def _try_influx(settings: InfluxDb) -> str:

@@ -19,7 +19,7 @@ from edge.site.devices import Battery, Charger, Circuit, Meter, Wired
 from edge.site.fleet import FleetSettings
 from edge.site.learners import Learners
 from edge.site.links.api import EmissionsFeed
-from edge.site.links.mqtt import HomeAssistant
+from edge.site.links.home_assistant import HomeAssistant
 from edge.site.links.ocpp import OcppServer
 from edge.site.notify import Notify
 from edge.site.services import InfluxDb, Mqtt

@@ -247,6 +247,18 @@ async def test_a_price_with_no_list_is_that_of_the_present_interval(owner, drive
         await driver(MARKET).probe()
 
 
+async def test_check_suggests_entities_and_calls_no_service(owner, tmp_path, mosquitto):
+    await owner.show("sensor.shown_price", 0.3, "EUR/kWh")
+    tables = charger(), house.CHARGER, owner.server.table()
+    lines = "\n".join(await findings(tmp_path, mosquitto, *tables))
+    assert "`power` of the grid meter may be sensor.grid_power (0.0 W)\n" in lines
+    assert "`soc` of a battery or a car may be sensor.battery_level (50 %)\n" in lines
+    assert "`price` of the market may be sensor.shown_price" in lines
+    assert "ok charger garage: plugged False" in lines
+    assert "of a charger" not in lines and "fail" not in lines and "doubt" not in lines
+    assert not owner.calls
+
+
 @pytest.mark.parametrize(
     ("tables", "words"),
     [

@@ -39,8 +39,11 @@ async def test_a_battery_and_a_charger_are_steered_and_their_commands_lapse(tmp_
                 {"start": iso(hour + n * HOUR), "value": 90 if n < 2 else 10} for n in range(30)
             ]
             await owner.show("sensor.price", 90, "c/kWh", raw_today=prices)
-            await owner.put("input_boolean.car_present", "on")
             async with process("run", site, log=log):
+                await until(
+                    lambda: "covering the load" in (tmp_path / "gateway.log").read_text(), 60
+                )
+                await owner.put("input_boolean.car_present", "on")
                 # The car gets what the limit leaves. The battery serves the house, and not the car.
                 await until(lambda: (amps(), battery_kw()) == (20, -1), 60)
                 await owner.put("input_number.house_load", 4000)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from difflib import SequenceMatcher, get_close_matches
 from typing import NamedTuple
 
+from edge.devices.adapter import Context
 from edge.devices.home_assistant.calls import NUMBERS, SELECTS, SWITCHES
 from edge.devices.home_assistant.connection import Connection
 from edge.devices.home_assistant.mirror import WrongEntity
@@ -47,9 +48,11 @@ _USES = (
 )
 
 
-async def likely_entities(connection: Connection) -> list[str]:
+async def likely_entities(context: Context) -> list[str]:
     """A line for each use that has likely entities, unless the site already has one of them."""
-    entities = await _foreign_entities(connection)
+    connection = Connection.shared("home assistant", context)
+    async with connection.used():
+        entities = await _foreign_entities(connection)
     found = {use: list(_fitting(use, entities)) for use in _USES}
     return [
         f"`{use.key}` of {use.device} may be {_listing(names, entities)}"

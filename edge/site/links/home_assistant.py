@@ -6,10 +6,24 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from edge.site.links.fields import Scaled, Seconds, Word, listed
-from edge.site.links.mqtt import HomeAssistant as HomeAssistant
+from edge.site.links.http import WebServer
+from edge.site.links.mqtt import check_topic
 from edge.site.values import Positive, Table
 
 _DOTTED = re.compile(r"(?!_)(?!.*__)[a-z0-9_]{1,64}(?<!_)\.(?!_)[a-z0-9_]{1,255}(?<!_)")
+
+
+class HomeAssistant(WebServer, frozen=True, kw_only=True):
+    discovery_prefix: str = "homeassistant"
+    birth_topic: str = "homeassistant/status"
+    controls: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_topic(self.discovery_prefix)
+        check_topic(self.birth_topic)
+        if bool(self.url) != bool(self.token_env or self.token_file):
+            raise ValueError("url and a token (token_env or token_file) go together")
 
 
 class Field(Scaled, frozen=True, kw_only=True):

@@ -5,7 +5,6 @@ from typing import Annotated
 from msgspec import Meta
 
 from edge.site.links.fields import NO, YES, Payload, Scaled, Seconds, Word
-from edge.site.links.http import WebServer
 from edge.site.values import Positive, Table
 
 
@@ -89,19 +88,6 @@ class MqttLink(Table, frozen=True, kw_only=True):
                 check_topic(topic)
         if self.template is None and (self.topic, self.channel) != (None, None):
             raise ValueError("topic and channel fill in a template; name one, or leave them out")
-
-
-class HomeAssistant(WebServer, frozen=True, kw_only=True):
-    discovery_prefix: str = "homeassistant"
-    birth_topic: str = "homeassistant/status"
-    controls: bool = True
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_topic(self.discovery_prefix)
-        check_topic(self.birth_topic)
-        if bool(self.url) != bool(self.token_env or self.token_file):
-            raise ValueError("url and a token (token_env or token_file) go together")
 
 
 def check_topic(topic: str) -> None:
