@@ -51,6 +51,8 @@ async def run_gateway(site: Site, clock: Clock, stop: asyncio.Event, with_device
                     watchdog.stopping()
             gc.unfreeze()
             is_simulated = simulation.is_simulated != simulation.must_switch.is_set()
+            if simulation.is_simulated and not is_simulated:
+                log.info("the simulation is over; going back to the real state")
             simulation = SimulationWatch(site, clock, is_simulated)
 
 

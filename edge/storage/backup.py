@@ -66,10 +66,12 @@ def write_backup(folder: Path, site_name: str, now: datetime, output: IO[bytes])
     try:
         # Not in /tmp, which on a Pi and in a container is memory.
         with TemporaryDirectory(prefix=".backup-", dir=folder) as scratch:
-            copies = {name: Path(scratch, str(number)) for number, name in enumerate(names)}
-            for name, copy in copies.items():
-                (_copy_database if fnmatch(name, DATABASES) else copyfile)(folder / name, copy)
-            sizes = {name: copy.stat().st_size for name, copy in copies.items()}
+            copies = {}
+            for number, name in enumerate(names):
+                # A driver's draft of a file may be gone by now.
+                with suppress(FileNotFoundError):
+                    copies[name] = _copy(folder / name, Path(scratch, str(number)))
+            sizes = {name: path.stat().st_size for name, path in copies.items()}
             manifest = Manifest(FORMAT, site_name, now, sizes)
             _pack(manifest, copies, output)
     except OSError as error:
@@ -86,8 +88,10 @@ def _state_files(folder: Path) -> Iterator[Path]:
                 yield from _state_files(path)
 
 
-def _copy_database(path: Path, copy: Path) -> None:
-    """As of one moment, with what is still in its log. The gateway goes on writing meanwhile."""
+def _copy(path: Path, copy: Path) -> Path:
+    """A database as of one moment, with what is still in its log, while the gateway writes on."""
+    if not path.match(DATABASES):
+        return copyfile(path, copy)
     try:
         with closing(sqlite3.connect(path)) as source, closing(sqlite3.connect(copy)) as target:
             # This gives up on a locked file, for which the copying would wait for ever.
@@ -96,6 +100,7 @@ def _copy_database(path: Path, copy: Path) -> None:
             source.backup(target)
     except sqlite3.Error as error:
         raise InputError(f"{path}: no backup made: {error}") from None
+    return copy
 
 
 def _pack(manifest: Manifest, copies: dict[str, Path], output: IO[bytes]) -> None:

@@ -18,7 +18,7 @@ from edge.gateway.notices.services import create_services
 from edge.messages import Alert
 from edge.timeline import HOUR, Now, stamp
 from tests.support.http import web_server
-from tests.support.live import running
+from tests.support.live import running, until
 from tests.support.sites import EVENING, GRID, charger, iso, make_site
 
 LATE = Alert(stamp(EVENING), "shortfall/garage", True, "the car at garagé will be late")
@@ -56,7 +56,8 @@ async def test_a_late_car_is_told_once_and_again_when_it_clears(tmp_path):
             await live.other.car(32)
             await live.other.send("request/garage", departure=iso(EVENING + HOUR), energy_kwh=30)
             await pass_time(live, 1, lambda: server.requests)
-            await pass_time(live, 1)
+            stored = live.control._recorder._database._written
+            await until(lambda: any(b'"waiting":[]' in json for json in stored.copy().values()))
         async with running(site, clock) as live:
             await pass_time(live, 100)
             assert told(server) == [("shortfall/garage", True)]
