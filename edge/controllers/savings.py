@@ -114,8 +114,9 @@ class Savings:
         before, after = conditions.bill(plain), conditions.bill(real)
         to_come = (month.end - utc) / (month.end - counted[0])
         saving = before.total - after.total - to_come * (before.demand - after.demand)
-        imports_kw = (base_kw + real.controlled_kw).clip(0).reshape(-1, seconds // steps.seconds)
-        return MonthSoFar(month, after, float(saving), float(imports_kw.mean(axis=1).max()))
+        intervals = np.arange(steps.count) * steps.seconds // seconds
+        imports_kwh = np.bincount(intervals, (base_kw + real.controlled_kw).clip(0) * steps.hours)
+        return MonthSoFar(month, after, float(saving), float(imports_kwh.max()) * HOUR / seconds)
 
     def state(self) -> dict[str, Any]:
         state: dict[str, Any] = {"stays": self._stays, "first_socs": self._first_socs}

@@ -12,17 +12,19 @@ from edge.site.links.home_assistant import HomeAssistant
 from edge.site.model import Site, WeatherFeed
 from edge.site.tariff import Market
 
+_PRICE_DRIVERS = {
+    "comed": "feeds.comed:ComEd",
+    "comed-day-ahead": "feeds.comed_day_ahead:ComEdDayAhead",
+    "entsoe": "feeds.entsoe:EntsoE",
+    "octopus": "feeds.octopus:Octopus",
+    "json": "feeds.json_api:JsonPrices",
+    "home-assistant": "home_assistant.market:HomeAssistantPrices",
+    "file": "feeds.price_file:PriceFile",
+    "simulated": "simulated.prices:SimulatedPrices",
+}
 DRIVERS = {
-    "price": {
-        "comed": "feeds.comed:ComEd",
-        "comed-day-ahead": "feeds.comed_day_ahead:ComEdDayAhead",
-        "entsoe": "feeds.entsoe:EntsoE",
-        "octopus": "feeds.octopus:Octopus",
-        "json": "feeds.json_api:JsonPrices",
-        "home-assistant": "home_assistant.market:HomeAssistantPrices",
-        "file": "feeds.price_file:PriceFile",
-        "simulated": "simulated.prices:SimulatedPrices",
-    },
+    "price": _PRICE_DRIVERS,
+    "export_price": _PRICE_DRIVERS,
     "weather": {
         "open-meteo": "feeds.open_meteo:OpenMeteo",
         "simulated": "simulated.weather:SimulatedWeather",
@@ -86,12 +88,14 @@ class Entry(NamedTuple):
     def __str__(self) -> str:
         if isinstance(self.table, Device):
             return f"{self.kind} {self.table.id}"
-        return "prices" if self.kind == "price" else self.kind
+        return {"price": "prices", "export_price": "export prices"}.get(self.kind, self.kind)
 
 
 def entries(site: Site) -> Iterator[Entry]:
     if site.tariff.market:
         yield Entry("price", site.tariff.market)
+    if site.tariff.export_market:
+        yield Entry("export_price", site.tariff.export_market)
     if site.weather:
         yield Entry("weather", site.weather)
     if site.emissions:
