@@ -87,8 +87,10 @@ async def test_a_waiting_car_is_started_with_the_safe_current_in_the_request(tmp
         await tries_end(gateway, station)
         assert not station.asked(*STARTS)
         gateway.command(16)
-        await tries_end(gateway, station)
-        (start,) = await until(lambda: station.asked(*STARTS))
+        for _ in range(80):
+            if not station.asked(*STARTS):
+                await gateway.passes(station, 1, step=1)
+        (start,) = station.asked(*STARTS)
         assert is_for_a_transaction(profile := start["chargingProfile"])
         assert "'limit': 6.0" in str(profile) and "transactionId" not in profile
         await station.begin()

@@ -32,7 +32,7 @@ class FrameLog:
     def __init__(self, path: Path, passwords: list[str], clock: Clock) -> None:
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.touch(mode=0o600)
+            path.open("a").close()
         except OSError as error:
             raise InputError(
                 f"[ocpp]: cannot write to frame_log {path}: {error.strerror}"

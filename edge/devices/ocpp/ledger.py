@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-import os
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -11,6 +11,7 @@ from msgspec import Meta, Struct
 
 from edge.clock import Clock
 from edge.devices.ocpp.terms import Shape, Token, TransactionId
+from edge.files.atomic import replace_file
 from edge.messages import SwitchedPhases
 from edge.threads import in_thread
 
@@ -19,6 +20,7 @@ log = logging.getLogger(__name__)
 # Ids are at least the seconds since 2026, so they stay unique even if the file is lost.
 _EPOCH = 1_767_225_600
 _LARGEST_ID = 2**31 - 1
+_PATIENCE_SECONDS = 0.5
 
 
 class Record(Struct, omit_defaults=True):
@@ -48,7 +50,7 @@ class Ledger:
         self.is_read_only = False
         self._path = path
         self._clock = clock
-        self._writing = asyncio.Lock()
+        self._writing: asyncio.Task[None] | None = None
         self._file = _File(1)
         try:
             self._file = msgspec.json.decode(path.read_bytes(), type=_File)
@@ -78,26 +80,23 @@ class Ledger:
             if given == transaction and place.startswith(f"{station}/"):
                 del self._file.running[place]
 
-    async def save(self) -> None:
+    def save_soon(self) -> None:
         """Writes only if something has changed."""
-        if self.is_read_only or msgspec.json.encode(self._file) == self._saved:
-            return
-        async with self._writing:
-            if (data := msgspec.json.encode(self._file)) == self._saved:
-                return
+        is_writing = self._writing and not self._writing.done()
+        if not (self.is_read_only or is_writing) and msgspec.json.encode(self._file) != self._saved:
+            self._writing = asyncio.create_task(self._write())
+
+    async def save(self, seconds: float = _PATIENCE_SECONDS) -> None:
+        """After `seconds` the writing goes on alone, since a slow card must not hold up a limit."""
+        self.save_soon()
+        if self._writing and not self._writing.done():
+            await asyncio.wait([self._writing], timeout=seconds)
+
+    async def _write(self) -> None:
+        while (data := msgspec.json.encode(self._file)) != self._saved:
             try:
-                await in_thread(lambda: _replace(self._path, data), seconds=5)
+                await in_thread(partial(replace_file, self._path, data), seconds=5)
             except OSError as error:
                 # A full disk is no reason to leave a car uncharged.
                 log.warning("%s: cannot be written: %s", self._path, error.strerror or "too slow")
             self._saved = data
-
-
-def _replace(path: Path, data: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".new")
-    with draft.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)

@@ -65,7 +65,7 @@ class Limit:
             if not self._writer.holds(amps, until) and (amps < refused_amps or mono >= retry):
                 await self._write(session, amps, until)
         finally:
-            await self._station.ledger.save()
+            self._station.ledger.save_soon()
         if must_stop and not amps:
             await self._stop_for_pause(session)
 

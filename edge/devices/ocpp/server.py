@@ -87,6 +87,7 @@ class CentralSystem:
                 server.close()
                 async with self._changing:
                     await asyncio.wait([asyncio.ensure_future(server.wait_closed())], timeout=2)
+                await self.ledger.save(seconds=5)
                 if self._frames:
                     self._frames.close()
 
