@@ -88,7 +88,7 @@ def _review(site: Site) -> list[Finding]:
         findings.append(Finding("note", "limits", "none is set, so no fuse is protected"))
     elif (general.import_limit_kw or general.fuse_amps) and not site.grid_meter:
         findings.append(Finding("note", "limits", "with no grid meter, other loads are not seen"))
-    if not (site.tariff.energy or site.tariff.market):
+    if not site.tariff.prices_energy:
         findings.append(Finding("note", "tariff", "it has no price, so cars charge on arrival"))
     for entry in entries(site):
         for table in entry.unused_tables:

@@ -33,6 +33,8 @@ class Doubt(NamedTuple):
 def site_doubts(site: Site, today: date) -> Iterator[Doubt]:
     for text in (*_rate_gaps(site.tariff, today), *_dear_rates(site.tariff)):
         yield Doubt("tariff", text)
+    if (site.tariff.demand or site.tariff.is_tiered) and not site.grid_meter:
+        yield Doubt("tariff", "with no grid meter, the month's peaks and tiers cannot be followed")
     yield from _powers_in_watts(site)
     for volts in sorted({device.volts for device in site.wired}):
         if volts > _MOST_PHASE_VOLTS:

@@ -1,16 +1,18 @@
 """The charges of a `[tariff]` that hang on a whole billing month: tiers and demand."""
 
 from collections.abc import Sequence
+from datetime import date, timedelta
 from itertools import pairwise
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
 from edge.messages import Money
-from edge.site.period import ALL_YEAR, Dates, Month, Period
+from edge.site.period import ALL_YEAR, Month, Period
 from edge.site.values import NonNegative, Positive, Table
 
 Kwh = Annotated[float, Meta(gt=0, le=1e9)]
+Months = Annotated[tuple[Month, ...], Meta(min_length=1)]
 _FEW = Meta(max_length=30)
 
 
@@ -31,9 +33,15 @@ class Tier(Period, frozen=True, kw_only=True):
         return self.up_to_kwh or self.up_to_kwh_per_day
 
 
-class BaselineCredit(Dates, frozen=True, kw_only=True):
+class BaselineCredit(Table, frozen=True, kw_only=True):
+    months: Months = ALL_YEAR
+    season: str | None = None
     kwh_per_day: Kwh
     per_kwh: NonNegative
+
+    @property
+    def period(self) -> Period:
+        return Period(months=self.months, season=self.season)
 
 
 class DemandTier(Table, frozen=True, kw_only=True):
@@ -50,7 +58,7 @@ class Ratchet(Table, frozen=True, kw_only=True):
     share: Annotated[float, Meta(gt=0, le=1)]
     months: Annotated[int, Meta(ge=1, le=36)] = 11
     # Only the peaks of these months count.
-    set_in: Annotated[tuple[Month, ...], Meta(min_length=1)] = ALL_YEAR
+    set_in: Months = ALL_YEAR
     # The names of further charges whose peaks count.
     also: tuple[str, ...] = ()
 
@@ -106,6 +114,16 @@ def tiers_by_period(tiers: Sequence[Tier]) -> dict[Period, list[Tier]]:
         if len({bool(tier.up_to_kwh) for tier in group if tier.limit}) > 1:
             raise ValueError("give all of the tiers up_to_kwh, or all up_to_kwh_per_day")
     return groups
+
+
+def check_one_credit_a_day(credits: Sequence[BaselineCredit]) -> None:
+    periods = [credit.period for credit in credits]
+    for day in (date(2024, 1, 1) + timedelta(n) for n in range(366)):  # a leap year
+        if sum(period.covers_day(day, is_holiday=False) for period in periods) > 1:
+            raise ValueError(
+                f"baseline_credit has several entries for day {day.day} of month {day.month}; "
+                "give each its own months or season"
+            )
 
 
 def _check_limits(key: str, limit_key: str, limits: list[float | None]) -> None:

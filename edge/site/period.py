@@ -33,15 +33,6 @@ class Hours(Table, frozen=True, kw_only=True):
         return False
 
 
-class Dates(Table, frozen=True, kw_only=True):
-    months: Annotated[tuple[Month, ...], Meta(min_length=1)] = ALL_YEAR
-    season: str | None = None
-
-    def __post_init__(self) -> None:
-        if self.season is not None:
-            _season(self.season)
-
-
 class Period(Hours, frozen=True, kw_only=True):
     months: Annotated[tuple[Month, ...], Meta(min_length=1)] = ALL_YEAR
     season: str | None = None

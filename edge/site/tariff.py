@@ -9,7 +9,13 @@ from msgspec import Meta
 
 from edge.errors import suggest
 from edge.messages import Money
-from edge.site.charges import BaselineCredit, DemandCharge, Tier, tiers_by_period
+from edge.site.charges import (
+    BaselineCredit,
+    DemandCharge,
+    Tier,
+    check_one_credit_a_day,
+    tiers_by_period,
+)
 from edge.site.links.api import Api
 from edge.site.links.home_assistant import PriceLink
 from edge.site.period import Hours, Period
@@ -99,6 +105,7 @@ class Tariff(Table, frozen=True, kw_only=True):
         if self.tax >= 1:
             raise ValueError("tax is a share of the charges: write 0.21 for 21 %")
         tiers_by_period(self.tiers)
+        check_one_credit_a_day(self.baseline_credit)
         names = [charge.name for charge in self.demand]
         for charge in self.demand:
             for name in charge.ratchet.also if charge.ratchet else ():

@@ -49,18 +49,15 @@ class TieredRate:
 
     def share_in_hours(self, month: Month, bought_kwh: Floats) -> float:
         """Of the import on the period's dates, the part that is on its days and in its hours."""
-        weights = bought_kwh if self.dates.over(month.steps) @ bought_kwh else 1 + 0 * bought_kwh
-        return float(
-            (self.hours.over(month.steps) @ weights) / (self.dates.over(month.steps) @ weights)
-        )
+        dates, hours = self.dates.over(month.steps), self.hours.over(month.steps)
+        weights = bought_kwh if dates @ bought_kwh else np.ones(month.steps.count)
+        return float((hours @ weights) / (dates @ weights))
 
     def uses(self, month: Month, bought_kwh: Floats, offset_kwh: Floats) -> Iterator[TierUse]:
         """Import at every hour fills the tiers, and the period has its share of each. If more is
         offset than bought, the rest is credited tier by tier."""
-        if (
-            not (blocks := self.blocks_in(month))
-            or not (dates := self.dates.over(month.steps)).any()
-        ):
+        blocks, dates = self.blocks_in(month), self.dates.over(month.steps)
+        if not dates.any():
             return
         net_kwh = float(dates @ (bought_kwh - offset_kwh))
         share = float(np.sign(net_kwh)) * self.share_in_hours(month, bought_kwh)
@@ -74,4 +71,4 @@ def tiers_of(tariff: Tariff) -> Iterator[tuple[TierKind, Period, Sequence[Tier]]
         yield "tier", period, tiers
     for credit in tariff.baseline_credit:
         tier = Tier(up_to_kwh_per_day=credit.kwh_per_day, per_kwh=-credit.per_kwh)
-        yield "baseline_credit", Period(months=credit.months, season=credit.season), [tier]
+        yield "baseline_credit", credit.period, [tier]

@@ -118,6 +118,11 @@ def test_a_true_up_cancels_unused_credit_and_pays_for_the_surplus():
         ('holidays = "pubic"', 'did you mean "public"?'),
         ("critical_peak = [{per_kwh = 1}]", '"dates" is missing'),
         ("export_market_share = 1", "needs a [tariff.market]"),
+        (
+            "baseline_credit = [{months = [6], kwh_per_day = 9, per_kwh = 1}, "
+            "{kwh_per_day = 5, per_kwh = 1}]",
+            "several entries for day 1 of month 6",
+        ),
         ("tax = 21", "write 0.21 for 21 %"),
         ("demand = [{minutes = 60}]", '"per_kw" is missing'),
         ("demand = [{per_kw = 1, minutes = 20}]", '"20" is not allowed'),

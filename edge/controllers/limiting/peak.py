@@ -94,9 +94,7 @@ class PeakGuard:
             # The least excess would cost a whole step, so the dead band lies below what is granted.
             leeway_amps = 0
             if amps > claim.granted:
-                amps = claim.granted and max(
-                    claim.granted - _DEAD_BAND_AMPS / 4, self._chargers[claim.id].min_amps
-                )
+                amps = claim.granted and max(claim.granted - _DEAD_BAND_AMPS / 4, claim.min_amps)
         if claim.granted >= wish.amps - leeway_amps:
             return wish._replace(amps=max(amps, wish.amps) if claim.amps > wish.amps else wish.amps)
         return wish._replace(amps=amps, reason=self._reason, firm=False)

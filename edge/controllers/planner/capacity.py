@@ -29,7 +29,7 @@ _DISTINCT = 1.04
 
 
 class Option(NamedTuple):
-    """A level to keep the import under, and the share of the month's lumps that it takes on."""
+    """A level to keep the import under, and today's share of the steps that it puts at risk."""
 
     level_kw: float
     cost: float
@@ -80,9 +80,8 @@ class CapacitySteps:
     def _options(self, window: DemandWindow, situation: Situation) -> list[Option]:
         """From the lowest level up to no limit at all."""
         options, cost = list[Option](), 0.0
-        repeats = 1 + _LIKE_TODAY * self._peaks.days_left(window, situation) * _busy_share(
-            situation
-        )
+        busy_days = self._peaks.days_left(window, situation) * _busy_share(situation)
+        repeats = 1 + _LIKE_TODAY * busy_days
         for level_kw, lump in sorted(self._limits(window, situation)):
             level_kw *= 1 - STEP_MARGIN
             if not options or level_kw > _DISTINCT * options[-1].level_kw:
