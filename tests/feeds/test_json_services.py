@@ -5,11 +5,12 @@ import json
 
 import pytest
 
+from edge.clock import SteppedClock
 from edge.errors import LinkError
 from edge.timeline import DAY, HOUR, stamp
-from tests.feeds.rig import PATHS, TOKEN, complaint, feed, fetch
+from tests.feeds.rig import PATHS, TOKEN, complaint, feed, fetch, gateway_with, table
 from tests.support.http import web_server
-from tests.support.sites import CHICAGO, EVENING, iso
+from tests.support.sites import CHICAGO, EVENING, iso, make_site
 
 AMBER = 'time = "startTime", end = "endTime", value = "perKwh", unit = "cents_per_kwh"'
 CHANNELS = json.dumps(
@@ -173,3 +174,17 @@ async def test_a_form_and_an_address_are_escaped_and_the_token_is_never_shown():
 )
 async def test_a_refusal_is_told_in_the_services_own_words(reply, words):
     assert words in await complaint("json", f'{PATHS}, rows = "data", body = "{{}}"', reply)
+
+
+async def test_one_reply_gives_both_the_import_and_the_export_price(mosquitto, tmp_path):
+    sold = f'{AMBER}, where.channelType = "feedIn", scale = -1'
+    with web_server(lambda _: (200, CHANNELS)) as server:
+        tables = (
+            table("json", server.url, f'{AMBER}, where.channelType = "general"'),
+            table("json", server.url, sold, "[tariff.export_market]\n"),
+        )
+        site = make_site(*tables, mosquitto.table, folder=tmp_path)
+        async with gateway_with(site, SteppedClock(EVENING)) as (live, _):
+            await live.clock.advance(1)
+            await live.other.expect("telemetry/price/json", per_kwh=0.3)
+            await live.other.expect("telemetry/export_price/json", per_kwh=0.18)
