@@ -34,14 +34,17 @@ class WebClient:
         elif self.url.scheme == "https" and not server.insecure:
             self._trust = client_context(server.ca_file)
         self._session: aiohttp.ClientSession | None = None
+        self._cookies: aiohttp.CookieJar | None = None
 
     @property
     def session(self) -> aiohttp.ClientSession:
+        if self._cookies is None:
+            # A login outlasts a connection. By default, a bare IP address could set no cookie.
+            self._cookies = aiohttp.CookieJar(unsafe=True, quote_cookie=False)
         if self._session is None:
             self._session = aiohttp.ClientSession(
                 connector=aiohttp.TCPConnector(ssl=self._trust),
-                # By default it takes no cookie from a bare IP address.
-                cookie_jar=aiohttp.CookieJar(unsafe=True, quote_cookie=False),
+                cookie_jar=self._cookies,
                 headers={"User-Agent": "tidewatt"},
             )
         return self._session

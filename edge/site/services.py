@@ -84,9 +84,9 @@ def read_token(variable: str | None, file: Path | None) -> str | None:
     if (token := read_secret("token", variable, file)) is None:
         return None
     # An HTTP client's own complaint would repeat the token.
-    if not (token.strip() and token.isascii() and token.isprintable()):
+    if not ((token := token.strip()) and token.isascii() and token.isprintable()):
         raise InputError(f"{variable or file}: a token is one line of ASCII")
-    return token.strip()
+    return token
 
 
 def listen_address(listen: str) -> tuple[str, int]:

@@ -292,7 +292,7 @@ async def test_check_doubts_commands_that_cannot_lapse(driver):
 
 
 async def test_a_wrong_token_or_address_is_named_and_the_token_is_not(owner, tmp_path, mosquitto):
-    (tmp_path / "token").write_text("made-up-token\r\n")
+    (tmp_path / "token").write_text("made-up-token\r\n \r\n")
 
     async def failures(url):
         table = f'[home_assistant]\nurl = "{url}"\ntoken_file = "token"\n'

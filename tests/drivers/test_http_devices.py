@@ -15,7 +15,7 @@ from edge.devices.web_client import LOGIN_PAUSE_SECONDS
 from edge.errors import InputError, LinkError
 from edge.gateway.supervisor import supervised
 from tests.drivers.direct import driver_of, drivers_of, meter
-from tests.drivers.rig_http import WebDevice
+from tests.drivers.rig_http import ModeBattery, WebDevice
 from tests.support.live import until
 from tests.support.servers import installed
 from tests.support.sites import BATTERY
@@ -280,6 +280,9 @@ async def test_a_powerwalls_meters_share_one_login_and_one_reply(tmp_path, secre
             gateway.session += 1
             grid.context.clock.skip(2)
             assert (await grid.read()).power_kw == -0.69
+        grid.context.clock.skip(2)
+        await grid.probe()
+        assert gateway.session == 3
         wrong = driver_of(
             tmp_path, table(gateway.url, "powerwall", keys=keys.replace("SECRET", "WRONG"))
         )
@@ -328,3 +331,16 @@ URL = "http://127.0.0.1:1"
 def test_a_table_that_cannot_work_is_refused(tmp_path, tables, words):
     with pytest.raises(InputError, match=words):
         driver_of(tmp_path, tables)
+
+
+async def test_a_battery_whose_reading_is_spoilt_is_still_handed_back(tmp_path):
+    async with ModeBattery() as device:
+        driver = driver_of(tmp_path, device.tables)
+        async with driver.connected():
+            await driver.hold(5, 90)
+            assert device.mode == "charge"
+            await device.show(0, 7)
+            driver.context.clock.skip(90)
+            with pytest.raises(LinkError, match="soc at percent: 700 is out of range"):
+                await driver.poll()
+    assert device.mode == "self_consume"

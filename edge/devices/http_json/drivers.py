@@ -52,7 +52,7 @@ class HttpMeter(_Fetched, MeterDriver):
         self._reader = partial(readings.meter_reading, -1 if self._link.reverse else 1)
 
     async def hold(self, level: float | None, seconds: float) -> None:
-        raise NotImplementedError("the site file lets no HTTP meter curtail")
+        """Never called: the site file lets no HTTP meter curtail."""
 
 
 class HttpBattery(_Fetched, BatteryDriver):
@@ -75,8 +75,9 @@ class HttpBattery(_Fetched, BatteryDriver):
         try:
             await super().poll()
         except LinkError:
-            with suppress(LinkError):
-                await self._assert()
+            if self.is_commanded:
+                with suppress(LinkError):
+                    await self._assert()
             raise
 
     async def hold(self, level: float | None, seconds: float) -> None:
