@@ -38,6 +38,7 @@ def chargers(volts, count=1):
         (tariff('days = "weekdays", per_kwh = 0.3'), {}, "104 days of the year, first on Saturday"),
         (tariff('season = "1 Jan to 30 Nov", per_kwh = 0.3'), {}, "on 31 days"),
         (tariff("per_kwh = 28"), {}, "write 0.28"),
+        (tariff("per_kwh = 0.3", more="demand = [{ per_kw = 9 }]"), {}, "no grid meter"),
         (tariff("per_kwh = 128", more='currency = "SEK"'), {}, "write 1.28"),
         (tariff("per_kwh = 0.3", more="export_per_kwh = 8"), {}, "export rate of 8"),
         (chargers(230), {"import_limit_kw": 20000}, "import_limit_kw = 20000 is very large"),
