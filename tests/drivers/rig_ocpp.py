@@ -9,7 +9,7 @@ from edge import topics
 from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.ocpp.charger import OcppCharger
-from edge.messages import ChargerSetpoint
+from edge.messages import ChargerCommand, ChargerSetpoint
 from edge.timeline import stamp
 from edge.topics import Topic
 from tests.drivers.ocpp_station import VERSIONS, Station
@@ -114,6 +114,17 @@ class Gateway:
         now = self.clock.utc
         setpoint = ChargerSetpoint(stamp(now), amps, stamp(now + seconds), "test", phases)
         self.handlers[Topic(topics.CHARGER_SETPOINT, name)](setpoint)
+
+    def send(self, action, age=0):
+        command = ChargerCommand(stamp(self.clock.utc - age), action)
+        self.handlers[Topic(topics.COMMAND, "garage")](command)
+
+    async def outcome_of(self, action):
+        self.outcomes.clear()
+        self.send(action)
+        (outcome,) = await until(lambda: self.outcomes)
+        assert (outcome.action, outcome.commanded) == (action, stamp(self.clock.utc))
+        return outcome.result
 
     async def set(self, station, amps, **options):
         self.command(amps, **options)

@@ -63,7 +63,7 @@ async def test_a_car_that_wants_only_the_safe_current_keeps_a_limit_that_lapses(
     async with gateway.station(version, kind=Wallbox).online() as box:
         box.car_amps = 6
         await box.start()
-        await box.run(gateway, 16, 100)
+        await box.run(gateway, 16, 150)
         assert await box.run(gateway, 16, 1000, lambda: box.profiles.get(11, {}).get("validTo"))
     gateway.clock.skip(151)
     assert box.limit() == 6

@@ -8,9 +8,9 @@ from pathlib import Path
 import pytest
 
 from tests.drivers.ocpp_station import VERSIONS
-from tests.drivers.rig_ocpp import Gateway
+from tests.drivers.rig_ocpp import Gateway, linked
 from tests.support.servers import PASSWORD, installed
-from tests.support.sites import EVENING, charger, iso
+from tests.support.sites import EVENING, iso
 
 PEER = Path(__file__).with_name("ocpp_peer")
 
@@ -26,7 +26,7 @@ def node():
 @pytest.mark.parametrize("version", VERSIONS)
 async def test_a_strict_charge_point_finds_no_fault_in_a_session(node, tmp_path, version):
     (tmp_path / "key").write_text(PASSWORD)
-    gateway = Gateway(tmp_path, charger(driver='"ocpp"', ocpp='{ password_file = "key" }'))
+    gateway = Gateway(tmp_path, linked('password_file = "key"', phases=3, switch_phases="true"))
     events = {}
 
     async def hear(wanted):
@@ -42,16 +42,21 @@ async def test_a_strict_charge_point_finds_no_fault_in_a_session(node, tmp_path,
         )
         try:
             await hear("ready")
-            gateway.command(10.1)
+            gateway.command(10.1, phases=1)
             await hear("SetChargingProfile")
             for _ in range(3):
                 await gateway.clock.advance(2)
-            await hear("done")
-            await hear("GetCompositeSchedule")
+            for event in ("started", "limited", "GetCompositeSchedule"):
+                await hear(event)
+            assert await gateway.outcome_of("stop") == "accepted"
+            await hear("stopped")
+            for action in ("unlock", "reset"):
+                assert await gateway.outcome_of(action) == "accepted"
+            await hear("Reset")
         finally:
             if peer.returncode is None:
                 peer.terminate()
             await peer.wait()
-    assert "'limit': 10.1" in str(events["SetChargingProfile"])
+    assert "'limit': 10.1, 'numberPhases': 1" in str(events["limited"])
     assert [r.power_kw for r in gateway.readings["garage"] if r.power_kw] == [2.5]
-    assert not gateway.newest.plugged
+    assert (gateway.newest.plugged, gateway.newest.energy_kwh) == (False, 0.009)

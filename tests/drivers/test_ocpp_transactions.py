@@ -4,14 +4,11 @@ import pytest
 
 from edge import topics
 from edge.errors import Refusal
-from edge.messages import ChargerCommand
-from edge.timeline import Now, stamp
-from edge.topics import Topic
+from edge.timeline import Now
 from tests.drivers.ocpp_station import VERSIONS, is_for_a_transaction
 from tests.drivers.ocpp_wallbox import STARTS, Wallbox
 from tests.drivers.rig_ocpp import Gateway, linked
 from tests.support.bench import Bench
-from tests.support.live import until
 from tests.support.sites import charger
 
 pytestmark = pytest.mark.parametrize("version", VERSIONS)
@@ -25,19 +22,6 @@ def stays(gateway):
         bench.send(topics.CHARGER, "garage", reading)
     found = filter(None, [*bench.core.finished, bench.stay()])
     return [(stay.tag, round(stay.delivered_kwh, 1)) for stay in found]
-
-
-def send(gateway, action, age=0):
-    command = ChargerCommand(stamp(gateway.clock.utc - age), action)
-    gateway.handlers[Topic(topics.COMMAND, "garage")](command)
-
-
-async def outcome_of(gateway, action):
-    gateway.outcomes.clear()
-    send(gateway, action)
-    (outcome,) = await until(lambda: gateway.outcomes)
-    assert (outcome.action, outcome.commanded) == (action, stamp(gateway.clock.utc))
-    return outcome.result
 
 
 @pytest.mark.parametrize("reason", ["Other", "Local", "EVDisconnected"])
@@ -107,6 +91,16 @@ async def test_energy_taken_during_an_outage_goes_to_the_car_that_took_it(gatewa
     assert stays(gateway) == [("first", 20), ("second", 0.5)]
 
 
+async def test_a_lost_stop_does_not_credit_the_next_car(gateway, version):
+    box = gateway.station(version, kind=Wallbox)
+    async with box.online():
+        await box.start()
+    box.wh, box.transaction = box.wh + 3000, None
+    async with box.online(boot=False):
+        await box.start()
+    assert stays(gateway) == [("card", 0), ("card", 0)]
+
+
 async def test_a_counter_that_moved_between_two_cars_is_credited_to_neither(gateway, version):
     async with gateway.station(version, kind=Wallbox).online() as box:
         await box.start("first")
@@ -168,7 +162,7 @@ async def test_a_transaction_is_known_after_a_restart(tmp_path, version, is_ledg
 async def test_a_command_ends_charging_until_the_next_plug_in(gateway, version, action):
     async with gateway.station(version, kind=Wallbox).online() as box:
         await box.charge(gateway)
-        assert await outcome_of(gateway, action) == "accepted"
+        assert await gateway.outcome_of(action) == "accepted"
         await box.step()
         await box.hang_up()
         await box.dial()
@@ -181,22 +175,22 @@ async def test_a_command_ends_charging_until_the_next_plug_in(gateway, version, 
 
 
 async def test_a_command_may_be_refused_or_unanswered(gateway, version):
-    assert await outcome_of(gateway, "unlock") == "unanswered"
+    assert await gateway.outcome_of("unlock") == "unanswered"
     async with gateway.station(version, kind=Wallbox).online() as box:
         await box.become("Available")
-        assert await outcome_of(gateway, "stop") == "refused"
+        assert await gateway.outcome_of("stop") == "refused"
         box.unsupported, box.ends_a_pause = {"Reset"}, "Other"
         await box.charge(gateway)
-        assert await outcome_of(gateway, "reset") == "refused"
+        assert await gateway.outcome_of("reset") == "refused"
         assert await box.reaches(gateway, 0) and not await box.run(gateway, 0, 5)
         assert await box.reaches(gateway, 16)
 
 
 async def test_an_old_or_repeated_command_is_ignored(gateway, version):
     async with gateway.station(version).online() as station:
-        assert await outcome_of(gateway, "reset") == "accepted"
+        assert await gateway.outcome_of("reset") == "accepted"
         for age, words in ((0, "taken before"), (5, "started"), (31, "31 s"), (-31, "31 s")):
             with pytest.raises(Refusal, match=words):
-                send(gateway, "reset", age)
+                gateway.send("reset", age)
         await station.call("Heartbeat", {})
         assert len(station.asked("Reset")) == 1

@@ -75,12 +75,12 @@ class Commands:
             return "refused", "it waited too long behind other commands"
         is_running, before = connector.transaction.id is not None, record.ended_by
         if action == "stop" and not is_running:
-            if not connector.is_plugged:
+            if not connector.car.is_plugged:
                 return "refused", "no car is plugged in"
             if connector.meter.is_drawing or connector.state is State.CHARGING:
                 return "refused", "the charger has not named its transaction"
         # Beforehand, since the transaction's end may overtake the answer.
-        if is_running or before == "pause" or (action != "reset" and connector.is_plugged):
+        if is_running or before == "pause" or (action != "reset" and connector.car.is_plugged):
             record.ended_by = "command"
         await self._ledger.save()
         try:

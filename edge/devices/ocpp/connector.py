@@ -8,6 +8,7 @@ from edge.clock import Clock
 from edge.devices.ocpp.access import link_of
 from edge.devices.ocpp.ledger import Record
 from edge.devices.ocpp.meter import Meter
+from edge.devices.ocpp.presence import Presence
 from edge.devices.ocpp.sampled_values import Value
 from edge.devices.ocpp.samples import Flow
 from edge.devices.ocpp.terms import Token, TransactionId
@@ -15,13 +16,9 @@ from edge.devices.ocpp.transaction import Stop, Transaction
 from edge.messages import ChargerReading
 from edge.site.devices import Charger
 from edge.site.links.ocpp import OWN_TAG
-from edge.timeline import MINUTE, stamp
+from edge.timeline import stamp
 
 _IDLE_REPEAT_SECONDS = 10
-# A charger that goes from Finishing to Preparing by itself does so sooner than this.
-_FINISHING_SECONDS = 2 * MINUTE
-# While it boots, a charger may say that it is empty before it has looked.
-_BOOTING_SECONDS = 15
 _FAULT_CHARACTERS = 200
 
 
@@ -49,6 +46,7 @@ class Connector:
         self.number = link_of(charger).connector
         self.meter = Meter(charger, clock)
         self.transaction = Transaction(record, clock)
+        self.car = Presence(record, clock)
         self.on_news: Callable[[], None] = lambda: None
         # Goes up whenever the charger may have lost its profiles.
         self.revision = 0
@@ -60,13 +58,7 @@ class Connector:
         self.doubt: str | None = None
         self._clock = clock
         self._before_gap = State.UNKNOWN
-        self._plugged = record.transaction is not None or record.ended_by is not None
-        # The car has left, and its cable may still be in the charger.
-        self._is_disconnected = False
-        # If the car has left, it was not just now, so the next plug-in is another car's.
-        self._may_have_left = False
-        self._finished = inf
-        self._booted = -inf
+        self._has_booted_in_transaction = False
         self._departure: ChargerReading | None = None
         self._is_due = False
         self._reported = -inf
@@ -77,10 +69,6 @@ class Connector:
         return (self.charger.switch_phases and self.record.phases) or self.charger.phases
 
     @property
-    def is_plugged(self) -> bool:
-        return self._plugged
-
-    @property
     def may_be_drawing(self) -> bool:
         return self.state in _LIVE or self.meter.is_drawing
 
@@ -88,8 +76,9 @@ class Connector:
         """After a boot or a gap in the connection, nothing heard before is sure to hold."""
         self.revision += 1
         if is_boot:
-            self._before_gap, self._finished, self.faults = State.UNKNOWN, inf, {}
-            self._booted = self._clock.now().mono
+            self._before_gap, self.faults = State.UNKNOWN, {}
+            self._has_booted_in_transaction = self.transaction.id is not None
+            self.car.note_boot()
         elif self.state is not State.UNKNOWN:
             self._before_gap = self.state
         self.has_status, self.connected = False, self._clock.now().mono
@@ -100,14 +89,15 @@ class Connector:
     def enter(self, state: State) -> None:
         """As the charger's status says."""
         self.has_status = True
-        if state is State.FINISHED and self._is_disconnected:
+        is_resumable = self.record.ended_by == "pause" and self.state is not State.UNKNOWN
+        if state is State.FINISHED and self.car.is_disconnected:
             state = State.EMPTY
-        elif state is State.WAITING and self._is_plugged_in_anew():
+        elif state is State.WAITING and self.car.has_long_finished and not is_resumable:
             self._see_off()
         elif state is State.CHARGING or state in SUSPENDED:
             self.transaction.is_watched, self.transaction.is_suspended = True, state in SUSPENDED
-        elif state is State.EMPTY and not self._plugged and self.transaction.id is None:
-            self._forget_car()
+        elif state is State.EMPTY and self.transaction.id is None:
+            self.car.forget_car()
         self._move(state)
 
     def presume(self) -> None:
@@ -135,14 +125,13 @@ class Connector:
     ) -> None:
         if transaction is not None and transaction == self.transaction.id:
             return  # The charger missed our answer.
-        tags = {token and token.tag, self.transaction.tag}
-        is_other_card = len({tag.casefold() for tag in tags if tag and tag != OWN_TAG}) > 1
-        if self._may_have_left or is_other_card:
+        if self._is_of_another_car(token):
             self._see_off()
-        if not self._plugged:
+        if not self.car.is_plugged:
             self.meter.forget_counter()
         self.revision += 1
-        self._finished = inf
+        self._has_booted_in_transaction = False
+        self.car.note_unfinished()
         self.transaction.begin(transaction)
         if token:
             self.transaction.authorize(token)
@@ -160,30 +149,31 @@ class Connector:
 
     def end(self, transaction: TransactionId | None, stop: Stop) -> None:
         is_over = transaction is not None and transaction == self.transaction.ended_id
-        has_leapt = self.meter.count_stop(stop.energy_kwh)
-        is_late = has_leapt or stop.is_old or not self.transaction.is_watched
+        is_unseen, car = stop.is_old or not self.transaction.is_watched, self.car
+        is_late = self.meter.count_stop(stop.energy_kwh) or is_unseen
         self._is_due = stop.energy_kwh is not None
         self.transaction.close(has_stopped=True)
         if is_over or self.state is State.EMPTY:
             # A status has overtaken this message, which adds only the last counter.
-            if not self._plugged:
-                self._may_have_left |= is_late and not stop.is_interruption
-                self._forget_car()
+            if not car.is_plugged:
+                car.may_have_left |= is_late and not stop.is_interruption
+                car.forget_car()
             self.on_news()
             return
         self.transaction.note_stop(stop, is_late=is_late, safe_amps=self.charger.fallback_amps)
         self.meter.forget_flow()
-        ended_by = self.record.ended_by
-        self._is_disconnected = stop.reason == "EVDisconnected" and ended_by != "pause"
-        if self._is_disconnected or ended_by == "driver":
-            self._may_have_left = is_late or not self.has_status
-            self._finished = -inf if is_late else self._finished
+        car.is_disconnected = stop.reason == "EVDisconnected" and self.record.ended_by != "pause"
+        if car.is_disconnected or self.record.ended_by == "driver":
+            car.may_have_left = is_late or not self.has_status
+            car.note_finished(long_ago=is_unseen)
+        if is_unseen:
+            self.revision += 1  # So that the status is asked for again.
         if self.state is State.OUT_OF_ORDER:
             self.on_news()
         elif self.state is State.WAITING:
             self.enter(State.WAITING)
         else:
-            self._move(State.EMPTY if self._is_disconnected else State.FINISHED)
+            self._move(State.EMPTY if car.is_disconnected else State.FINISHED)
 
     def measure(self, values: list[Value], stamped: float | None, *, in_transaction: bool) -> None:
         """A sample shows a car too, for a charger whose status is missing or was lost."""
@@ -217,11 +207,11 @@ class Connector:
     def _reading(self, flow: Flow | None, *, departed: bool = False) -> ChargerReading:
         return ChargerReading(
             stamp(self._clock.now().utc),
-            self._plugged,
+            self.car.is_plugged,
             *(flow or Flow((0.0,) * self.charger.phases, 0.0)),
             energy_kwh=self.meter.energy_kwh,
-            soc=self.meter.soc if self._plugged else None,
-            tag=self.transaction.tag if self._plugged else None,
+            soc=self.meter.soc if self.car.is_plugged else None,
+            tag=self.transaction.tag if self.car.is_plugged else None,
             fault="; ".join(self.faults.values())[:_FAULT_CHARACTERS] or None,
             departed=departed,
         )
@@ -232,53 +222,39 @@ class Connector:
             if state not in _LIVE:
                 self.meter.forget_flow()
             if state is State.EMPTY:
-                self._unplug()
+                self.car.unplug(was_unseen=self.state is State.UNKNOWN)
             elif state not in (State.UNKNOWN, State.OUT_OF_ORDER):
                 self._plug_in()
             if state is State.FINISHED:
-                self._finished = min(self._finished, self._clock.now().mono)
+                self.car.note_finished()
             elif state is not State.UNKNOWN:
-                self._finished = inf
+                self.car.note_unfinished()
             self._is_due &= state is not State.UNKNOWN
             self.state, self._reported = state, -inf
         self.on_news()
 
-    def _is_plugged_in_anew(self) -> bool:
-        """A cable that stays in the charger keeps it from ever saying that it is empty."""
-        is_resumable = self.record.ended_by == "pause" and self.state is not State.UNKNOWN
-        return not is_resumable and self._clock.now().mono - self._finished > _FINISHING_SECONDS
+    def _is_of_another_car(self, token: Token | None) -> bool:
+        """Of a transaction that is about to begin."""
+        last = self.transaction
+        tags = {tag.casefold() for tag in (token and token.tag, last.tag) if tag and tag != OWN_TAG}
+        is_end_missed = last.id is not None and not last.is_watched
+        return (
+            self.car.may_have_left
+            or len(tags) > 1
+            or (is_end_missed and not self._has_booted_in_transaction)
+        )
 
     def _plug_in(self) -> None:
-        if not self._plugged:
-            if self._may_have_left:
+        if not self.car.is_plugged:
+            if self.car.may_have_left:
                 self._see_off()
-            if self.transaction.id is None:
-                self._forget_car()
-                if self.state is not State.UNKNOWN:
-                    self.meter.forget_counter()
-            self._plugged, self._is_disconnected = True, False
-        self._booted = -inf
-
-    def _unplug(self) -> None:
-        if self._plugged:
-            self._may_have_left |= self.state is State.UNKNOWN and not self._is_booting
-            self._forget_car()
-        self._plugged, self.meter.soc = False, None
-
-    @property
-    def _is_booting(self) -> bool:
-        return self._clock.now().mono - self._booted < _BOOTING_SECONDS
-
-    def _forget_car(self) -> None:
-        if not self._is_booting:
-            self.record.token = self.record.ended_by = None
+            if self.transaction.id is None and self.state is not State.UNKNOWN:
+                self.meter.forget_counter()
+        self.car.plug_in()
 
     def _see_off(self) -> None:
         """End the last car's stay at its last counter, before anything is said of the next."""
-        self._booted = -inf
-        self._unplug()
-        self._forget_car()
-        self._may_have_left, self._finished = False, inf
+        self.car.depart()
         self._departure = self._reading(None, departed=True)
         self.on_news()
         self.meter.forget_counter()

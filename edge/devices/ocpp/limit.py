@@ -1,10 +1,9 @@
 """Keeps one connector at its limit, in whichever shape of profile its charger obeys."""
 
-import logging
 from math import inf
 
 from edge.devices.ocpp import profiles
-from edge.devices.ocpp.connector import Connector
+from edge.devices.ocpp.connector import SUSPENDED, Connector
 from edge.devices.ocpp.judge import Judge, Verdict
 from edge.devices.ocpp.session import Profile, Session
 from edge.devices.ocpp.shapes import Shapes
@@ -13,8 +12,6 @@ from edge.devices.ocpp.terms import Shape, TransactionId
 from edge.devices.ocpp.trials import Trials
 from edge.devices.ocpp.writer import Reply, Writer
 from edge.errors import LinkError
-
-log = logging.getLogger(__name__)
 
 _RETRY_SECONDS = 20
 
@@ -146,7 +143,7 @@ class Limit:
         if self._shapes.needs_transaction and self._transaction is None:
             self._refused = 0, inf  # Nothing can be limited until one begins.
             return None
-        if session.refuses_duplicates and self._may_clear and self._is_idle:
+        if self._station.refuses_duplicates and self._may_clear and self._is_idle:
             self._must_clear = True  # Someone else's profile may have the place of ours.
             return await self._write(session, amps, until)
         self._refused = amps, self._clock.now().mono + _RETRY_SECONDS
@@ -201,11 +198,13 @@ class Limit:
 
     async def _stop_for_pause(self, session: Session) -> None:
         """The last resort. The transaction is started again when the pause is over."""
-        connector = self._connector
-        if (transaction := connector.transaction.id) is not None and not connector.record.ended_by:
-            log.warning(
-                "OCPP station %s: ending its transaction to pause it", self._station.identity
-            )
-            connector.record.ended_by = "pause"
-            if not await session.stop_transaction(transaction):
-                connector.record.ended_by = None
+        connector, record = self._connector, self._connector.record
+        transaction = connector.transaction.id
+        # If its status says that it has paused, it may just be repeating an old current.
+        is_stopped = record.ended_by in ("driver", "command")
+        if transaction is None or is_stopped or connector.state in SUSPENDED:
+            return
+        self._station.warn("stop", "ending its transaction, since no profile pauses it")
+        record.ended_by = "pause"
+        if not await session.stop_transaction(transaction):
+            record.ended_by = None

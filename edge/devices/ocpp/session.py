@@ -15,7 +15,6 @@ SAMPLE_SECONDS = 10
 # Sources of a fault.
 WHOLE_STATION, STATUS = "station", "status"
 _SETUP_TRIES = 3
-_TAG_CHARACTERS = 64
 
 Setting = Literal["units", "stack_level", "measurands", "sample_seconds", "switches_phases"]
 
@@ -55,12 +54,11 @@ class Session(ABC):
     version: str
     # What a station may tell us that needs only an empty answer.
     notices: frozenset[str]
-    # Whether a profile is refused for having another's place in the stack, or replaces that one.
-    refuses_duplicates: bool
 
     def __init__(self, station: Station, connection: Connection) -> None:
         self.station = station
         self.connection = connection
+        station.refuses_duplicates = self.version != "1.6"
         self._setup_tries = _SETUP_TRIES
         self._is_setting_up = False
 
@@ -126,13 +124,6 @@ class Session(ABC):
         """Make a call that goes before any chore."""
         answer = await self.connection.call(action, request, urgent=True, is_patient=is_patient)
         return text(answer.get("status"))
-
-    def token_of(self, tag: object, kind: object = None) -> Token | None:
-        """If it may charge."""
-        is_valid = text(tag) and self.station.access.verdict(text(tag)) == "Accepted"
-        return (
-            Token(text(tag)[:_TAG_CHARACTERS], text(kind)[:20] or "Central") if is_valid else None
-        )
 
     async def set_up(self) -> None:
         """Once for each connection and boot. Limits do not wait for it."""

@@ -72,6 +72,9 @@ class Shapes:
     def after_shortfall(self, shape: Shape, *, in_transaction: bool) -> list[Shape]:
         """For a car that stays at an earlier limit, which may just be all that it wants."""
         shapes = [Shape("constant", shape.unit, 0), Shape("stepped", shape.unit, 0, "TxProfile")]
+        if self._station.refuses_duplicates:
+            # This takes the limit's place, so nothing has to be cleared under a charging car.
+            shapes.insert(0, Shape("constant", shape.unit, shape.stack_level))
         return [each for each in self._allowed(shapes, in_transaction) if each != shape]
 
     def note_accepted(self, shape: Shape, *, was_searched_for: bool) -> None:

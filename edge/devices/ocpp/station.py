@@ -10,7 +10,7 @@ from edge.devices.ocpp.ledger import Ledger
 from edge.devices.ocpp.lenient import Payload, moment, tables, text, whole
 from edge.devices.ocpp.sampled_values import CURRENT, ENERGY, POWER, Unusable, Value, read_value
 from edge.devices.ocpp.skew import Skew
-from edge.devices.ocpp.terms import TransactionId
+from edge.devices.ocpp.terms import Token, TransactionId
 from edge.logs import Throttle, printable
 from edge.site.devices import Charger
 from edge.timeline import MINUTE
@@ -18,6 +18,7 @@ from edge.timeline import MINUTE
 log = logging.getLogger(__name__)
 
 _ARRIVALS_A_MINUTE = 3
+_TAG_CHARACTERS = 64
 # Entries whose times differ by no more than this are one sample.
 _SAME_SAMPLE_SECONDS = 1
 
@@ -39,6 +40,8 @@ class Station:
         # What it says that it takes in a charging profile.
         self.prefers_watts = False
         self.top_stack_level = 1
+        # Whether a profile is refused for having another's place in the stack, or replaces it.
+        self.refuses_duplicates = False
         self.dropped: Counter[str] = Counter()
         self._has_other_connectors = self.connectors.keys() != {1}
         self._throttle = Throttle(log)
@@ -79,6 +82,12 @@ class Station:
         if (verdict := self.access.verdict(text(tag))) != "Accepted":
             self.warn("tag", "refused a tag that is not in tags_file")
         return verdict
+
+    def token_of(self, tag: object, kind: object = None) -> Token | None:
+        """If it may charge."""
+        if not text(tag) or self.access.verdict(text(tag)) != "Accepted":
+            return None
+        return Token(text(tag)[:_TAG_CHARACTERS], text(kind)[:_TAG_CHARACTERS] or "Central")
 
     def values_in(self, meter_values: object, connector: Connector) -> list[Value]:
         """Of all times, in order."""

@@ -90,6 +90,8 @@ class Transaction:
         """Before it is sent, since the stop that it causes may overtake its answer."""
         if self._record.is_paused and amps:
             self._resumed = self._clock.now().mono
+            if self.id is not None and self._record.ended_by == "pause":
+                self._record.ended_by = None  # It was told to stop, and did not.
         elif not self._record.is_paused and not amps:
             self._paused = self._clock.now().mono
         self._record.is_paused = not amps

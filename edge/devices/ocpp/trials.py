@@ -29,6 +29,7 @@ class Trials:
         # When a search for more current ends. One that is to end an excess has no end.
         self._ends = inf
         self._rests_until = -inf
+        self._was_in_transaction = False
 
     @property
     def shape(self) -> Shape | None:
@@ -43,6 +44,8 @@ class Trials:
         if by_pause and self.shape:
             self._prove(self.shape)
         self._queue, self._has_tried_for_more = [], False
+        if not self._was_in_transaction:
+            self._rests_until = -inf  # No TxProfile could be tried.
 
     def skip(self) -> None:
         del self._queue[:1]
@@ -84,6 +87,7 @@ class Trials:
                 shape, is_at_default=is_at_default, in_transaction=in_transaction
             )
             self._queue, self.unit, self._ends = [shape, *others], shape.unit, inf
+            self._was_in_transaction = in_transaction
             self.skip()
 
     def _prove(self, shape: Shape) -> None:

@@ -30,7 +30,6 @@ _STATES = {
 
 class Session16(Session):
     version = "1.6"
-    refuses_duplicates = False
     notices = frozenset(
         {
             "DiagnosticsStatusNotification",
@@ -94,7 +93,7 @@ class Session16(Session):
             station.identity, connector.number if connector else 0, start
         )
         if connector:
-            connector.begin(given, self.token_of(tag), _kwh(payload.get("meterStart")))
+            connector.begin(given, station.token_of(tag), _kwh(payload.get("meterStart")))
         return {"transactionId": given, "idTagInfo": {"status": station.verdict(tag)}}
 
     def _take_stop(self, payload: Payload) -> None:

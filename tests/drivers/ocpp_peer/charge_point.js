@@ -17,6 +17,7 @@ const fail = (error) => say("fault", String(error));
 client.on("strictValidationFailure", ({ error }) => fail(error));
 client.on("close", () => process.exit());
 
+let transactionId;
 const accepted = { status: "Accepted" };
 const results = (data, more) =>
   data.map(({ component, variable }) => ({ component, variable, attributeStatus: "Accepted", ...more }));
@@ -29,6 +30,17 @@ const answers = {
   GetCompositeSchedule: () => ({ status: "Rejected" }),
   RemoteStartTransaction: start,
   RequestStartTransaction: start,
+  RemoteStopTransaction: stop,
+  RequestStopTransaction: stop,
+  UnlockConnector: () => ({ status: "Unlocked" }),
+  // So that every other shape is sent first.
+  SetChargingProfile: (asked) => {
+    const profile = asked.csChargingProfiles ?? asked.chargingProfile;
+    const isRelative = profile.chargingProfileKind === "Relative";
+    const isTaken = !transactionId || (isRelative && profile.transactionId === transactionId);
+    if (isTaken && transactionId) say("limited", profile);
+    return isTaken ? accepted : { status: "Rejected" };
+  },
 };
 client.handle(({ method, params }) => {
   say(method, params);
@@ -36,7 +48,12 @@ client.handle(({ method, params }) => {
 });
 
 function start({ idTag, idToken }) {
-  setImmediate(() => (isOld ? chargeOld(idTag) : chargeNew(idToken)).then(() => say("done"), fail));
+  setImmediate(() => (isOld ? startOld(idTag) : startNew(idToken)).then(() => say("started"), fail));
+  return accepted;
+}
+
+function stop() {
+  setImmediate(() => (isOld ? stopOld() : stopNew()).then(() => say("stopped"), fail));
   return accepted;
 }
 
@@ -49,26 +66,37 @@ const status = (status) =>
   );
 const sample = (value) => [{ timestamp, sampledValue: [{ measurand: "Power.Active.Import", value }] }];
 
-async function chargeOld(idTag) {
+async function startOld(idTag) {
   await client.call("Authorize", { idTag });
   const begin = { connectorId: 1, idTag, meterStart: 0, timestamp };
-  const { transactionId } = await client.call("StartTransaction", begin);
+  ({ transactionId } = await client.call("StartTransaction", begin));
   await status("Charging");
   await client.call("MeterValues", { connectorId: 1, transactionId, meterValue: sample("2500") });
-  await client.call("StopTransaction", { transactionId, meterStop: 9, timestamp });
+}
+
+async function stopOld() {
+  await client.call("StopTransaction", { transactionId, meterStop: 9, timestamp, reason: "Remote" });
+  transactionId = undefined;
   await status("Available");
 }
 
-async function chargeNew(idToken) {
-  const event = (seqNo, eventType, triggerReason, chargingState, more) =>
-    client.call("TransactionEvent", {
-      ...{ seqNo, eventType, triggerReason, timestamp, ...more },
-      transactionInfo: { transactionId: "one", chargingState },
-    });
+const event = (seqNo, eventType, triggerReason, chargingState, more) =>
+  client.call("TransactionEvent", {
+    ...{ seqNo, eventType, triggerReason, timestamp, ...more },
+    transactionInfo: { transactionId, chargingState },
+  });
+
+async function startNew(idToken) {
   await client.call("Authorize", { idToken });
+  transactionId = "one";
   await event(0, "Started", "RemoteStart", "Charging", { idToken, evse: { id: 1 } });
   await event(1, "Updated", "MeterValuePeriodic", "Charging", { meterValue: sample(2500) });
-  await event(2, "Ended", "EVDeparted", "Idle");
+}
+
+async function stopNew() {
+  const sampledValue = [{ value: 9, context: "Transaction.End" }];
+  await event(2, "Ended", "RemoteStop", "Idle", { meterValue: [{ timestamp, sampledValue }] });
+  transactionId = undefined;
   await status("Available");
 }
 
