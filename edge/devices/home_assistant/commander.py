@@ -39,9 +39,8 @@ class Commander:
         connection.watched |= set(filter(None, [*names, mapping.link.timer]))
         # Chargers made by `count` share one table, and would all command the same device.
         for action in mapping.actions.get("set", ()):
-            if (
-                owner := context.shared.setdefault((Commander, action), mapping.name)
-            ) != mapping.name:
+            owner = context.shared.setdefault((Commander, action), mapping.name)
+            if owner != mapping.name:
                 target = action.entity or action.service
                 raise InputError(f"{mapping.name}: {target} already commands {owner}")
 
@@ -58,9 +57,7 @@ class Commander:
             try:
                 await self._start_timer(self._mapping.link.timer, order.seconds)
             except (Unknown, CallFailed) as error:
-                self._throttle.warn(
-                    "timer", f"{self._mapping.name}: no command will lapse: {error}"
-                )
+                self._throttle.warn("timer", f"{self._mapping.name}: nothing will lapse: {error}")
         try:
             await self._carry_out(keys, order)
         except (Unknown, CallFailed) as error:
@@ -111,8 +108,6 @@ class Commander:
         # One that runs from before our start, or before a new connection, has an unknown end.
         is_shown = None if is_running else False
         if self._timer.is_due(self._timer_ends, is_shown, mono):
+            data = {"entity_id": timer, "duration": round(self._timer_ends - mono)}
             with self._timer.writing():
-                duration = round(self._timer_ends - mono)
-                await self._connection.call(
-                    "timer.start", {"entity_id": timer, "duration": duration}
-                )
+                await self._connection.call("timer.start", data)

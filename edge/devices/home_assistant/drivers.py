@@ -43,7 +43,7 @@ FROZEN_SECONDS = 10 * MINUTE
 _NO_LAPSE = "its commands do not lapse if the gateway dies; see `timer` in docs/home-assistant.md"
 
 
-class _Borrowed(Polled):
+class _Mirrored(Polled):
     """A poll only looks at what Home Assistant has sent, so it costs next to nothing."""
 
     poll_seconds = 0.5
@@ -109,7 +109,7 @@ class _Borrowed(Polled):
         return stamp(self.context.clock.now().utc)
 
 
-class _Steered(_Borrowed, Commanded):
+class _Steered(_Mirrored, Commanded):
     def _attach(self, device: Device, kind: str) -> None:
         super()._attach(device, kind)
         self._commander = Commander(self._mapping, self._connection, self.context)
@@ -213,9 +213,8 @@ class HomeAssistantCharger(_Steered, ChargerDriver):
             self._commander.rest()
             return
         amps = stepped(self.charger.fallback_amps if level is None else level, link.step_amps or 1)
-        await self._command(
-            ("stop",) if link.stop and not amps else ("set", "start"), amps, seconds
-        )
+        keys = ("stop",) if link.stop and not amps else ("set", "start")
+        await self._command(keys, amps, seconds)
 
     def _is_plugged(self) -> bool:
         try:
@@ -235,7 +234,7 @@ class HomeAssistantCharger(_Steered, ChargerDriver):
         return (self.charger.min_amps,) if self._mapping.link.stop else (self.charger.min_amps, 0)
 
 
-class HomeAssistantCar(_Borrowed):
+class HomeAssistantCar(_Mirrored):
     poll_seconds, repeat_seconds = 2.0, 30.0
 
     def __init__(self, charger: Charger, context: Context) -> None:
