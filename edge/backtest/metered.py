@@ -30,17 +30,31 @@ class Metered:
         self._site, self._reader = site, reader
         self.notes: list[str] = []
         self.steps = Steps.covering(*self._window(samples, first, end), metered_seconds(samples))
-        self.load_kw = self._filled(samples)
+        fix = reader.hints("load").ask("gaps", "zero", otherwise="write 0 in them")
+        self.load_kw = self._filled(samples, f"; if nothing flowed in them, {fix}")
         self.counterflow_kw = samples.counterflow_over(self.steps)
-        if site.tariff.demand and samples.seconds > (seconds := site.tariff.demand_seconds):
+        if samples.row_seconds > HOUR:
+            netted = "; import and export within one are netted" * (samples.counterflow_kw is None)
             self.notes.append(
-                f"{samples.path} has a value every {samples.seconds / MINUTE:g} minutes, which "
+                f"{samples.path} has a value every {samples.row_seconds / HOUR:.3g} hours, so "
+                f"rates by time of day are averaged over each{netted}"
+            )
+        row_seconds = max(samples.seconds, samples.row_seconds)
+        if site.tariff.demand and row_seconds > (seconds := site.tariff.demand_seconds):
+            self.notes.append(
+                f"{samples.path} has a value every {row_seconds / MINUTE:g} minutes, which "
                 f"hides {INTERVAL_NAMES[seconds]} peaks: demand charges may be too low"
             )
         self._note_part_months()
 
     def power_kw(self, address: str, path: Path, quantity: str, side: str = "") -> Floats:
-        return self._filled(self._reader.samples(address, path, quantity, self._site.zone, side))
+        samples = self._reader.samples(address, path, quantity, self._site.zone, side)
+        if samples.row_seconds > HOUR:
+            self.notes.append(
+                f"{path} has a value every {samples.row_seconds / HOUR:.3g} hours, which is spread "
+                "evenly over day and night and netted against the load"
+            )
+        return self._filled(samples)
 
     def per_kwh(self, prices: Samples | None) -> Floats:
         return np.zeros(self.steps.count) if prices is None else self._filled(prices)
@@ -60,7 +74,7 @@ class Metered:
             self.notes.append(f"{load.path} {self._runs(load)}; nothing outside that is billed")
         return start, stop
 
-    def _filled(self, samples: Samples) -> Floats:
+    def _filled(self, samples: Samples, fix: str = "") -> Floats:
         steps, values = self.steps, samples.over(self.steps)
         missing = np.isnan(values)
         if missing.all() or samples.starts[0] > steps.start + DAY or samples.end < steps.end - DAY:
@@ -75,7 +89,7 @@ class Metered:
                 f"{samples.path} has no value for {missing.sum() * steps.hours:,.2f} of "
                 f"{(steps.end - steps.start) / HOUR:,.2f} hours; gaps are interpolated, and the "
                 f"longest is {lengths.max() * steps.hours:,.2f} hours from "
-                f"{self._time(steps.starts[firsts[lengths.argmax()]])}"
+                f"{self._time(steps.starts[firsts[lengths.argmax()]])}{fix}"
             )
         return bridged(values)
 

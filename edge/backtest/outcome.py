@@ -4,14 +4,15 @@ import csv
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TextIO
+from typing import NamedTuple, TextIO
 
 import numpy as np
 
 from edge.backtest.billing import tariff_notes
-from edge.backtest.hindsight import Hindsight, solve_optimum
+from edge.backtest.hindsight import Hindsight, Optimum, solve_optimum
 from edge.backtest.products import Products, Witness
 from edge.backtest.replay import Row, replay
+from edge.backtest.routines import has_routine
 from edge.backtest.scenario import Scenario
 from edge.controllers.baseline import Operation
 from edge.controllers.strategies import create_strategy
@@ -25,6 +26,8 @@ _NOTABLE_KWH = 0.1
 
 @dataclass(frozen=True)
 class Outcome:
+    # The name of the site file.
+    site: str
     strategy: str
     start: str
     end: str
@@ -32,6 +35,8 @@ class Outcome:
     stays: int
     charged_kwh: float
     shortfall_kwh: float
+    # What the cars would have lacked with the whole future known, for want of time or power.
+    unavoidable_shortfall_kwh: float
     starts_per_stay: float
     import_kwh: float
     export_kwh: float
@@ -50,6 +55,12 @@ class Outcome:
     products: Products | None = None
 
 
+class Run(NamedTuple):
+    scenario: Scenario
+    outcome: Outcome
+    trace: list[Row]
+
+
 def run_backtest(
     scenario: Scenario, strategy: str, on_step: Callable[[], None] = lambda: None
 ) -> tuple[Outcome, list[Row]]:
@@ -59,14 +70,14 @@ def run_backtest(
     optimum = start_thread(lambda: solve_optimum(scenario))
     witness = Witness(live or Hindsight(scenario.steps, optimum.result()), scenario)
     trace = replay(scenario, witness, on_step)
-    outcome = _sum_up(scenario, strategy, trace, optimum.result().bill)
+    outcome = _sum_up(scenario, strategy, trace, optimum.result())
     return replace(outcome, products=witness.products(trace)), trace
 
 
 def notes_on(scenario: Scenario, *, has_stays: bool) -> list[str]:
     """What would make the figures mislead."""
     site = scenario.site
-    notes = [*scenario.gaps(), *tariff_notes(site.tariff)]
+    notes = [*scenario.notes, *scenario.gaps(), *tariff_notes(site.tariff)]
     parts = [
         month.name for month in scenario.rates.calendar.months(scenario.steps) if month.share < 1
     ]
@@ -77,6 +88,8 @@ def notes_on(scenario: Scenario, *, has_stays: bool) -> list[str]:
         )
     if has_stays and not scenario.sessions:
         notes.append("no stay lies wholly within the dates of the backtest, so no car is charged")
+    if not has_stays and not scenario.sessions and (advice := _what_to_add(scenario)):
+        notes.append(advice)
     possible_kw = scenario.on_arrival.controlled_kw
     short_kwh = (possible_kw - scenario.cars_by_themselves_kw).sum() * scenario.steps.hours
     if short_kwh > _NOTABLE_KWH:
@@ -85,6 +98,22 @@ def notes_on(scenario: Scenario, *, has_stays: bool) -> list[str]:
             "limits, and its bill is the lower for that"
         )
     return notes
+
+
+def _what_to_add(scenario: Scenario) -> str | None:
+    """For a backtest with no stays."""
+    site = scenario.site
+    routine = 'routine = [{ departure = "07:00", energy_kwh = 10 }]'
+    if any(map(has_routine, site.chargers)):
+        return "no stay of a routine lies wholly within the dates, so no car is charged"
+    if site.chargers:
+        return f"no car is charged: give --sessions FILE, or add to a charger {routine}"
+    if scenario.has_nothing_to_control:
+        return (
+            "the site has nothing to control, so nothing is saved: add [[batteries]], or "
+            f"[[chargers]] with {routine}"
+        )
+    return None
 
 
 def operation_in(scenario: Scenario, trace: list[Row]) -> Operation:
@@ -104,7 +133,7 @@ def write_trace(scenario: Scenario, trace: list[Row], file: TextIO) -> None:
         writer.writerow((start.isoformat(), name, f"{power_kw:.6f}"))
 
 
-def _sum_up(scenario: Scenario, strategy: str, trace: list[Row], best_bill: float) -> Outcome:
+def _sum_up(scenario: Scenario, strategy: str, trace: list[Row], optimum: Optimum) -> Outcome:
     steps, site = scenario.steps, scenario.site
     operation = operation_in(scenario, trace)
     controlled_kw = operation.controlled_kw
@@ -117,15 +146,20 @@ def _sum_up(scenario: Scenario, strategy: str, trace: list[Row], best_bill: floa
             starts[name] += last_step.get(name) != step - 1
             last_step[name] = step
     bill, by_itself = scenario.bill(operation), scenario.bill(scenario.by_itself).total
-    saving, possible = by_itself - bill.total, by_itself - best_bill
+    saving, possible = by_itself - bill.total, by_itself - optimum.bill
+    shortfall_kwh = sum(max(s.energy_kwh - charged_kwh[s.id], 0) for s in scenario.sessions)
+    most_kwh = sum(float(power_kw.sum()) for power_kw in optimum.cars.values()) * steps.hours
+    unavoidable_kwh = sum(stay.energy_kwh for stay in scenario.sessions) - most_kwh
     return Outcome(
+        site=scenario.name,
         strategy=strategy,
         start=stamp(steps.start, site.zone).isoformat(),
         end=stamp(steps.end, site.zone).isoformat(),
         currency=site.tariff.currency,
         stays=len(charged_kwh),
         charged_kwh=sum(charged_kwh.values()),
-        shortfall_kwh=sum(max(s.energy_kwh - charged_kwh[s.id], 0) for s in scenario.sessions),
+        shortfall_kwh=shortfall_kwh,
+        unavoidable_shortfall_kwh=min(max(unavoidable_kwh, 0), shortfall_kwh),
         starts_per_stay=starts.total() / max(len(charged_kwh), 1),
         import_kwh=bill.import_kwh,
         export_kwh=bill.export_kwh,
@@ -135,7 +169,7 @@ def _sum_up(scenario: Scenario, strategy: str, trace: list[Row], best_bill: floa
         wear=bill.wear,
         bill_by_itself=by_itself,
         bill_on_arrival=scenario.bill(scenario.on_arrival).total,
-        bill_hindsight=best_bill,
+        bill_hindsight=optimum.bill,
         saving=saving,
         share_of_hindsight=saving / possible if possible > _NOTHING else None,
     )

@@ -1,7 +1,7 @@
 """A site and its data files, laid on the steps of a backtest."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cached_property
 from math import ceil
@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from edge.backtest.markets import read_export_prices, read_prices
+from edge.backtest.routines import has_routine
 from edge.controllers.baseline import Conditions, Operation, by_itself, on_arrival_kw, operation_of
 from edge.controllers.plan import PastStay
 from edge.errors import InputError
@@ -38,6 +39,10 @@ class Scenario:
     earlier_sessions: tuple[Session, ...] = ()
     has_tails: bool = False
     export_market: Samples | None = None
+    # Of the site file.
+    name: str = ""
+    # What had to be assumed where the files say nothing.
+    notes: tuple[str, ...] = ()
 
     @cached_property
     def rates(self) -> Rates:
@@ -55,7 +60,15 @@ class Scenario:
     @cached_property
     def conditions(self) -> Conditions:
         prices = self.market_per_kwh, self._for_billing(self.export_market)
-        return Conditions(self.rates, self.steps, self.base_kw, *prices)
+        conditions = Conditions(self.rates, self.steps, self.base_kw, *prices)
+        if self.load is None or self.load.counterflow_kw is None:
+            return conditions
+        both_kw = replace(self.load, values=self.load.counterflow_kw).over(self.steps)
+        return conditions._replace(counterflow_kw=np.nan_to_num(both_kw))
+
+    @property
+    def has_nothing_to_control(self) -> bool:
+        return not (self.sessions or self.site.batteries or self.site.curtailable)
 
     def span(self, session: Session) -> slice:
         """The steps that lie wholly within a stay."""
@@ -91,12 +104,13 @@ class Scenario:
 
     def gaps(self) -> list[str]:
         """A note on each file that leaves steps of the window without a value."""
-        return [
+        notes = (
             f"{samples.path} has no value for {missing} of {self.steps.count} steps; "
             "the bill interpolates them"
             for samples in (self.prices, self.export_market, self.load, self.pv)
             if samples and (missing := int(np.isnan(samples.over(self.steps)).sum()))
-        ]
+        )
+        return list(dict.fromkeys(notes))
 
     def _stays(self) -> Iterator[PastStay]:
         max_kw = {charger.id: charger.max_kw for charger in self.site.chargers}
@@ -129,8 +143,10 @@ def read_scenario(
     reader: Reader | None = None,
 ) -> Scenario:
     zone, reader = site.zone, reader or Reader()
-    if not (sessions or load or pv or site.batteries):
-        raise InputError("there is nothing to run: give --sessions, --load or --pv")
+    if not (sessions or load or pv or site.batteries or any(map(has_routine, site.chargers))):
+        raise InputError(
+            "there is nothing to run: give --sessions, --load or --pv, or a charger a routine"
+        )
     chargers = [charger.id for charger in site.chargers]
     stays = reader.stays("sessions", sessions, chargers, zone) if sessions else []
     if clash := {stay.id for stay in stays} & {battery.id for battery in site.batteries}:
@@ -149,7 +165,9 @@ def read_scenario(
     steps = _window(site, [s for s in series.values() if s], stays, first, end)
     inside = [s for s in stays if steps.start <= s.arrival and s.departure <= steps.end]
     earlier = tuple(stay for stay in stays if stay.departure <= steps.start)
-    return Scenario(site, steps, inside, earlier_sessions=earlier, has_tails=False, **series)
+    return Scenario(
+        site, steps, inside, earlier_sessions=earlier, has_tails=False, name="", notes=(), **series
+    )
 
 
 def _window(

@@ -41,6 +41,8 @@ class Conditions(NamedTuple):
     export_market_per_kwh: Floats | None = None
     # The peaks of months before these steps, for ratchets.
     earlier_kw: Peaks | None = None
+    # What was both bought and sold within a step, which no way of running the site changes.
+    counterflow_kw: Floats | float = 0.0
 
     def monthly_bills(self, operation: Operation) -> list[tuple[Month, Bill]]:
         rates, steps, base_kw = self.rates, self.steps, self.base_kw
@@ -51,6 +53,7 @@ class Conditions(NamedTuple):
             self.market_per_kwh,
             self.export_market_per_kwh,
             self.earlier_kw,
+            self.counterflow_kw,
         )
         return [(m, replace(bill, wear=float(operation.wear[m.span].sum()))) for m, bill in bills]
 

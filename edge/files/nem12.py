@@ -12,6 +12,7 @@ HEADER = ["NMI", "NMI suffix", "start", "duration (minutes)", "value", "unit"]
 _MINUTES_A_DAY = 1440
 _MAX_READINGS = 3_000_000
 _ENERGY_UNITS = {"wh": "Wh", "kwh": "kWh", "mwh": "MWh"}
+_OTHER_UNIT = re.compile(r"[km]?(var?h?|w|v|a)|pf", re.I)
 # The quality of an interval with no data, whose value is written as 0.
 _NULL = "N"
 
@@ -33,7 +34,7 @@ class _Day:
 
 def is_nem12(top: list[list[str]]) -> bool:
     """Some portals leave out the first record, which names the format."""
-    kinds = [row[0].strip() for row in top if len(row) > 8]
+    kinds = [_plain(row[0]) for row in top if len(row) > 8 and row[0].strip()[:1].isdigit()]
     return kinds[:2] == ["200", "300"] or kinds[:3] == ["100", "200", "300"]
 
 
@@ -53,12 +54,17 @@ def readings(path: Path, records: Iterable[list[str]]) -> Iterator[tuple[int, li
             yield day.line, [nmi, suffix, start, length, value, _ENERGY_UNITS[unit]]
 
 
+def _plain(cell: str) -> str:
+    """A spreadsheet may write 200 as 200.0."""
+    return cell.strip().removesuffix(".0")
+
+
 def _days(path: Path, records: Iterable[list[str]]) -> dict[tuple[str, str, str], _Day]:
     """A day that is given twice was revised, and the later update counts."""
     days: dict[tuple[str, str, str], _Day] = {}
     stream, day = None, None
     for line, record in enumerate(records, 1):
-        kind, *fields = [cell.strip() for cell in record] or [""]
+        kind, *fields = [_plain(cell) for cell in record] or [""]
         try:
             if kind == "200":
                 stream, day = _stream(fields), None
@@ -77,6 +83,8 @@ def _days(path: Path, records: Iterable[list[str]]) -> dict[tuple[str, str, str]
 def _stream(fields: list[str]) -> _Stream:
     if len(fields) < 8 or fields[7] not in ("1", "5", "10", "15", "30", "60"):
         raise ValueError("its ninth field is not the minutes of an interval")
+    if fields[6].lower() not in _ENERGY_UNITS and not _OTHER_UNIT.fullmatch(fields[6]):
+        raise ValueError(f'"{fields[6][:20]}" is not a unit')
     return _Stream(fields[0], fields[3] or fields[2], fields[6].lower(), int(fields[7]))
 
 

@@ -135,22 +135,32 @@ def _may_be_energy(name: str, cells: list[str]) -> bool:
 
 
 def _moments(firsts: dict[str, list[str]]) -> list[TimeColumns]:
-    """Columns of dates with times, and times of day with the date to their left."""
-    moments, day = [], None
+    """Columns of dates with times, and times of day with the date that belongs to them."""
+    own = [name for name in firsts if column_name(name) in ("arrival", "departure")]
+    dated = [name for name, cells in firsts.items() if any(is_moment(c, name) for c in cells)]
+    days = [name for name in dated if name not in own and _has_no_time(firsts[name])]
+    places, moments = {name: at for at, name in enumerate(firsts)}, []
     for name, cells in firsts.items():
-        if column_name(name) == "stated_departure":
-            continue
-        is_own = column_name(name) in ("arrival", "departure")
-        if day and any(map(is_time_of_day, cells)):
+        if days and any(map(is_time_of_day, cells)):
             if not re.search(_DURATION, words(name)):
-                moments.append(TimeColumns(day, name))
-        elif is_own or any(is_moment(cell, name) for cell in cells):
-            is_bare = any(map(is_written_date, cells)) and not re.search(r"\d:\d", "".join(cells))
-            if is_bare and not is_own:
-                day = name
-            else:
-                moments.append(TimeColumns(name))
+                moments.append(TimeColumns(_day_of(name, days, places), name))
+        elif name in own or (name in dated and name not in days):
+            moments += [TimeColumns(name)] * (column_name(name) != "stated_departure")
     return moments
+
+
+def _has_no_time(cells: list[str]) -> bool:
+    return any(map(is_written_date, cells)) and not re.search(r"\d:\d", "".join(cells))
+
+
+def _day_of(clock: str, days: list[str], places: dict[str, int]) -> str:
+    """The column with the most like name, and of those the nearest to the left."""
+
+    def unlikeness(day: str) -> tuple[int, bool, int]:
+        apart = {*words(day).split()} ^ {*words(clock).split()}
+        return len(apart), places[day] > places[clock], abs(places[day] - places[clock])
+
+    return min(days, key=unlikeness)
 
 
 def _asked(table: Table, firsts: dict[str, list[str]]) -> dict[str, str]:

@@ -86,10 +86,12 @@ def monthly_bills(
     market_per_kwh: Floats,
     export_market_per_kwh: Floats | None = None,
     earlier_kw: Peaks | None = None,
+    counterflow_kw: Floats | float = 0.0,
 ) -> Iterator[tuple[Month, Bill]]:
     tariff, prices = rates.tariff, rates.import_prices(steps, market_per_kwh)
     earnings = rates.export_prices(steps, market_per_kwh, export_market_per_kwh)
-    for month, bought, sold, tiers, demands in monthly_usage(rates, steps, net_kw, earlier_kw):
+    usages = monthly_usage(rates, steps, net_kw, earlier_kw, counterflow_kw)
+    for month, bought, sold, tiers, demands in usages:
         energy = float(prices[month.span] @ bought - earnings[month.span] @ sold)
         energy += rates.with_tax * sum(use.kwh * use.per_kwh for use in tiers)
         fixed = tariff.fixed_per_day * month.days + tariff.fixed_per_month * month.share

@@ -125,3 +125,123 @@ def test_the_months_add_up_to_the_bill(tmp_path):
     assert usual_strategies(scenario) == ["planner", "ccms", "hindsight"]
     bills = course_of(scenario, *run_backtest(scenario, "hindsight")).monthly_bills
     assert bills == pytest.approx({"2026-05": 0, "2026-06": 1})
+
+
+FLAT = SITE.replace('[tariff.market]\nunit = "per_kwh"', "energy = [{per_kwh = 0.3}]")
+NO_CHARGER = FLAT.partition("[[chargers]]")[0]
+BATTERY = """[[batteries]]
+id = "battery"
+capacity_kwh = {}
+max_charge_kw = 3
+max_discharge_kw = 3
+charge_efficiency = 1
+discharge_efficiency = 1
+min_soc = 0
+initial_soc = 0
+"""
+
+
+def write_meter(path):
+    """Each day 12 kWh go out from 10:00 to 14:00, and 10 come in around them."""
+    rows = (f"{time},{'0,3' if '10' <= time[11:] < '14' else '0.5,0'}" for time in HOURS)
+    path.write_text("\n".join(["Start,Import (kWh),Export (kWh)", *rows]))
+
+
+@pytest.mark.parametrize(
+    ("trip", "stay"),
+    [
+        ('departure = "07:00", energy_kwh = 12', ("05-31T18", 12)),
+        ('departure = "07:00", target_soc = 0.8', ("05-31T18", 10)),
+        ('days = "weekdays", departure = "17:00", energy_kwh = 5', ("06-01T08", 5)),
+    ],
+)
+def test_with_no_file_of_stays_the_routine_gives_them(tmp_path, trip, stay):
+    (tmp_path / "site.toml").write_text(f"{SITE}routine = [{{ {trip} }}]")
+    result = run("backtest site.toml --prices p.csv --strategy immediate --json --trace t.csv")
+    outcome, first_step = json.loads(result.stdout), (tmp_path / "t.csv").read_text().split()[1]
+    assert (outcome["stays"], (first_step[5:13], round(outcome["charged_kwh"], 6))) == (1, stay)
+    assert "made from the chargers' routines" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("site", "advice"),
+    [
+        (FLAT, "give --sessions FILE, or add to a charger routine = ["),
+        (FLAT + 'routine = "learned"', "give --sessions FILE, or add to a charger routine = ["),
+        (NO_CHARGER, "add [[batteries]]"),
+    ],
+    ids=["no routine", "a learned routine", "no device"],
+)
+def test_with_nothing_to_control_it_says_what_to_add(tmp_path, site, advice):
+    (tmp_path / "site.toml").write_text(site)
+    result = run("backtest site.toml --load m.csv --unit Wh --strategy immediate")
+    assert advice in result.stderr
+    assert "none, with no car or battery" in result.stdout and "0 stays" not in result.stdout
+
+
+def test_a_net_meter_file_compares_battery_sizes_and_tariffs(tmp_path):
+    (tmp_path / "private").mkdir()
+    write_meter(tmp_path / "private/meter.csv")
+    sites = {"none": NO_CHARGER, "market": SITE.partition("[[chargers]]")[0]}
+    sites |= {f"{kwh}kwh": NO_CHARGER + BATTERY.format(kwh) for kwh in (2, 4)}
+    for name, text in sites.items():
+        (tmp_path / f"private/{name}.toml").write_text(text)
+    paths = " ".join(f"private/{name}.toml" for name in sites)
+    files = f"--load {tmp_path}/private/meter.csv --prices p.csv --report r.html"
+    outcomes = json.loads(run(f"backtest {paths} {files} --json").stdout)
+    bills = {"none.toml": 6, "market.toml": 4.8, "2kwh.toml": 4.8, "4kwh.toml": 3.6}
+    assert {each["site"]: each["bill"] for each in outcomes} == pytest.approx(bills, abs=0.01)
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert (
+        "<strong>4kwh.toml</strong>" in page and "2.40 &lt;i&gt;$ less</b> than with none" in page
+    )
+    assert "meter.csv" in page and "private" not in page
+
+
+def test_site_files_in_other_currencies_are_not_compared(tmp_path):
+    (tmp_path / "other.toml").write_text(SITE.replace("<i>$", "EUR"))
+    with pytest.raises(InputError, match=r"other\.toml: its timezone and currency must be"):
+        run("backtest site.toml other.toml --prices p.csv --sessions s.csv")
+
+
+@pytest.mark.parametrize("command", ["bill", "backtest --strategy immediate"])
+def test_a_days_import_and_export_are_not_netted(tmp_path, command):
+    (tmp_path / "site.toml").write_text(NO_CHARGER)
+    (tmp_path / "d.csv").write_text("Date,Import kWh,Export kWh\n2026-05-30,10,8\n2026-05-31,4,9")
+    result = run(f"{command} site.toml --load d.csv --json")
+    totals = json.loads(result.stdout)
+    assert (totals["import_kwh"], totals["export_kwh"]) == pytest.approx((14, 17))
+    assert "has a value every 24 hours" in result.stderr
+
+
+def test_the_shortfall_that_no_strategy_could_avoid_is_shown(tmp_path):
+    (tmp_path / "site.toml").write_text(SITE.replace("[tariff]", "import_limit_kw = 0.5\n[tariff]"))
+    line = "backtest site.toml --sessions s.csv --prices p.csv --strategy immediate --report r.html"
+    outcome = json.loads(run(f"{line} --json").stdout)
+    # The limit is under the charger's least current, but 13 hours of it would give 6.5 of 10 kWh.
+    assert outcome["shortfall_kwh"] == pytest.approx(10)
+    assert outcome["unavoidable_shortfall_kwh"] == pytest.approx(3.5)
+    assert "No strategy could have avoided 3.5 kWh" in (tmp_path / "r.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("header", "price", "currency", "verdict"),
+    [
+        ("price", 80, "EUR", "too high"),
+        ("Price (EUR/kWh)", 25, "USD", "too high"),
+        ("Price (EUR/MWh)", 0.2, "EUR", "too low"),
+        ("price", 30, "JPY", None),
+        ("SpotPriceDKK", 3, "USD", None),
+    ],
+)
+def test_prices_that_are_absurd_for_their_unit_need_a_flag(
+    tmp_path, header, price, currency, verdict
+):
+    (tmp_path / "site.toml").write_text(SITE.replace("<i>$", currency))
+    (tmp_path / "p.csv").write_text("\n".join([f"time,{header}", *(f"{t},{price}" for t in HOURS)]))
+    line = "bill site.toml --load m.csv --unit load=Wh --prices p.csv --json"
+    if verdict:
+        with pytest.raises(InputError, match=f"{verdict} for the unit .* --unit prices="):
+            run(line)
+        line += " --unit prices=per_kwh"
+    assert json.loads(run(line).stdout)["total"] == pytest.approx(24 * price)

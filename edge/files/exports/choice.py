@@ -116,7 +116,7 @@ class _Chooser:
             return channels
         if self._quantity not in POWERS or any(" #" in channel.name for channel in channels):
             raise self.doubt()
-        channels = [each for each in channels if np.nan_to_num(each.numbers).any()] or channels[:1]
+        channels = [each for each in channels if _has_flow(each)] or channels[:1]
         channels = [each for each in channels if not _is_demand(each)] or channels
         wholes = [channel for channel in channels if not is_register(channel.name)]
         parts = [channel for channel in channels if channel not in wholes]
@@ -150,6 +150,11 @@ class _Chooser:
         return None
 
     def _with_exports(self, found: list[Channel]) -> list[Term]:
+        for channel in self._of(""):
+            # A direction or a register in words that we do not know.
+            is_sibling = channel.column == found[0].column and channel not in found
+            if is_sibling and _has_flow(channel):
+                raise self.doubt()
         role, exports, solar = found[0].role, self._of("export"), self._of("pv")
         if role == "net" or (role == "load" and (self._of("import") or (solar and exports))):
             if role == "load" and self._is_at_meter:
@@ -187,7 +192,7 @@ class _Chooser:
             # Some say "delivered" of what the house gave to the grid.
             is_doubtful = not channel.role or re.search("deliver|lever", words(found[0].name))
             is_like = electric_units(channel.name) == unit and (unit or _varies(channel))
-            if is_doubtful and is_like and np.nan_to_num(channel.numbers).any():
+            if is_doubtful and is_like and _has_flow(channel):
                 raise self.doubt()
 
 
@@ -210,6 +215,10 @@ def _varies(channel: Channel) -> bool:
 
 def _is_demand(channel: Channel) -> bool:
     return "demand" in words(channel.name) and electric_units(channel.name) in (["kW"], ["W"])
+
+
+def _has_flow(channel: Channel) -> bool:
+    return bool(np.nan_to_num(channel.numbers).any())
 
 
 def _flowing(channel: Channel) -> list[str]:

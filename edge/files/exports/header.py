@@ -31,7 +31,7 @@ def find_header(rows: Rows) -> int | None:
         return NO_HEADER if first == filled[0] else None
     above = [at for at in above if 2 * _filled(rows[at]) >= _filled(rows[first])] or above
     at = above[-1]
-    if is_units(rows[at]) and above[-2:-1] == [at - 1] and len(rows[at - 1]) >= _filled(rows[at]):
+    if above[-2:-1] == [at - 1] and _is_second_row(rows[at], rows[at - 1], rows[first]):
         at -= 1
     return rows.index(rows[at])
 
@@ -42,10 +42,15 @@ def is_names(row: list[str]) -> bool:
     return not any(map(is_number, row)) or bool(slot_columns(row))
 
 
-def is_units(row: list[str]) -> bool:
-    """A second row of a header, such as `[dd.MM.yyyy],[Wh],[Wh]`."""
+def _is_second_row(row: list[str], above: list[str], data: list[str]) -> bool:
+    """Of a header: units such as `[dd.MM.yyyy],[Wh]`, or anything that leaves the dates unnamed."""
     cells = [cell for cell in row if cell.strip()]
-    return any(row[1:]) and all(map(_UNIT_OR_FORMAT.fullmatch, cells))
+    if all(map(_UNIT_OR_FORMAT.fullmatch, cells)):
+        return len(above) >= len(cells)
+    dated = (
+        at for at, cell in enumerate(data[: min(len(row), len(above))]) if is_written_date(cell)
+    )
+    return _filled(above) > len(cells) and any(above[at] and not row[at] for at in dated)
 
 
 def _is_data(row: list[str]) -> bool:

@@ -24,7 +24,7 @@ _DATED = re.compile(r"\s*(\d|[^\W\d]{2,9}\.?,? (\d|[A-Za-z]{3,9} \d))")
 _NOT_VALUES = re.compile(
     r"\b(account|id|number|notes?|quality|status|duration|currency)\b|^(meter|nmi|channel|type)$"
 )
-_IDENTIFIER = re.compile(r"\W*\d{7,}\W*|\d[.,]\d+E\+\d\d")
+_IDENTIFIER = re.compile(r"\W*\d{7,}(\.0)?\W*|\d{1,3}([\s.,]\d{3}){3,}|\d[.,]\d+E\+\d\d")
 _UNIT = re.compile(r"[km]?(wh?|va?rh?)|\S{1,4} ?/ ?[km]wh", re.I)
 _MAX_CHANNELS = 5000
 

@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 from edge.files.text import unaccented
 
 TIME = re.compile(
-    r"time|date|datum|zeit|tijd|fecha|heure|last changed|last updated|aika\b|unix"
+    r"time|date|datum|zeit|tijd|fecha|heure|last changed|last updated|aika\b|unix|created|finished"
     r"|\b(start|begin\w*|from|end|ending|period|interval|mtu|utc|day|hour|von|debut|epoch|ts)\b"
     r"|\b(dat[ao]|giorno|jour|dia|tag|tid|cz?as)\b"
 )
@@ -17,8 +17,8 @@ START = re.compile(
     r"\b(start\w*|begin\w*|from|von|van|debut|anfang|fran?|alku\w*|ini[cz]io|desde|od)\b"
 )
 END = re.compile(
-    r"\b(end|ends|ending|ended?|end(time|date|zeit)|to|until|bis|tot|fine?|he|stop\w*|eind\w*"
-    r"|till?|slut\w*|loppu\w*|fim|hasta|koniec|do$)\b"
+    r"\b(end|ends|ending|ended?|(interval|period|hour)end(ing)?|end(time|date|zeit)|to|until|bis|tot"
+    r"|fine?|he|stop\w*|eind\w*|till?|slut\w*|loppu\w*|fim|hasta|koniec|do$)\b"
 )
 _RANGE = re.compile(r"\s+(?:-|–|to|bis)\s+(?=.*:)|(?:(?<=^\d:\d\d)|(?<=^\d\d:\d\d))[-–](?=.*:)")
 _MARKET_ZONES = {"cet": "Europe/Brussels", "eet": "Europe/Athens", "wet": "Europe/Lisbon"}
@@ -41,7 +41,7 @@ def zone_in(name: str) -> tzinfo | None:
     if offsets := offsets_in(name):
         return timezone(offsets[0])
     parts = words(name).split()
-    if "utc" in parts or "gmt" in parts:
+    if any(part.startswith(("utc", "gmt")) or part.endswith(("utc", "gmt")) for part in parts):
         return UTC
     return next((ZoneInfo(_MARKET_ZONES[part]) for part in parts if part in _MARKET_ZONES), None)
 

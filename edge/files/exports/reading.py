@@ -1,5 +1,6 @@
 """A file's series as intervals in kW or their own unit, and how each was understood."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 
@@ -26,6 +27,7 @@ _MOST_KG_PER_KWH = 5
 # With as many rows, a file of starts would hardly begin and end just where one of ends does.
 _SURELY_ENDS_ROWS = 48
 _SUNDAY = 6
+_THOUSANDS = re.compile(r"-?[1-9]\d?\.\d{3}")
 
 
 @dataclass(frozen=True)
@@ -135,6 +137,8 @@ def _from_intervals(series: _Series, group: list[_Series], quantity: str, hints:
     elif not has_states and unit not in KWH:
         lengths = np.minimum(lengths, DAY)
     what = _label(channel) + (f" in {unit}" if unit else "")
+    if len(group) > 1 and (blanks := np.isnan(values).sum()):
+        what += f", with {blanks:,} blanks that count as zero where another series has a value"
     when = "each held until the next" if has_states else f"stamped at the {stamps}"
     intervals, span = Intervals(starts, lengths, values), (starts[0], starts[-1] + lengths[-1])
     return Reading(intervals.known(), span, unit, what, f"{when}, {timing.clock}")
@@ -146,10 +150,22 @@ def _values(channel: Channel, quantity: str, hints: Hints) -> tuple[Floats, str 
         cause = f"--unit {hints.unit} is not a unit of {quantity}; choose from: "
         raise InputError(f"{table.path}: {cause}{', '.join(choices) or 'none'}")
     unit = hints.unit or units.stated_unit(channel, quantity)
+    if unit in ("W", "Wh") and not hints.decimal:
+        _check_points(channel, hints)
     if quantity != "price":
         values = _without_marks(values)
     is_own_power = column_name(channel.name) in ("load", "pv", "solar", "ev")
     return values, unit or ("kW" if is_own_power and quantity in units.POWERS else None)
+
+
+def _check_points(channel: Channel, hints: Hints) -> None:
+    """Watts are seldom given to three decimals, and a few of them would be too little."""
+    dotted = (text for text in channel.table.texts(channel.column) if "." in text)
+    first = next(dotted, None)
+    if first and _THOUSANDS.fullmatch(first) and all(map(_THOUSANDS.fullmatch, dotted)):
+        fix = hints.ask("decimal", "point", "comma", otherwise="save it with no thousands marks")
+        cause = f'{channel.column} "{first}" may mark decimals or thousands'
+        raise InputError(f"{channel.table.path}: {cause}; {fix}")
 
 
 def _without_marks(values: Floats) -> Floats:
