@@ -23,7 +23,7 @@ PAGES += [f"{link}-devices" for link in ("mqtt", "http", "home-assistant")]
 def test_each_documented_entry_makes_its_driver(page, tmp_path, monkeypatch):
     for secret in ("GARAGE_PASSWORD", "POWERWALL_PASSWORD", "HOME_ASSISTANT_TOKEN"):
         monkeypatch.setenv(secret, "made-up")
-    monkeypatch.setattr("edge.devices.ocpp.server._tls", lambda _: None)
+    monkeypatch.setattr("edge.devices.ocpp.server.tls_context", lambda _: None)
     (tmp_path / "cp0042.password").write_text("made-up")
     (tmp_path / "wallbox.toml").write_text(CHARGER_MAP)
     examples = re.findall(r"```toml\n(.*?)```", (DOCS / f"{page}.md").read_text(), re.S)
