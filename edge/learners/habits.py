@@ -80,9 +80,16 @@ class Spread(NamedTuple):
 
     def departure(self, share: float) -> float:
         """By when this share of such cars has left."""
-        order = self.departures.argsort()
-        gone = self.chances[order].cumsum()
-        return float(self.departures[order[gone.searchsorted(share * gone[-1])]])
+        return self._quantile(self.departures, share)
+
+    def energy(self, share: float) -> float:
+        """With how many kWh this share of such cars is full."""
+        return self._quantile(self.kwh, share)
+
+    def _quantile(self, values: Floats, share: float) -> float:
+        order = values.argsort()
+        below = self.chances[order].cumsum()
+        return float(values[order[below.searchsorted(share * below[-1])]])
 
 
 class Habits:

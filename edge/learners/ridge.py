@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from edge.learners.leads import Blend, leads_for
+from edge.learners.signals.almanac import Ints
 from edge.learners.signals.base import Arrays, Expected
 from edge.timeline import DAY, Floats
 
@@ -12,7 +13,8 @@ _MEMORY_DAYS = 90
 # That a weight is zero counts for as much as this many samples.
 _PRIOR_SAMPLES = 20
 _LEAST_PENALTY = 1e-4
-_MOST_SIZES = 10
+# Times the root mean square so far.
+_MOST_SIZES = 8
 
 
 class LeadRidge(Arrays):
@@ -30,6 +32,7 @@ class LeadRidge(Arrays):
         self.counts = np.zeros_like(self.weights)
         # The summed products of the features and, last, the target.
         self.products = np.zeros((len(self._leads), width + derived + 1, width + derived + 1))
+        self._most = np.full(self.products.shape[:2], np.inf)
 
     def features(self, inputs: Floats, expected: Expected) -> Floats:
         return inputs
@@ -39,9 +42,11 @@ class LeadRidge(Arrays):
         return np.full(len(misses), self._forgetting)
 
     def learn(self, inputs: Floats, expected: Expected, errors: Floats, usable: Floats) -> Floats:
-        features = self.features(inputs, expected)
-        predicted: Floats = np.vecdot(features, self.weights)
-        rows = np.column_stack([features, self._believable(errors)]) * usable[:, None]
+        rows = self._believable(
+            np.column_stack([self.features(inputs, expected), errors]), np.s_[:]
+        )
+        predicted: Floats = np.vecdot(rows[:, :-1], self.weights)
+        rows *= usable[:, None]
         forgetting = self.forgetting(usable * (errors - predicted) / expected.scale)[:, None]
         self.products += np.einsum("li,lj->lij", rows, rows)
         self.products *= forgetting[..., None]
@@ -50,7 +55,8 @@ class LeadRidge(Arrays):
         return predicted
 
     def predict(self, inputs: Floats, expected: Expected, blend: Blend) -> Floats:
-        predicted: Floats = np.vecdot(self.features(inputs, expected), blend.shares @ self.weights)
+        features = self._believable(self.features(inputs, expected), blend.nearest)
+        predicted: Floats = np.vecdot(features, blend.shares @ self.weights)
         return predicted
 
     def state(self) -> dict[str, Any]:
@@ -60,6 +66,7 @@ class LeadRidge(Arrays):
 
     def restore(self, state: dict[str, Any]) -> None:
         super().restore(state | {"products": _whole(state["products"])})
+        self._solve()
 
     def take_inputs_from(self, state: dict[str, Any]) -> None:
         """Go on from what another regression of this kind has learned of the same inputs."""
@@ -71,13 +78,15 @@ class LeadRidge(Arrays):
         self.counts[:, : self._width] = counts[:, : self._width]
         self._solve()
 
-    def _believable(self, errors: Floats) -> Floats:
-        """One wild sample would otherwise set the weights of a young regression."""
-        size = np.sqrt(self.products[:, -1, -1] / np.maximum(self.counts[:, 0], 1))
-        most = np.where(size > 0, _MOST_SIZES * size, np.inf)
-        return np.minimum(np.maximum(errors, -most), most)
+    def _believable(self, features: Floats, leads: Ints | slice) -> Floats:
+        """A value far beyond all before would throw a forecast, or set a young model's weights."""
+        most = self._most[leads, : features.shape[1]]
+        return np.minimum(np.maximum(features, -most), most)
 
     def _solve(self) -> None:
+        counts = np.column_stack([self.counts, self.counts[:, 0]])
+        sizes = np.sqrt(np.einsum("lii->li", self.products) / np.maximum(counts, 1))
+        self._most = np.where(sizes > 0, _MOST_SIZES * sizes, np.inf)
         gram = self.products[:, :-1, :-1].copy()
         diagonal = np.einsum("lii->li", gram)
         # In proportion to each feature's size, so that the site's size and units do not matter.

@@ -12,8 +12,10 @@ from edge.timeline import HOUR, MINUTE
 # With no departure stated, a plan reaches until this share of such cars has left, or this far.
 _PLANNED_SHARE, _FARTHEST = 0.8, 30 * HOUR
 _LEAST_KWH = 0.5
+# A peak is raised ahead of need only for the energy that all but this share of such cars take.
+_SURE_SHARE = 0.25
 # The share of a stay's spare time that a plan dares to use when the departure is a guess.
-_TRUSTED = 0.5
+_TRUSTED = 0.75
 _RETHINK_SECONDS, _RETHINK_KWH = 5 * MINUTE, 0.25
 
 
@@ -67,10 +69,10 @@ class LearnedRoutines:
         spread = before.given(utc, stay.delivered_kwh)
         is_promised = stated is not None and asked_kwh != 0
         owed_kwh = bay.planned_kwh() if is_promised else asked_kwh
-        kwh = likely_kwh = max(spread.mean_kwh, _LEAST_KWH)
-        if owed_kwh:
-            # Cars take far less than their drivers type, and no peak should be raised for the rest.
-            kwh = min(likely_kwh, owed_kwh) if self._shares_a_peak else owed_kwh
+        kwh = owed_kwh or max(spread.mean_kwh, _LEAST_KWH)
+        if self._shares_a_peak:
+            # A raised peak is paid for all month, and most cars take far less than was stated.
+            kwh = min(max(spread.energy(_SURE_SHARE), _LEAST_KWH), kwh)
         if stated is not None and is_promised:
             # The time for the rest is kept free, in case this car does take it.
             deadline = stated - max((owed_kwh or 0) - kwh, 0) / bay.max_kw * HOUR

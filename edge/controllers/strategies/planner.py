@@ -14,7 +14,7 @@ from edge.controllers.planner.peaks import MonthlyPeaks
 from edge.controllers.planner.read_only import beside_read_only
 from edge.controllers.planner.reading import read_plan, with_batteries
 from edge.controllers.planner.revisions import Revisions
-from edge.controllers.planner.risk import risk_per_kwh
+from edge.controllers.planner.risk import risk_in_prices
 from edge.controllers.planner.stages import Ceiling
 from edge.controllers.planner.starts import should_charge
 from edge.controllers.planner.storage import Storage
@@ -141,7 +141,9 @@ def _plan_each_car(site: Site, situation: Situation, costs: Costs) -> Plan:
     def prices_for(car: Car) -> Floats:
         stay = Steps.covering(situation.now, car.departure, situation.steps.seconds)
         kwh = stay.hours_between(situation.now, car.departure) * car.max_kw
-        per_kwh = costs.bought + risk_per_kwh(site, car, situation, costs)
+        per_kwh = costs.bought + costs.scale * risk_in_prices(
+            car, situation, site.learners.certainty
+        )
         prices = per_kwh[: stay.count]
         chosen = cheapest_steps(prices, kwh, car.remaining_kwh)
         charge = should_charge(car, chosen, prices, prices[chosen > 0].max(), situation)
