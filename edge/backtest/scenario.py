@@ -90,6 +90,11 @@ class Scenario:
     def cars_by_themselves_kw(self) -> Floats:
         return on_arrival_kw(self.site, self.steps, self.base_kw, self._stays())
 
+    @property
+    def bill_without_batteries(self) -> float:
+        """With the chargers by themselves."""
+        return self.bill(self.operation(self.cars_by_themselves_kw, {})).total
+
     def emissions_kg(self, controlled_kw: Floats) -> float | None:
         if self.emissions is None:
             return None

@@ -154,7 +154,7 @@ def _print_all(runs: "list[Run]") -> None:
     for number, run in enumerate(runs):
         print(end="\n" * bool(number))
         site = {"Site": printable(run.outcome.site)} if has_several else {}
-        print_pairs(site | _lines(run.outcome, is_idle=run.scenario.has_nothing_to_control))
+        print_pairs(site | _lines(run.outcome, run.scenario))
     if has_several:
         print("\nBills, lowest first")
         outcomes = zip(run_names(runs), (run.outcome for run in runs), strict=True)
@@ -162,7 +162,7 @@ def _print_all(runs: "list[Run]") -> None:
         print_pairs({f"  {printable(n)}": f"{money(o.bill):>10} {o.currency}" for n, o in ranked})
 
 
-def _lines(outcome: "Outcome", *, is_idle: bool) -> dict[str, str]:
+def _lines(outcome: "Outcome", scenario: "Scenario") -> dict[str, str]:
     share, currency = outcome.share_of_hindsight, outcome.currency
     lines = {
         "Strategy": f"{outcome.strategy}, {outcome.start[:10]} to {outcome.end[:10]}",
@@ -185,7 +185,9 @@ def _lines(outcome: "Outcome", *, is_idle: bool) -> dict[str, str]:
         "Saving": f"{money(outcome.saving)} {currency}"
         + ("" if share is None else f", {share:.1%} of the hindsight saving"),
     }
-    if is_idle:
+    if scenario.site.batteries:
+        lines["Bill with no battery"] = f"{money(scenario.bill_without_batteries)} {currency}"
+    if scenario.has_nothing_to_control:
         lines["Saving"] = "none, with no car or battery to control; a note says what to add"
     if outcome.emissions_kg is not None:
         lines["Emissions"] = f"{outcome.emissions_kg:,.1f} kg of CO₂"

@@ -65,10 +65,10 @@ def _walk(node: object, place: Place, context: Fields) -> Iterator[tuple[Place, 
     if len(place) > _MAX_DEPTH:
         return
     if isinstance(node, dict):
-        if node and all(map(is_date, islice(node, 2))):
+        if node and all(map(_is_date, islice(node, 2))):
             timed = [{"time": time} | _as_object(value) for time, value in node.items()]
             yield from _walk(timed, place, context)
-        elif inner := {k: v for k, v in node.items() if v and isinstance(v, dict | list)}:
+        elif inner := {key: value for key, value in node.items() if _may_hold_records(value)}:
             context = context | _labels(node)
             yield from ((place, _Record(fields, context)) for fields in _zipped(inner))
             for key, value in inner.items():
@@ -80,6 +80,17 @@ def _walk(node: object, place: Place, context: Fields) -> Iterator[tuple[Place, 
                 yield from _walk(item, (*place, ""), context)
             elif isinstance(item, list) and len(item) == 2 and not isinstance(item[0], dict | list):
                 yield (*place, ""), _Record({"time": item[0], "value": item[1]}, context)
+
+
+def _is_date(key: str) -> bool:
+    return key[:1].isdigit() and is_date(key)
+
+
+def _may_hold_records(value: object) -> bool:
+    if not isinstance(value, dict):
+        return isinstance(value, list) and bool(value)
+    is_nested = any(isinstance(each, dict | list) for each in value.values())
+    return is_nested or any(map(_is_date, islice(value, 1)))
 
 
 def _as_object(value: object) -> Fields:

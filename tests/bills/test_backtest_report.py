@@ -245,3 +245,11 @@ def test_prices_that_are_absurd_for_their_unit_need_a_flag(
             run(line)
         line += " --unit prices=per_kwh"
     assert json.loads(run(line).stdout)["total"] == pytest.approx(24 * price)
+
+
+def test_one_site_with_a_battery_shows_the_bill_without_it(tmp_path):
+    write_meter(tmp_path / "meter.csv")
+    (tmp_path / "site.toml").write_text(NO_CHARGER + BATTERY.format(4))
+    result = run("backtest site.toml --load meter.csv --strategy immediate --report r.html")
+    assert re.search(r"Bill +3.60 .*Bill with no battery +6.00", result.stdout, re.DOTALL)
+    assert "and 6.00 with no battery" in (tmp_path / "r.html").read_text("utf-8")

@@ -1,4 +1,5 @@
 import gzip
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from edge.files.hints import Hints
 from edge.files.samples import read_samples
 from edge.files.sessions import read_sessions
 from edge.files.text import read_text
+from edge.site.load import parse_site
 from edge.timeline import Steps
 from tests.support.sites import CHICAGO, EVENING
 
@@ -120,3 +122,18 @@ def test_stays_take_the_flags_that_settle_a_doubt(tmp_path):
     with pytest.raises(InputError, match="--dates sessions=mdy"):
         read_sessions(path, ["garage"], CHICAGO, Hints("sessions"))
     assert read_sessions(path, ["garage"], CHICAGO, Hints(dates="mdy"))[0].arrival == EVENING
+
+
+@pytest.mark.parametrize(
+    ("item", "count"), [("{}", 1_500_001), ("[]", 1_500_001), ("0", 6_000_002)]
+)
+def test_json_that_would_fill_the_memory_is_refused_unparsed(read, item, count):
+    with pytest.raises(InputError, match="over the limit of"):
+        read(f'{{"data": [{",".join([item] * count)}]}}')
+
+
+@pytest.mark.parametrize("line", ["{} = 1", "[{}]", "a = {{ {} = 1 }}"])
+@pytest.mark.parametrize("part", ["a", ' "a.b" ', "'a'", "1"])
+def test_a_key_of_endless_dotted_parts_is_refused_unparsed(line, part):
+    with pytest.raises(InputError, match="line 2: a key has over 16 dotted parts"):
+        parse_site("# A site\n" + line.format(".".join([part] * 40_000)), Path("site.toml"))

@@ -29,7 +29,7 @@ def render_strategies(runs: Sequence[Run], notes: list[str]) -> str:
     baseline, courses = course_by_itself(scenario), [course_of(*run) for run in runs]
     currency, stays = escape(outcomes[0].currency), len(scenario.sessions)
     savings = amount_bars([each.strategy for each in outcomes], [each.saving for each in outcomes])
-    body = f"""{_verdict(outcomes[0], currency)}
+    body = f"""{_verdict(scenario, outcomes[0], currency)}
 <section><h2>Saving, in {currency}</h2>{savings}{_totals(outcomes, baseline)}
 <p class="soft">By itself, the hardware charges cars on arrival within the site's limits, and any
 battery holds the meter at zero, or is idle if that is cheaper. Bills include the battery's wear.
@@ -40,8 +40,15 @@ Hindsight knows the whole future, so no site can run it.</p></section>
     return document(f"What {scenario.site.general.name} would have saved", subtitle, body, notes)
 
 
-def _verdict(outcome: Outcome, currency: str) -> str:
-    before = outcome.bill_by_itself
+def _verdict(scenario: Scenario, outcome: Outcome, currency: str) -> str:
+    before, without = outcome.bill_by_itself, ""
+    if scenario.has_nothing_to_control:
+        return (
+            f"<p>The bill would have been <b>{signed_money(before)} {currency}</b>. There is no car "
+            "or battery to control, so nothing is saved; the notes below say what to add.</p>"
+        )
+    if scenario.site.batteries:
+        without = f", and {signed_money(scenario.bill_without_batteries)} with no battery"
     share = f" ({abs(outcome.saving) / before:.0%})" if before >= 1 else ""
     short = (
         f" Cars would have left {outcome.shortfall_kwh:,.1f} kWh short. No strategy could have "
@@ -51,7 +58,7 @@ def _verdict(outcome: Outcome, currency: str) -> str:
         f'<p class="verdict"><strong>{signed_money(abs(outcome.saving))} {currency}</strong> '
         f"{'more' if outcome.saving < -0.005 else 'less'}{share}</p><p>With "
         f"<b>{escape(outcome.strategy)}</b> the bill would have been {signed_money(outcome.bill)} "
-        f"{currency}, against {signed_money(before)} with the hardware by itself."
+        f"{currency}, against {signed_money(before)} with the hardware by itself{without}."
         f"{short if outcome.shortfall_kwh >= NOTABLE_KWH else ''}</p>"
     )
 

@@ -1,9 +1,8 @@
 """The report that compares site files, for choosing a tariff or a battery."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from html import escape
-
-import numpy as np
 
 from edge.backtest.outcome import Outcome, Run
 from edge.backtest.report.charts import step_chart
@@ -21,6 +20,7 @@ from edge.backtest.report.elements import (
     signed_money,
     table,
 )
+from edge.timeline import Floats
 
 
 def render_comparison(runs: Sequence[Run], notes: list[str]) -> str:
@@ -103,16 +103,23 @@ def _typical_day(
     runs: Sequence[Run], courses: list[Course], names: list[str], currency: str
 ) -> str:
     prices, powers = [], []
-    for number, ((scenario, _, _), course) in enumerate(zip(runs, courses, strict=True)):
+    for (scenario, _, _), course in zip(runs, courses, strict=True):
         day = TypicalDay(scenario)
-        per_kwh = day.of(scenario.rates.import_prices(scenario.steps, scenario.market_per_kwh))
-        prices.append((colour(number), per_kwh))
-        powers.append((colour(number), day.of(course.net_kw)))
-    if all(np.array_equal(each, prices[0][1], equal_nan=True) for _, each in prices):
-        prices = [("price", prices[0][1])]
-    keys = " ".join(key(colour(number), name) for number, name in enumerate(names))
+        prices.append(day.of(scenario.rates.import_prices(scenario.steps, scenario.market_per_kwh)))
+        powers.append(day.of(course.net_kw))
     return (
-        f'<p class="soft">The mean over all days, by local time.</p><p class="keys">{keys}</p>'
-        + figure(f"Price of a kWh, in {currency}", step_chart("Price", prices, HOURS, 110))
-        + figure("Grid power in kW", step_chart("Grid power", powers, HOURS, 190))
+        '<p class="soft">The mean over all days, by local time.</p>'
+        + _chart(f"Price of a kWh, in {currency}", prices, names, 110)
+        + _chart("Grid power in kW", powers, names, 190)
     )
+
+
+def _chart(title: str, series: list[Floats], names: list[str], height: int) -> str:
+    """Sites with the same values share a line, which would otherwise hide all but one."""
+    alike = defaultdict(list)
+    for number, values in enumerate(series):
+        alike[values.round(6).tobytes()].append(number)
+    lines = [(colour(first), series[first]) for first, *_ in alike.values()]
+    keys = " ".join(key(colour(same[0]), names[n]) for same in alike.values() for n in same)
+    caption = f'{title} <span class="keys">{keys}</span>'
+    return figure(caption, step_chart(title, lines, HOURS, height))
