@@ -30,6 +30,8 @@ from edge.site.web import Web
 from edge.timeline import MINUTE
 
 MAX_CHARGERS = 5000
+# With no more than this, a site is taken to be a home.
+FEW_CHARGERS = 2
 CcmsModelName = Literal["ols-sma", "ols-es", "wls-sma", "wls-es", "seasonal-naive"]
 
 
@@ -173,6 +175,10 @@ class Site(Table, frozen=True, kw_only=True):
     @property
     def learns_routines(self) -> bool:
         return any(charger.routine == "learned" for charger in self.chargers)
+
+    @property
+    def cars_share_a_peak(self) -> bool:
+        return bool(self.tariff.demand) and len(self.chargers) > FEW_CHARGERS
 
     def is_rest_day(self, day: date) -> bool:
         return day.weekday() >= 5 or day in self.holidays

@@ -12,7 +12,7 @@ from edge.controllers.plan import Car, Situation
 from edge.controllers.planner.arrivals import Allowance
 from edge.controllers.planner.costs import Costs
 from edge.controllers.planner.peaks import MonthlyPeaks
-from edge.controllers.planner.risk import DEMAND_HOURS, risk_in_prices
+from edge.controllers.planner.risk import DEMAND_HOURS, haste_in_prices, risk_in_prices
 from edge.controllers.planner.starts import start_cost_per_kw
 from edge.controllers.planner.storage import Storage
 from edge.controllers.planner.worth import SURPRISE_HOURS, reserve_worth
@@ -119,8 +119,10 @@ class SiteModel(SiteEquations):
             per_kwh = self._delay[: stay.count] * (1 + 2 / (1 + spare_hours))
             per_kwh[0] -= car.is_charging * self._start_cost / situation.steps.hours
         if car.spread:
-            risk = risk_in_prices(car, situation, self._site.learners.certainty)[: stay.count]
-            per_kwh += risk * (self._scale + self._per_kw / DEMAND_HOURS)
+            risk = risk_in_prices(car, situation, self._site.learners.certainty)
+            if self._site.cars_share_a_peak:
+                risk += haste_in_prices(car, situation)
+            per_kwh += risk[: stay.count] * (self._scale + self._per_kw / DEMAND_HOURS)
         if car.spare_seconds:
             # No price tempts a car into its time to spare, but that is better used than a new peak.
             per_kwh += (

@@ -11,8 +11,19 @@ _WORTH = 0.15
 _AVERSION = 1.5
 # No saving is worth more, and the programme's numbers stay in scale.
 _MOST_PRICES = 20
+_LEAST_HOURS = 0.5
 # A demand charge adds to the typical price as if it were spread over this many hours.
 DEMAND_HOURS = 200
+
+
+def haste_in_prices(car: Car, situation: Situation) -> Floats:
+    """Under a shared peak, the cars with the least time to spare go first.
+
+    Only their sure energy is planned, and those that take more would otherwise all run out of
+    time together.
+    """
+    spare_hours = max(car.last_start - situation.now, 0) / HOUR
+    return np.arange(situation.steps.count) * situation.steps.hours / (_LEAST_HOURS + spare_hours)
 
 
 def risk_in_prices(car: Car, situation: Situation, certainty: float) -> Floats:

@@ -8,7 +8,7 @@ from edge.controllers.state.stays import Stay, Uptake
 from edge.learners.tail_library import TailLibrary, Vehicle, delay_seconds
 from edge.learners.tail_watch import TailWatch
 from edge.messages import ChargerReading
-from edge.site.model import Site
+from edge.site.model import FEW_CHARGERS, Site
 from edge.tail_templates import Template
 from edge.timeline import HOUR, MINUTE, Now
 
@@ -25,7 +25,7 @@ class Cars:
         self.wakers: dict[str, Waker] = defaultdict(Waker)
         self._is_used = site.strategy.tail_aware
         # At a home, a car that gives no name is most likely the same as the last.
-        self._is_private = len(site.chargers) <= 2
+        self._is_private = len(site.chargers) <= FEW_CHARGERS
         self._thought: dict[str, tuple[float, object]] = {}
 
     def load(self, templates: tuple[Template, ...]) -> None:

@@ -25,7 +25,7 @@ class LearnedRoutines:
         self.is_used = site.learns_routines
         # No other strategy weighs the risk of a guess.
         self._is_planned = site.strategy.name == "planner" and not site.fleet.name
-        self._shares_a_peak = bool(site.tariff.demand) and len(site.chargers) > 1
+        self._shares_a_peak = site.cars_share_a_peak
         self._spreads: dict[str, tuple[Arrival, Spread | None]] = {}
         self._facts: dict[str, object] = {}
 
