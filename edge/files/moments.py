@@ -29,6 +29,8 @@ _CLOCK = re.compile(
     r"(\d\d?)(?::([0-5]\d))?(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?\s?m\.?|uhr)?"
     r"\s*\(?([a-z]{1,4})?\s*(?:([-+])([01]?\d):?([0-5]\d)?)?\)?"
 )
+# As in France, 18h30, and after a date in Finland, 18.30.
+_DOTTED_CLOCK = re.compile(r"(\d \d\d?|^\d\d?(?=h))[h.](\d\d)(?:\.00)?$")
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s*")
 _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/.\s]+)(\d\d?|[a-z]{3,9})[-/.,\s]+(\d{1,4})\.?")
 _NUMBER = re.compile(r"\d+([.,]\d+)?")
@@ -86,7 +88,8 @@ def is_date(text: str) -> bool:
 
 
 def is_clock(text: str) -> bool:
-    return bool(_CLOCK_START.match(text)) and parse_clock(text)[0] >= 0
+    day, clock = _split(text)
+    return bool(clock) and not day and parse_clock(clock)[0] >= 0
 
 
 def parse_clock(text: str) -> tuple[float, float]:
@@ -95,7 +98,7 @@ def parse_clock(text: str) -> tuple[float, float]:
     >>> parse_clock("12:30 AM -05:00")
     (1800.0, -18000)
     """
-    if not (match := _CLOCK.fullmatch(text.lower()[:60] or "0")):
+    if not (match := _CLOCK.fullmatch(_with_colon(text[:60]).lower() or "0")):
         return nan, nan
     hour, minute, second, half, zone, sign, hours_off, minutes_off = match.groups("")
     hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
@@ -107,7 +110,12 @@ def parse_clock(text: str) -> tuple[float, float]:
     return seconds, ZONE_HOURS.get(zone, nan) * HOUR
 
 
+def _with_colon(text: str) -> str:
+    return text if ":" in text else _DOTTED_CLOCK.sub(r"\1:\2", text)
+
+
 def _split(text: str) -> tuple[str, str]:
+    text = _with_colon(text)
     if match := _CLOCK_START.search(text):
         return text[: match.start()].rstrip("Tt_,- \xa0"), text[match.start() :]
     return text, ""

@@ -17,6 +17,10 @@ _MAX_LISTS = 500
 _MAX_FIELDS = 40
 _MAX_CELLS = 20_000_000
 _SAMPLE = 20
+# In a place, the step into a list.
+_ITEM = ""
+_SLOTS_A_DAY = range(23, 301)
+_WITHIN_A_DAY = re.compile(r"hour|time|period|interval|position|slot", re.I)
 _LABEL = re.compile(r"(id|channel|meter|register|number)$", re.I)
 
 Fields = dict[str, Any]
@@ -44,11 +48,8 @@ def rows_of(path: Path, text: str, is_wanted: Callable[[list[list[str]]], bool])
         if "connectionTime" in records[0].fields:
             raise InputError(f"{path}: holds charging sessions; give it as --sessions")
     samples = {place: records[:_SAMPLE] for place, records in lists.items()}
-    wanted = [
-        place
-        for place, sample in samples.items()
-        if is_wanted(_rows(path, [_Record(each.fields, {}) for each in sample]))
-    ] or [place for place, sample in samples.items() if is_wanted(_rows(path, sample))]
+    wanted = [place for place, sample in samples.items() if is_wanted(_rows(path, _alone(sample)))]
+    wanted = wanted or [place for place, each in samples.items() if is_wanted(_rows(path, each))]
     longest = max(wanted or lists, key=lambda place: len(lists[place]))
     places = [place for place in wanted if len(place) == len(longest)]
     if len(places) < 2:
@@ -61,6 +62,13 @@ def rows_of(path: Path, text: str, is_wanted: Callable[[list[list[str]]], bool])
     return _rows(path, named)
 
 
+def _alone(records: list[_Record]) -> list[_Record]:
+    """Without their context, unless they are the hours of a day whose date is there."""
+    if any(map(_WITHIN_A_DAY.fullmatch, records[0].fields)):
+        return records
+    return [_Record(record.fields, {}) for record in records]
+
+
 def _walk(node: object, place: Place, context: Fields) -> Iterator[tuple[Place, _Record]]:
     if len(place) > _MAX_DEPTH:
         return
@@ -70,16 +78,17 @@ def _walk(node: object, place: Place, context: Fields) -> Iterator[tuple[Place, 
             yield from _walk(timed, place, context)
         elif inner := {key: value for key, value in node.items() if _may_hold_records(value)}:
             context = context | _labels(node)
-            yield from ((place, _Record(fields, context)) for fields in _zipped(inner))
+            zipped = _zipped(inner, place)
+            yield from (((*place, _ITEM), _Record(fields, context)) for fields in zipped)
             for key, value in inner.items():
                 yield from _walk(value, (*place, key), context)
     elif isinstance(node, list):
         for item in node:
             if isinstance(item, dict) and item:
-                yield (*place, ""), _Record(item, context)
-                yield from _walk(item, (*place, ""), context)
+                yield (*place, _ITEM), _Record(item, context)
+                yield from _walk(item, (*place, _ITEM), context)
             elif isinstance(item, list) and len(item) == 2 and not isinstance(item[0], dict | list):
-                yield (*place, ""), _Record({"time": item[0], "value": item[1]}, context)
+                yield (*place, _ITEM), _Record({"time": item[0], "value": item[1]}, context)
 
 
 def _is_date(key: str) -> bool:
@@ -97,14 +106,17 @@ def _as_object(value: object) -> Fields:
     return value if isinstance(value, dict) else {"value": value}
 
 
-def _zipped(node: Fields) -> Iterator[Fields]:
-    """Records from an object that has a list for each field."""
+def _zipped(node: Fields, place: Place) -> Iterator[Fields]:
+    """Records from an object that has a list for each field. Those of a day are numbered."""
     columns = {
         key: value
         for key, value in node.items()
         if isinstance(value, list) and not isinstance(value[0], dict | list)
     }
-    if len(columns) > 1 and len({len(column) for column in columns.values()}) == 1:
+    count, *other_counts = {len(column) for column in columns.values()} or {0}
+    if count in _SLOTS_A_DAY and _ITEM in place:
+        columns = {"interval": list(range(1, count + 1))} | columns
+    if len(columns) > 1 and not other_counts:
         for values in zip(*columns.values(), strict=True):
             yield dict(zip(columns, values, strict=True))
 

@@ -14,7 +14,6 @@ from edge.files.stay_table import read_stay_table
 from edge.files.table import Table
 from edge.messages import Product
 
-COLUMNS = ("id", "charger", "arrival", "departure", "energy_kwh")
 MAX_KWH = 10_000
 MAX_VEHICLE_LENGTH = 64
 

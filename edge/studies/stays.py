@@ -3,16 +3,18 @@
 from datetime import tzinfo
 from pathlib import Path
 
-from edge.errors import InputError
 from edge.files.reader import Reader
-from edge.files.sessions import COLUMNS, Session
+from edge.files.sessions import Session
 from edge.files.table import NoHeader, read_table
+
+# For a portal's file, whose stations are laid on as many of these as they need.
+_SPARE_CHARGERS = [f"bay-{number}" for number in range(1, 1001)]
 
 
 def read_stays(path: Path, zone: tzinfo, reader: Reader) -> list[Session]:
     if stays := stays_in(path, zone, reader, "sessions"):
         return stays
-    raise InputError(f"{path}: found no header row with the columns {', '.join(COLUMNS)}")
+    return reader.stays("sessions", path, _SPARE_CHARGERS, zone)
 
 
 def stays_in(path: Path, zone: tzinfo, reader: Reader, address: str) -> list[Session]:

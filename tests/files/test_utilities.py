@@ -87,6 +87,13 @@ def nem12(rows):
     return "\n".join([*lines, "900"])
 
 
+def written(header, stamp):
+    return lambda rows: csv(
+        f"{header},Import kWh,Export kWh",
+        (f"{stamp.format(r.start)},{r.bought},{r.sold}" for r in rows),
+    )
+
+
 def wide(header, label, labels):
     def write(rows):
         names = ",".join(label(n, row) for n, row in enumerate(days(rows)[0], 1))
@@ -219,6 +226,41 @@ HOURLY = {
             "unit": "kWh",
         }
     ),
+    "JSON with the hours inside each day": lambda rows: json.dumps(
+        [
+            {
+                "date": f"{day[0].start:%F}",
+                "total_kwh": 9,
+                "hours": [
+                    {"hour": r.start.hour, "import_kwh": r.bought, "export_kwh": r.sold}
+                    for r in day
+                ],
+            }
+            for day in days(rows)
+        ]
+    ),
+    "JSON with each day's values in a list": lambda rows: json.dumps(
+        [
+            {
+                "date": f"{day[0].start:%F}",
+                "unit": "kWh",
+                "bought": [r.bought for r in day],
+                "sold": [r.sold for r in day],
+            }
+            for day in days(rows)
+        ]
+    ),
+    "Home Assistant's energy dashboard": lambda rows: csv(
+        "entity_id,type,unit," + ",".join(f"{r.start.astimezone(UTC):%FT%T}.000Z" for r in rows),
+        (
+            f"sensor.{name},{kind}," + ",".join(str(getattr(r, field)) for r in rows)
+            for name, kind, field in (
+                ("a", "grid_consumption,kWh", "bought"),
+                ("b", "grid_consumption_cost,EUR", "sold"),
+                ("c", "grid_return,kWh", "sold"),
+            )
+        ),
+    ),
     "a total beside its registers, and money": lambda rows: csv(
         "Rapport\nPériode;14 janv. 2025\n\nJour;Heure;Soutirage HP (kWh);Soutirage HC (kWh);"
         "Soutirage total (kWh);Injection (kWh);Coût (€);Température",
@@ -315,6 +357,29 @@ FINER = {
                 f"{r.start:%d.%m.%Y %R};{way};{comma(kwh)}"
                 for r, way, kwh in both(rows, "Netzbezug", "Einspeisung")
                 if kwh
+            ),
+        ),
+    ),
+    **{
+        name: (15, written(header, stamp))
+        for name, header, stamp in (
+            (
+                "each part in a column",
+                "Year,Month,Day,Hour,Minute",
+                "{0:%Y},{0.month},{0.day},{0.hour},{0.minute}",
+            ),
+            ("times of four digits", "Date,Time", "{0:%F,%H%M}"),
+            ("times with an h", "Date,Heure", "{0:%d/%m/%Y,%Hh%M}"),
+            ("times with a dot", "Aika", "{0.day}.{0.month}.{0:%Y} {0.hour}.{0:%M}"),
+        )
+    },
+    "a date only on a day's first row": (
+        15,
+        lambda rows: csv(
+            "Date,Time,Import kWh,Export kWh",
+            (
+                f"{r.start.date() if n == 1 else ''},{r.start:%R},{r.bought},{r.sold}"
+                for n, r in numbered(rows)
             ),
         ),
     ),
@@ -452,6 +517,26 @@ def test_an_inverters_generation_is_neither_taken_for_exports_nor_left_out(read)
     assert set(read(content, side="gross").values) == {0.2}
     netted = read(content, column=("consumption", "-generation"))
     assert netted.counterflow_kw is None and "netted in each interval" in netted.account
+
+
+def test_the_meters_own_columns_are_billed_before_the_houses_load(read):
+    check(
+        read(table("time,load_kw,import_kw,export_kw", lambda r: f"9,{r.bought},{r.sold}")), home()
+    )
+    with pytest.raises(InputError, match="--column load=NAME"):
+        read(table("time,Used kWh,Self-consumed kWh,Export kWh", lambda r: f"9,1,{r.sold}"))
+
+
+def test_a_register_in_unknown_words_is_not_left_out(read):
+    minutes, write = FINER["Fluvius"]
+    with pytest.raises(InputError, match="Anders Volume"):
+        read(write(home(minutes=minutes)).replace("Offtake Night", "Anders"))
+
+
+def test_an_idle_registers_zeros_are_not_gaps(read):
+    minutes, write = FINER["Fluvius"]
+    rows = [row._replace(bought=row.bought * row.is_day) for row in home(minutes=minutes)]
+    check(read(write(rows)), rows)
 
 
 def test_two_meters_are_not_added_up_unasked(read):

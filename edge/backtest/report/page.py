@@ -44,8 +44,8 @@ def _verdict(scenario: Scenario, outcome: Outcome, currency: str) -> str:
     before, without = outcome.bill_by_itself, ""
     if scenario.has_nothing_to_control:
         return (
-            f"<p>The bill would have been <b>{signed_money(before)} {currency}</b>. There is no car "
-            "or battery to control, so nothing is saved; the notes below say what to add.</p>"
+            f"<p>The bill would have been <b>{signed_money(before)} {currency}</b>. There is no "
+            "car or battery to control, so nothing is saved; the notes below say what to add.</p>"
         )
     if scenario.site.batteries:
         without = f", and {signed_money(scenario.bill_without_batteries)} with no battery"

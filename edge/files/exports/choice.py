@@ -10,7 +10,13 @@ from edge.errors import InputError
 from edge.files.exports.cells import has_unit
 from edge.files.exports.channel import Channel
 from edge.files.exports.names import words
-from edge.files.exports.roles import CONTROLLED_LOAD, is_register, without_register
+from edge.files.exports.roles import (
+    CONTROLLED_LOAD,
+    COUNTER,
+    SELF_CONSUMED,
+    is_register,
+    without_register,
+)
 from edge.files.exports.units import POWERS, electric_units
 from edge.files.hints import Hints
 from edge.files.table import column_name
@@ -99,8 +105,8 @@ class _Chooser:
                     return [Term(1, channel) for channel in self.summed(found)]
                 return self._with_exports(self.summed(found))
         rest = [channel for channel in self._of("") if _may_be(channel, self._quantity)]
-        rest = [channel for channel in rest if has_unit(channel.name)] or rest
-        rest = [channel for channel in rest if len(rest) > 1 and _varies(channel)] or rest
+        with_units = [channel for channel in rest if has_unit(channel.name)]
+        rest = with_units or [channel for channel in rest if _varies(channel)] or rest
         if rest and self._quantity == "load" and self._of("export") and not self._of("pv"):
             return self._with_exports(self.summed(rest))
         others = [each for each in self._channels if each.role not in ("", "other")]
@@ -116,16 +122,12 @@ class _Chooser:
             return channels
         if self._quantity not in POWERS or any(" #" in channel.name for channel in channels):
             raise self.doubt()
-        channels = [each for each in channels if _has_flow(each)] or channels[:1]
         channels = [each for each in channels if not _is_demand(each)] or channels
-        wholes = [channel for channel in channels if not is_register(channel.name)]
-        parts = [channel for channel in channels if channel not in wholes]
-        if len(wholes) > 1 or len({without_register(each.name) for each in channels}) > 1:
-            raise self.doubt()
-        if not wholes or all(CONTROLLED_LOAD.search(words(part.name)) for part in parts):
-            return channels
-        if np.isclose(_total(wholes), _total(parts), rtol=0.01):
-            return wholes
+        flowing = [each for each in channels if _has_flow(each)] or channels[:1]
+        # An idle register stays if it can, since its zeros would otherwise be gaps.
+        in_use = [each for each in channels if each.column in {used.column for used in flowing}]
+        if found := _one_meter(in_use) or _one_meter(flowing):
+            return found
         raise self.doubt()
 
     def doubt(self) -> InputError:
@@ -140,7 +142,7 @@ class _Chooser:
         return [channel for channel in self._channels if channel.role in roles]
 
     def _own(self) -> Channel | None:
-        if self._is_at_meter and self._of("export", "net"):
+        if self._is_at_meter and self._of("import", "export", "net"):
             return None  # the meter's own columns come first
         for own in OWN_NAMES[self._quantity]:
             if found := [each for each in self._channels if column_name(each.name) == own]:
@@ -156,7 +158,11 @@ class _Chooser:
             if is_sibling and _has_flow(channel):
                 raise self.doubt()
         role, exports, solar = found[0].role, self._of("export"), self._of("pv")
-        if role == "net" or (role == "load" and (self._of("import") or (solar and exports))):
+        # Beside what was made or used on the site, "consumption" is the house's, not the meter's.
+        made = solar or [
+            each for each in self._of("other") if SELF_CONSUMED.search(words(each.name))
+        ]
+        if role == "net" or (role == "load" and (self._of("import") or (made and exports))):
             if role == "load" and self._is_at_meter:
                 raise self.doubt()  # it is the house's load, and the meter's import is not given
             exports = []
@@ -187,13 +193,25 @@ class _Chooser:
         """A like series under a name that says nothing may be the exports."""
         unit = electric_units(found[0].name)
         for channel in self._of("", "load"):
-            if channel in found or channel.role == found[0].role == "load":
+            is_reading = _is_reading(channel) and not _is_reading(found[0])
+            if channel in found or is_reading or channel.role == found[0].role == "load":
                 continue
             # Some say "delivered" of what the house gave to the grid.
             is_doubtful = not channel.role or re.search("deliver|lever", words(found[0].name))
             is_like = electric_units(channel.name) == unit and (unit or _varies(channel))
             if is_doubtful and is_like and _has_flow(channel):
                 raise self.doubt()
+
+
+def _one_meter(channels: list[Channel]) -> list[Channel]:
+    """Its registers, or their total where that is there too. Empty for unlike series."""
+    wholes = [channel for channel in channels if not is_register(channel.name)]
+    parts = [channel for channel in channels if channel not in wholes]
+    if len(wholes) > 1 or len({without_register(each.name) for each in channels}) > 1:
+        return []
+    if not wholes or all(CONTROLLED_LOAD.search(words(part.name)) for part in parts):
+        return channels
+    return wholes if np.isclose(_total(wholes), _total(parts), rtol=0.01) else []
 
 
 def _may_be(channel: Channel, quantity: str) -> bool:
@@ -211,6 +229,10 @@ def _varies(channel: Channel) -> bool:
     texts = set(channel.table.texts(channel.column)) - {"0", "1", ""}
     is_code = len(texts) < 2 and all(text.isdigit() for text in texts)
     return channel.name != channel.column or not is_code
+
+
+def _is_reading(channel: Channel) -> bool:
+    return bool(COUNTER.search(words(channel.column)))
 
 
 def _is_demand(channel: Channel) -> bool:

@@ -5,7 +5,8 @@ from itertools import pairwise
 
 from edge.files.exports.cells import is_number, is_written_date
 from edge.files.exports.names import words
-from edge.files.exports.wide import slot_columns
+from edge.files.exports.split_times import names_date_parts
+from edge.files.exports.wide import date_columns, slot_columns
 from edge.files.grid import NO_HEADER, Rows
 from edge.files.moments import is_date
 from edge.files.numbers import MISSING
@@ -19,6 +20,9 @@ _UNIT_OR_FORMAT = re.compile(
 def find_header(rows: Rows) -> int | None:
     """A title block may have dates and numbers too, but not row after row of them."""
     filled = [at for at, row in enumerate(rows) if any(map(str.strip, row))]
+    for at in filled:
+        if date_columns(rows[at]) or (len(rows[at]) <= _MAX_COLUMNS and names_date_parts(rows[at])):
+            return at
     filled = [at for at in filled if len(rows[at]) <= _MAX_COLUMNS]
     data = [at for at in filled if _is_data(rows[at])]
     if not data:

@@ -7,12 +7,13 @@ from pathlib import Path
 
 from edge.errors import InputError
 from edge.files.exports import keys, titles, wide
-from edge.files.exports.cells import SUMMARY, has_unit, is_moment, is_number
+from edge.files.exports.cells import SUMMARY, has_unit, is_moment, is_number, is_time_of_day
 from edge.files.exports.channel import Channel
 from edge.files.exports.header import find_header, is_names
 from edge.files.exports.names import TIME, words
 from edge.files.exports.publishers import publisher_of
 from edge.files.exports.roles import NO_FLOW, role_of, series_role
+from edge.files.exports.split_times import with_whole_times
 from edge.files.exports.time_columns import TimeColumns, find_time_columns
 from edge.files.grid import Grid, read_grid
 from edge.files.hints import Hints
@@ -42,12 +43,14 @@ def _blocks(path: Path, grid: Grid, hints: Hints) -> Iterator[Table]:
     """The dated rows under each header: a file may go on under the same one, or another."""
     names, at = _names(grid.header), _date_column(grid)
     blocks: dict[tuple[str, ...], list[int]] = defaultdict(list, {names: []})
+    are_dated_above = bool(wide.date_columns(grid.header))
     for index, row in enumerate(grid.rows):
         cell = row[at] if at < len(row) else ""
-        if _DATED.match(cell):
+        if _DATED.match(cell) or (are_dated_above and not SUMMARY.match(row[0])):
             blocks[names].append(index)
         elif not is_names(row):
-            is_total = any(map(SUMMARY.match, row)) or (not cell and row is grid.rows[-1])
+            is_last = not cell and row is grid.rows[-1] and not any(map(is_time_of_day, row))
+            is_total = is_last or any(map(SUMMARY.match, row))
             if not is_total and sum(bool(each.strip()) for each in row) > 1:
                 blocks[names].append(index)
         elif not blocks[names] and any(re.search(r"wh?\b", each, re.I) for each in row[1:]):
@@ -73,7 +76,8 @@ def _is_another_header(row: list[str], header: list[str], at: int) -> bool:
 def _names(row: list[str]) -> tuple[str, ...]:
     names = [" ".join(cell.split()) for cell in row]
     names[0] = names[0] or "row"
-    return tuple(f"{n} #{at + 1}" if n and n in names[:at] else n for at, n in enumerate(names))
+    firsts = {name: at for at, name in reversed(list(enumerate(names)))}
+    return tuple(f"{n} #{at + 1}" if n and at > firsts[n] else n for at, n in enumerate(names))
 
 
 def _date_column(grid: Grid) -> int:
@@ -85,8 +89,11 @@ def _date_column(grid: Grid) -> int:
 
 
 def _channels(table: Table, title_unit: str, title_zone: str) -> Iterator[Channel]:
-    if slots := wide.slot_columns(table.header):
-        table = wide.melted(table, slots)
+    if slots := wide.date_columns(table.header):
+        table = wide.melted(table, slots, "start")
+    elif slots := wide.slot_columns(table.header):
+        table = wide.melted(table, slots, "time of day")
+    table = with_whole_times(table)
     publisher, times = publisher_of(table.header), find_time_columns(table)
     table = _without_subtotals(table, times)
     others = [name for name in table.header if name not in ("", "row", *times.names)]

@@ -7,20 +7,25 @@ from edge.files.exports.names import words
 
 COUNTER = re.compile(
     r"counter|cumulative|lifetime|register|meter reading|z.{1,2}hlerstand|stand\b|\bindex\b"
+    r"|\btoday\b"
 )
 # What a meter writes beside a blank that means zero.
 NO_FLOW = re.compile(r"geen verbruik|no consumption|(pas de|aucune) consommation|kein verbrauch")
 CONTROLLED_LOAD = re.compile(r"controlled ?load|dedicated circuit")
+SELF_CONSUMED = re.compile(
+    r"self ?(cons|use|suff)|(eigen|direkt) ?(verbr|deck)|auto ?cons|direct(ly)? consum"
+)
 _OTHER = (
-    r"cost|kost|cout|amount(?!.*wh\b)|betrag|bedrag|\bimporte\b|\bimporto\b|montant|belop|credit"
+    r"cost|kost|cout|amount(?!.*wh\b)|betrag|bedrag|\bimporte\b|\bimporto\b|montant|belop"
+    r"|credit(?!.*wh\b)"
     r"|kvar|\bvarh?\b|rea[ck]ti|blind|bierna|indu[ck]ti|capaciti|radiation|irradian|temperat"
     r"|\b(kvah?|volt\w*|amps|batter\w*|powerwall|soc|max\w*|totaldemand|pie?kvermogen)\b"
     r"|\b(gas|gaz|aardgas|water|therms?|ccf|m[23]|kwh kwp|kw kwp)\b|discharg"
-    r"|self ?(cons|use|suff)|(eigen|direkt) ?(verbr|deck)|auto ?cons|direct(ly)? consum"
+    rf"|{SELF_CONSUMED.pattern}"
 )
 _EXPORT = (
-    r"export|eksport|received|to (the )?grid|feed ?in|fed in|grid feed|surplus|returned|outflow"
-    r"|\b(sold|sell\w*)\b|einspeis|eingespeist|uberschuss|ruckliefer|terugge?lever|teruglever"
+    r"export|eksport|received|to (the )?grid|feed ?in|fed in|grid feed|surplus|return|outflow"
+    r"|\b(sold|sell\w*)\b|einspeis|eingespeist|uberschuss|lieferung|terugge?lever|teruglever"
     r"|naar (het )?net|inje[ck]|inyec|revente|vendu|vertid|excedent|immess|immission|cedut"
     r"|\bodda[nw]|dodavk|inn?mat|\b(salg|solgt|sald)\b|til+ n[ae]t|myynti|syotto|visszatapl"
 )

@@ -1,17 +1,27 @@
-"""A table with a row for each day and a column for each time of day."""
+"""A table with a row for each day and a column for each time of day, or the other way round."""
 
 import re
 from dataclasses import replace
 from itertools import pairwise
 
 from edge.errors import InputError
-from edge.files.exports.cells import is_time_of_day, ordinal
+from edge.files.exports.cells import is_time_of_day, is_written_date, ordinal
 from edge.files.table import Table
 
 VALUE = "value"
 _FEWEST_SLOTS = 12
 _MAX_VALUES = 3_000_000
 _DRESS = re.compile(r" #\d+$|[\s_(\[]*(?<![a-z])([km]?wh?)(?![a-z])[\s_)\]]*", re.I)
+
+
+def date_columns(header: list[str]) -> dict[int, str]:
+    """Of a header that names what its rows are, and then goes on with nothing but dates."""
+    names = [name for name in header if name.strip()]
+    if len(names) <= _FEWEST_SLOTS or is_written_date(header[0]):
+        return {}
+    if not all(map(is_written_date, names[-_FEWEST_SLOTS - 1 : -1])):
+        return {}
+    return {at: name for at, name in enumerate(header) if is_written_date(name)}
 
 
 def slot_columns(header: list[str]) -> dict[int, str]:
@@ -25,8 +35,8 @@ def slot_columns(header: list[str]) -> dict[int, str]:
     return {at: labels[at] for at in numbers} if counts_up and len(numbers) >= 23 else {}
 
 
-def melted(table: Table, slots: dict[int, str]) -> Table:
-    """A row for each value. The last two columns are its time of day and the value."""
+def melted(table: Table, slots: dict[int, str], name: str) -> Table:
+    """A row for each value. The last two columns are the slot, under `name`, and the value."""
     if len(slots) * len(table.rows) > _MAX_VALUES:
         raise InputError(f"{table.path}: is over the limit of {_MAX_VALUES:,} values")
     others = [at for at in range(len(table.header)) if at not in slots]
@@ -43,7 +53,7 @@ def melted(table: Table, slots: dict[int, str]) -> Table:
         raise InputError(f"{table.path}: every value is missing")
     header = [
         *(table.header[at] for at in others),
-        "time of day",
+        name,
         " ".join([VALUE, *sorted(units)]),
     ]
     return replace(table, header=header, rows=rows, lines=lines)
