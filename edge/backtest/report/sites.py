@@ -73,6 +73,7 @@ def _totals(runs: Sequence[Run], names: list[str]) -> str:
         "Peak kW": [f"{each.peak_kw:,.1f}" for each in outcomes],
     }
     if any(each.stays for each in outcomes):
+        columns["Cars kWh"] = [f"{each.charged_kwh:,.0f}" for each in outcomes]
         columns["Cars short kWh"] = [f"{each.shortfall_kwh:,.1f}" for each in outcomes]
         columns["Unavoidable kWh"] = [f"{e.unavoidable_shortfall_kwh:,.1f}" for e in outcomes]
     shown = {title: cells for title, cells in columns.items() if cells}

@@ -1,6 +1,5 @@
 """A file's series as intervals in kW or their own unit, and how each was understood."""
 
-import re
 from dataclasses import dataclass, replace
 from datetime import tzinfo
 
@@ -13,11 +12,13 @@ from edge.files.exports.channel import Channel
 from edge.files.exports.choice import OWN_NAMES
 from edge.files.exports.intervals import Intervals, implied_lengths, is_regular, usual_gap
 from edge.files.exports.names import words
+from edge.files.exports.repeats import distinct_rows
 from edge.files.exports.roles import COUNTER
 from edge.files.exports.timing import Timing, read_timing
+from edge.files.exports.values import values_and_unit
 from edge.files.hints import Hints
 from edge.files.table import column_name
-from edge.timeline import DAY, HOUR, Floats, stamp
+from edge.timeline import DAY, HOUR, Floats
 from edge.units import KG_PER_KWH, KW, KWH
 
 # In Wh, a counter this slow would be a site that averages under 20 W.
@@ -26,8 +27,6 @@ _SURELY_KWH_BELOW_KW = 20
 _MOST_KG_PER_KWH = 5
 # With as many rows, a file of starts would hardly begin and end just where one of ends does.
 _SURELY_ENDS_ROWS = 48
-_SUNDAY = 6
-_THOUSANDS = re.compile(r"-?[1-9]\d?\.\d{3}")
 
 
 @dataclass(frozen=True)
@@ -91,8 +90,8 @@ def read_together(
 
 
 def _series(channel: Channel, timing: Timing, quantity: str, hints: Hints) -> _Series:
-    values, unit = _values(channel, quantity, hints)
-    rows = _distinct_rows(channel, timing, values, hints)
+    values, unit = values_and_unit(channel, quantity, hints)
+    rows = distinct_rows(channel, timing, values, hints)
     known = rows[~np.isnan(values[rows])]
     if not len(known):
         raise InputError(f"{channel.table.path}: every {quantity} value is missing")
@@ -142,69 +141,6 @@ def _from_intervals(series: _Series, group: list[_Series], quantity: str, hints:
     when = "each held until the next" if has_states else f"stamped at the {stamps}"
     intervals, span = Intervals(starts, lengths, values), (starts[0], starts[-1] + lengths[-1])
     return Reading(intervals.known(), span, unit, what, f"{when}, {timing.clock}")
-
-
-def _values(channel: Channel, quantity: str, hints: Hints) -> tuple[Floats, str | None]:
-    table, values = channel.table, channel.numbers
-    if hints.unit and hints.unit not in (choices := units.OF_QUANTITY.get(quantity, {})):
-        cause = f"--unit {hints.unit} is not a unit of {quantity}; choose from: "
-        raise InputError(f"{table.path}: {cause}{', '.join(choices) or 'none'}")
-    unit = hints.unit or units.stated_unit(channel, quantity)
-    if unit in ("W", "Wh") and not hints.decimal:
-        _check_points(channel, hints)
-    if quantity != "price":
-        values = _without_marks(values)
-    is_own_power = column_name(channel.name) in ("load", "pv", "solar", "ev")
-    return values, unit or ("kW" if is_own_power and quantity in units.POWERS else None)
-
-
-def _check_points(channel: Channel, hints: Hints) -> None:
-    """Watts are seldom given to three decimals, and a few of them would be too little."""
-    dotted = (text for text in channel.table.texts(channel.column) if "." in text)
-    first = next(dotted, None)
-    if first and _THOUSANDS.fullmatch(first) and all(map(_THOUSANDS.fullmatch, dotted)):
-        fix = hints.ask("decimal", "point", "comma", otherwise="save it with no thousands marks")
-        cause = f'{channel.column} "{first}" may mark decimals or thousands'
-        raise InputError(f"{channel.table.path}: {cause}; {fix}")
-
-
-def _without_marks(values: Floats) -> Floats:
-    """Loggers write -9999 or the like for a missing value."""
-    is_mark = np.isin(values, (-999, -9999, -99999))
-    largest = np.abs(np.nan_to_num(values[~is_mark])).max(initial=0)
-    return np.where(is_mark & (values < -2 * largest), np.nan, values)
-
-
-def _distinct_rows(
-    channel: Channel, timing: Timing, values: Floats, hints: Hints
-) -> NDArray[np.intp]:
-    """In time order. A repeated row counts once, and so does a blank beside a value."""
-    # Some exports pad the hour that clocks skip with zeros.
-    is_filler = np.isnan(values) | (timing.is_skipped & (values == 0))
-    order = np.lexsort((is_filler, timing.moments))
-    is_first = np.diff(timing.moments[order], prepend=-np.inf) > 0
-    firsts = order[is_first][np.cumsum(is_first) - 1]
-    clashes = np.flatnonzero(~is_first & ~is_filler[order] & (values[order] != values[firsts]))
-    if len(clashes) and not channel.publisher.has_states:
-        raise _clash(channel, timing, order[clashes], hints)
-    return order[is_first]
-
-
-def _clash(channel: Channel, timing: Timing, rows: NDArray[np.intp], hints: Hints) -> InputError:
-    """The zone is in doubt only if all the repeats are when clocks change: early on a Sunday."""
-    times = [stamp(wall) for wall in np.unique(timing.walls[rows])[:1000]]
-    cause = f"this time came earlier in the file with another value ({times[0]:%F %H:%M})"
-    has_clock = (timing.walls % DAY).any()
-    is_change = all(time.weekday() == _SUNDAY and time.hour < 5 for time in times)
-    if timing.is_local and has_clock and (is_change or timing.is_skipped.any()):
-        fix = hints.ask("timezone", "ZONE", otherwise="give the times an offset")
-        cause += f"; if these are not {timing.clock.split(',')[0]}, {fix}"
-    elif len(channel.times.names) > 1:
-        fix = hints.ask("times", "NAME", otherwise='name the right column "time"')
-        cause += f'; if "{channel.times.name}" is the wrong column, {fix}'
-    else:
-        cause += ", and no column tells the rows apart"
-    return channel.table.error(int(rows[0]), cause)
 
 
 def _counts(series: _Series, hints: Hints) -> bool | None:

@@ -92,7 +92,8 @@ def role_of(name: str) -> str:
 
 def series_role(key: str, column: str) -> str:
     """A column named "usage" also holds the rows whose key says "generation"."""
-    of_key, of_column = role_of(key), role_of(column)
+    # A key in another code page may have any symbol, which then says nothing of money.
+    of_key, of_column = role_of(re.sub(r"[$€£%]", "", key)), role_of(column)
     if of_column in ("price", "other") or (of_column and of_key in ("load", "price")):
         return of_column
     return of_key or of_column

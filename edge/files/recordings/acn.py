@@ -7,6 +7,7 @@ import msgspec
 from msgspec import Struct
 
 from edge.errors import InputError
+from edge.files.documents import check_json_size
 from edge.files.grid import MAX_BYTES
 from edge.files.moments import parse_web_time
 from edge.files.recordings.series import make_recording
@@ -31,8 +32,9 @@ class _Item(Struct):
 
 
 def read_acn_json(path: Path) -> list[Recording]:
+    check_json_size(path, text := read_text(path, MAX_BYTES))
     try:
-        found = msgspec.json.decode(read_text(path, MAX_BYTES), type=_Item | list[_Item])
+        found = msgspec.json.decode(text, type=_Item | list[_Item])
     except (msgspec.DecodeError, RecursionError) as error:
         raise InputError(f"{path}: is not ACN-Data's JSON: {error}") from None
     items = found if isinstance(found, list) else found.items or [found]
