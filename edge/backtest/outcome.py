@@ -37,6 +37,8 @@ class Outcome:
     shortfall_kwh: float
     # What the cars would have lacked with the whole future known, for want of time or power.
     unavoidable_shortfall_kwh: float
+    # The shortfall as a share of the energy that the cars wanted.
+    missed_share: float
     starts_per_stay: float
     import_kwh: float
     export_kwh: float
@@ -66,6 +68,9 @@ def run_backtest(
 ) -> tuple[Outcome, list[Row]]:
     scenario = replace(scenario, site=scenario.site.with_strategy(strategy))
     live = None if strategy == "hindsight" else create_strategy(strategy, scenario.site)
+    if live is None:
+        # It knows when the cars really leave, whatever their drivers stated.
+        scenario = replace(scenario, sessions=[replace(s, stated=None) for s in scenario.sessions])
     # HiGHS lets go of the interpreter, so a second core finds the bound during the replay.
     optimum = start_thread(lambda: solve_optimum(scenario))
     witness = Witness(live or Hindsight(scenario.steps, optimum.result()), scenario)
@@ -90,6 +95,11 @@ def notes_on(scenario: Scenario, *, has_stays: bool) -> list[str]:
         notes.append("no stay lies wholly within the dates of the backtest, so no car is charged")
     if not has_stays and not scenario.sessions and (advice := _what_to_add(scenario)):
         notes.append(advice)
+    if any(stay.stated for stay in scenario.sessions):
+        notes.append(
+            "the strategy knows only what drivers stated; the bill leaves out the energy that "
+            "they missed, which they would buy elsewhere"
+        )
     possible_kw = scenario.on_arrival.controlled_kw
     short_kwh = (possible_kw - scenario.cars_by_themselves_kw).sum() * scenario.steps.hours
     if short_kwh > _NOTABLE_KWH:
@@ -149,7 +159,7 @@ def _sum_up(scenario: Scenario, strategy: str, trace: list[Row], optimum: Optimu
     saving, possible = by_itself - bill.total, by_itself - optimum.bill
     shortfall_kwh = sum(max(s.energy_kwh - charged_kwh[s.id], 0) for s in scenario.sessions)
     most_kwh = sum(float(power_kw.sum()) for power_kw in optimum.cars.values()) * steps.hours
-    unavoidable_kwh = sum(stay.energy_kwh for stay in scenario.sessions) - most_kwh
+    wanted_kwh = sum(stay.energy_kwh for stay in scenario.sessions)
     return Outcome(
         site=scenario.name,
         strategy=strategy,
@@ -159,7 +169,8 @@ def _sum_up(scenario: Scenario, strategy: str, trace: list[Row], optimum: Optimu
         stays=len(charged_kwh),
         charged_kwh=sum(charged_kwh.values()),
         shortfall_kwh=shortfall_kwh,
-        unavoidable_shortfall_kwh=min(max(unavoidable_kwh, 0), shortfall_kwh),
+        unavoidable_shortfall_kwh=min(max(wanted_kwh - most_kwh, 0), shortfall_kwh),
+        missed_share=shortfall_kwh / wanted_kwh if wanted_kwh else 0.0,
         starts_per_stay=starts.total() / max(len(charged_kwh), 1),
         import_kwh=bill.import_kwh,
         export_kwh=bill.export_kwh,

@@ -174,6 +174,7 @@ def _lines(outcome: "Outcome", scenario: "Scenario") -> dict[str, str]:
         lines |= {
             "Cars": f"{outcome.charged_kwh:,.1f} kWh in {outcome.stays:,} stays",
             "Shortfall": f"{outcome.shortfall_kwh:,.1f} kWh"
+            + f" ({outcome.missed_share:.1%} of the energy missed)" * (outcome.missed_share >= 5e-4)
             + unavoidable * bool(round(outcome.shortfall_kwh, 1)),
             "Starts": f"{outcome.starts_per_stay:.1f} per stay",
         }

@@ -39,7 +39,7 @@ def save(core: Core) -> dict[str, bytes]:
 
 def save_learners(core: Core) -> dict[str, bytes]:
     """These are large and change slowly, so they are saved less often."""
-    states = {f"learner/{name}": signal.state() for name, signal in core.learning.signals.items()}
+    states: dict[str, object] = {}
     states["scorecards"] = {name: card.state() for name, card in core.learning.scorecards.items()}
     states["past stays"] = {"stays": core.past_stays}
     if core.routines.is_used:
@@ -48,6 +48,12 @@ def save_learners(core: Core) -> dict[str, bytes]:
     if core.site.tariff.export_market:
         states["learner/export price"] = core.market.export_forecaster.state()
     return {name: _ENCODER.encode(state) for name, state in states.items()}
+
+
+def save_forecasters(core: Core) -> dict[str, bytes]:
+    """Those of power, which are the largest of all."""
+    signals = core.learning.signals
+    return {f"learner/{name}": _ENCODER.encode(signal.state()) for name, signal in signals.items()}
 
 
 def restore(core: Core, documents: dict[str, bytes]) -> list[str]:

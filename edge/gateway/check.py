@@ -24,6 +24,7 @@ from edge.gateway.ports import port_doubts
 from edge.gateway.review import site_doubts
 from edge.gateway.simulation import SIMULATED_FOLDER, has_simulated_driver
 from edge.gateway.wiring import own_drivers
+from edge.learners.power import check_models
 from edge.messages import Alert, Message
 from edge.site.devices import Device, Meter
 from edge.site.model import Site
@@ -47,6 +48,7 @@ async def check(
     site: Site, listen_seconds: float, sends_notice: bool = False
 ) -> AsyncIterator[Finding]:
     create_strategy(site.strategy.name, site)
+    check_models(site)
     site.web.password()
     read_templates(site.strategy.tail_templates)
     bus = Bus(site.name, broker_of(site), "check")

@@ -19,18 +19,19 @@ from edge.timeline import DAY, HOUR, Now, stamp
 log = logging.getLogger(__name__)
 
 EARLIEST_DATE = datetime(2026, 1, 1, tzinfo=UTC).timestamp()
+_SLOW_SAVES = {memory.save_learners: HOUR, memory.save_forecasters: 4 * HOUR}
 
 
 class Saver:
-    """Adds the core's state to each commit; its learners, which are large, only hourly."""
+    """Adds the core's state to each commit; its learners, which are large, less often."""
 
     def __init__(self, core: Core, clock: Clock) -> None:
         self._core = core
         self._clock = clock
-        self._learners_saved = clock.now().mono
+        self._saved = dict.fromkeys(_SLOW_SAVES, clock.now().mono)
 
     def include_learners(self) -> None:
-        self._learners_saved = -inf
+        self._saved = dict.fromkeys(_SLOW_SAVES, -inf)
 
     def fill(self, batch: Batch) -> None:
         core, mono = self._core, self._clock.now().mono
@@ -39,9 +40,10 @@ class Saver:
             batch.stays.append((stay.charger, stay.arrival, topics.encode(stay).decode()))
         core.finished.clear()
         batch.documents |= memory.save(core)
-        if mono - self._learners_saved >= HOUR:
-            self._learners_saved = mono
-            batch.documents |= memory.save_learners(core)
+        for save, seconds in _SLOW_SAVES.items():
+            if mono - self._saved[save] >= seconds:
+                self._saved[save] = mono
+                batch.documents |= save(core)
 
 
 def restored_core(site: Site, database: Database, now: Now) -> Core:

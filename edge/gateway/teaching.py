@@ -1,15 +1,16 @@
-"""`tidewatt learn`: warms or resets the forecasters of a gateway that is stopped."""
+"""`tidewatt learn`: warms or resets the learners of a gateway that is stopped."""
 
 from contextlib import closing
 from pathlib import Path
 
 from edge.controllers import memory
 from edge.controllers.core import Core
-from edge.controllers.state.intake import PRICE_HISTORY, SIGNALS
+from edge.controllers.state.intake import LEARNERS, PRICE_HISTORY
 from edge.errors import InputError, suggest
 from edge.files.reader import Reader
 from edge.files.samples import Samples
 from edge.gateway.simulation import state_folder
+from edge.learners.habits import Arrival
 from edge.site.model import Site
 from edge.storage.database import Batch, Database
 from edge.timeline import DAY, MINUTE, Now, Steps
@@ -27,16 +28,22 @@ _MOST_DAYS = 730
 def teach(
     site: Site, files: dict[str, Path], resets: list[str], now: Now, reader: Reader | None = None
 ) -> list[str]:
-    """A power forecaster starts afresh from its file; prices add to those known."""
+    """A learner starts afresh from its file, but prices add to those known."""
     core, batch, notes = Core(site, now), Batch(forgets_prices="price" in resets), []
     available = {"emissions", *core.learning.signals, *(["price"] if site.tariff.market else [])}
     for signal in (*resets, *files):
-        if signal not in SIGNALS:
-            raise InputError(f'there is no forecaster "{signal}"; {suggest(signal, SIGNALS)}')
-        if signal not in available:
+        if signal not in LEARNERS:
+            raise InputError(f'there is no learner "{signal}"; {suggest(signal, LEARNERS)}')
+        if signal == "habits" and not site.learns_routines:
+            raise InputError('nothing in the site file has routine = "learned"')
+        if signal not in (*available, "habits"):
             raise InputError(f"the site file has nothing that measures {signal}")
     notes += [f"{signal}: reset" for signal in resets]
     for signal, path in files.items():
+        if signal == "habits":
+            count = _recall_stays(core, path, reader or Reader(), now.utc)
+            notes.append(f"habits: learned {count:,} stays from {path}")
+            continue
         address, quantity = _FILES[signal]
         samples = (reader or Reader()).samples(address, path, quantity, site.zone)
         if signal == "price":
@@ -49,9 +56,20 @@ def teach(
         for signal in (*resets, *files):
             core.learning.scorecards.pop(signal, None)
         changed = {"scorecards", *(f"learner/{signal}" for signal in (*resets, *files))}
-        batch.documents = {k: v for k, v in memory.save_learners(core).items() if k in changed}
+        saved = memory.save_learners(core) | memory.save_forecasters(core)
+        batch.documents = {name: document for name, document in saved.items() if name in changed}
         database.write(batch)
     return notes
+
+
+def _recall_stays(core: Core, path: Path, reader: Reader, utc: float) -> int:
+    stays = reader.stays("sessions", path, list(core.bays), core.site.zone)
+    if not (ended := [stay for stay in stays if stay.departure <= utc]):
+        raise InputError(f"{path}: has no stay that has ended")
+    for stay in sorted(ended, key=lambda stay: stay.departure):
+        arrival = Arrival(stay.arrival, stay.charger, stay.vehicle, *(stay.stated or ()))
+        core.routines.habits.learn_one(arrival, stay.departure, stay.energy_kwh)
+    return len(ended)
 
 
 def _keep_prices(site: Site, samples: Samples, batch: Batch, utc: float) -> int:

@@ -19,7 +19,7 @@ LEAST_STAYS = 8
 _FORMAT = 1
 _MOST_STAYS, _STAYS_PER_CHARGER = 2000, 40
 _SHORTEST_SECONDS = 5 * MINUTE
-_HALF_LIFE = 120 * DAY
+_HALF_LIFE = 60 * DAY
 # A stay counts a quarter as much if it began this much earlier or later in the day, or if what
 # was stated differs by this much on a log scale.
 _CLOCK_WIDTH, _STATEMENT_WIDTH = 2 * HOUR, 0.4

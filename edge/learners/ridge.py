@@ -25,8 +25,8 @@ class LeadRidge(Arrays):
 
     def __init__(self, seconds: int, width: int, derived: int = 0) -> None:
         self._leads, self._width = leads_for(seconds), width
-        self._forgetting = 1 - seconds / DAY / _MEMORY_DAYS
-        self._prior_samples = np.full(width + derived, float(_PRIOR_SAMPLES))
+        self._forgetting: Floats = np.full(len(self._leads), 1 - seconds / DAY / _MEMORY_DAYS)
+        self._prior_samples = np.full((len(self._leads), width + derived), float(_PRIOR_SAMPLES))
         self.weights: Floats = np.zeros((len(self._leads), width + derived))
         # Of the samples in which each feature was not zero.
         self.counts = np.zeros_like(self.weights)
@@ -39,7 +39,7 @@ class LeadRidge(Arrays):
 
     def forgetting(self, misses: Floats) -> Floats:
         """λ for each lead, given what each has just missed by."""
-        return np.full(len(misses), self._forgetting)
+        return self._forgetting
 
     def learn(self, inputs: Floats, expected: Expected, errors: Floats, usable: Floats) -> Floats:
         rows = self._believable(

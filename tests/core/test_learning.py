@@ -74,7 +74,12 @@ def test_a_forecast_comes_with_its_error_survives_a_restart_and_can_be_reset():
     assert 0 < forecast.mae < forecast.naive_mae
 
     again = Bench(GRID, start=bench.now.utc)
-    assert memory.restore(again.core, memory.save_learners(bench.core)) == []
+    assert (
+        memory.restore(
+            again.core, memory.save_learners(bench.core) | memory.save_forecasters(bench.core)
+        )
+        == []
+    )
     assert reports.forecast(again.core, "load", bench.now.utc) == forecast
     again.send(topics.RESET, "load", Reset(stamp(bench.now.utc)))
     assert reports.forecast(again.core, "load", bench.now.utc) is None

@@ -6,7 +6,7 @@ from edge.controllers.plan import Car, Situation
 from edge.timeline import HOUR, Floats
 
 # A wait that is just as sure as the site asks must save this share of a typical price.
-_WORTH = 0.15
+_WORTH = 0.125
 # Twice the risk must save nearly three times as much.
 _AVERSION = 1.5
 # No saving is worth more, and the programme's numbers stay in scale.

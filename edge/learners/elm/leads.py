@@ -20,8 +20,6 @@ _NEURON_PRIOR_SAMPLES = 200
 _WINDOW, _STRIDE = 128, 7
 # The spread that silences an input which has not varied.
 _STILL = 1e12
-# A change of level spoils the far leads most, so they forget the fastest.
-_FARTHEST_FORGETS = 6
 
 _HOURS = (np.arange(GROUPS) + 0.5) * np.pi / 12
 _CALENDAR = np.column_stack([np.sin(_HOURS), np.cos(_HOURS), np.arange(GROUPS) >= 24])
@@ -37,11 +35,13 @@ class LeadElm(LeadRidge):
     ) -> None:
         super().__init__(seconds, width, neurons)
         self._kind, self._updates = kind, updates
-        self._prior_samples[width:] = _NEURON_PRIOR_SAMPLES
-        if kind == "plain":
-            self._prior_samples[:] = 0
+        # Further ahead, neighbouring errors are alike, so each sample tells less. Those leads
+        # get a firmer prior and a longer memory, and are slower to forget.
+        self._prior_samples[:, width:] = _NEURON_PRIOR_SAMPLES
+        self._prior_samples *= self._leads[:, None] ** 0.75 * (kind != "plain")
+        self._forgetting **= self._leads**-0.25
+        self._haste = self._leads**-0.5
         self._rule = Forgetting()
-        self._haste = _FARTHEST_FORGETS * np.sqrt(self._leads / self._leads[-1])
         self._drawn = random_weights([str(n) for n in range(1 + width + _CONTEXT)], neurons, 0)
         self._drawn[-_CONTEXT:] *= _CONTEXT_WEIGHT
         self._layer: Layer | None = None
@@ -65,6 +65,7 @@ class LeadElm(LeadRidge):
     def forgetting(self, misses: Floats) -> Floats:
         if self._updates != "forgetting":
             return np.ones(len(misses))
+        # A change of level shows most in the farthest lead.
         if miss := float(misses[-1]):
             self._rule.update(miss)
         extra: Floats = (self._rule.factor / MOST_FORGETTING) ** self._haste
