@@ -18,6 +18,8 @@ Product = Literal["green", "blue", "red"]
 Action = Literal["stop", "unlock", "reset"]
 Result = Literal["accepted", "refused", "unanswered"]
 Verdict = Literal["low", "usual", "high"]
+VehicleName = Annotated[str, Meta(min_length=1, max_length=64)]
+Clearable = Literal["departure", "amount", "vehicle"]
 ChargePhase = Literal["constant", "pilot", "tail", "done"]
 FARTHEST_DEPARTURE_SECONDS = 366 * 86400
 # The reason of a setpoint that follows the car, and so is not what holds it down.
@@ -115,6 +117,9 @@ class Request(Message, frozen=True):
     energy_kwh: Energy | None = None
     target_soc: Fraction | None = None
     product: Product | None = None
+    vehicle: VehicleName | None = None
+    # What is to be taken back.
+    clear: Annotated[tuple[Clearable, ...], Meta(max_length=3)] = ()
 
     def __post_init__(self) -> None:
         if self.energy_kwh is not None and self.target_soc is not None:
@@ -122,8 +127,8 @@ class Request(Message, frozen=True):
         if self.product and self.mode not in (None, "smart"):
             raise ValueError('a product goes only with the mode "smart"')
         wishes = self.mode, self.departure, self.energy_kwh, self.target_soc, self.product
-        if wishes == (None,) * 5:
-            raise ValueError("give a mode, departure, energy_kwh, target_soc or product")
+        if wishes == (None,) * 5 and not (self.vehicle or self.clear):
+            raise ValueError("give a mode, departure, energy_kwh, target_soc, product or vehicle")
 
 
 class ChargerCommand(Message, frozen=True):
@@ -251,6 +256,7 @@ class StayStatus(Struct, frozen=True, omit_defaults=True):
     energy_kwh: float | None = None
     target_soc: float | None = None
     quote: Quote | None = None
+    vehicle: str | None = None
 
 
 class Status(Message, frozen=True):

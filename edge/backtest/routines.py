@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from datetime import datetime, time, timedelta, tzinfo
 
+from msgspec.structs import replace
+
 from edge.files.sessions import Session
 from edge.site.devices import Charger, Trip
 from edge.site.model import Site
@@ -17,8 +19,14 @@ _KWH_TO_TARGET = 10
 
 def stays_from_routines(site: Site, steps: Steps) -> list[Session]:
     """In order of arrival."""
-    stays = (stay for charger in site.chargers for stay in _stays(charger, steps, site.zone))
+    stays = (stay for charger in usual_chargers(site) for stay in _stays(charger, steps, site.zone))
     return sorted(stays, key=lambda stay: stay.arrival)
+
+
+def usual_chargers(site: Site) -> list[Charger]:
+    """Each with the routine of its usual vehicle, if that has one."""
+    routines = {vehicle.name: vehicle.routine for vehicle in site.vehicles}
+    return [replace(c, routine=routines.get(c.vehicle or "") or c.routine) for c in site.chargers]
 
 
 def has_routine(charger: Charger) -> bool:
@@ -26,10 +34,9 @@ def has_routine(charger: Charger) -> bool:
 
 
 def how_stays_were_made(site: Site, stays: list[Session]) -> str:
-    trips = [
-        trip for each in site.chargers if isinstance(each.routine, tuple) for trip in each.routine
-    ]
-    idle = [charger.id for charger in site.chargers if not has_routine(charger)]
+    chargers = usual_chargers(site)
+    trips = [trip for each in chargers if isinstance(each.routine, tuple) for trip in each.routine]
+    idle = [charger.id for charger in chargers if not has_routine(charger)]
     return (
         f"with no --sessions, {len(stays):,} stays are made from the chargers' routines: a car "
         f"plugs in at {_HOME_AT:%H:%M} before a morning departure and at {_AT_WORK_AT:%H:%M} "

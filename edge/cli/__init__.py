@@ -7,7 +7,19 @@ from typing import Annotated
 
 import typer
 
-from edge.cli import backtest, backup, bill, demo, fleet, forecast, gateway, learn, studies, tails
+from edge.cli import (
+    backtest,
+    backup,
+    bill,
+    demo,
+    fleet,
+    forecast,
+    gateway,
+    learn,
+    sessions,
+    studies,
+    tails,
+)
 from edge.errors import InputError, LinkError
 from edge.logs import printable
 from edge.threads import leave
@@ -19,6 +31,7 @@ for command in (
     gateway.check,
     gateway.run,
     gateway.simulate,
+    sessions.sessions,
     backup.backup,
     backup.restore,
     fleet.fleet,

@@ -2,6 +2,7 @@
 
 import zlib
 from base64 import b64decode
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -15,6 +16,7 @@ from edge.controllers.state.billing_records import (
     restore_billing_month,
     restore_peaks,
 )
+from edge.controllers.state.settings import Settings
 from edge.controllers.state.stays import BayRecord
 from edge.learners.adjuster import RtpAdjuster
 from edge.learners.tail_library import TailLibrary
@@ -27,6 +29,7 @@ def save(core: Core) -> dict[str, bytes]:
     documents["adjusters"] = {name: a.state() for name, a in core.market.adjusters.items()}
     documents |= {f"watch/{name}": core.cars.watches.get(name) for name in core.bays}
     documents["tails"] = core.cars.library
+    documents["settings"] = core.settings
     documents["events"] = core.events.by_id
     if core.ledger.terms or core.ledger.accounts:
         documents["ledger"] = core.ledger
@@ -86,6 +89,8 @@ def _restore(core: Core, name: str, document: bytes) -> None:
             core.cars.watches[device] = watch
     elif kind == "tails":
         core.cars.library = msgspec.json.decode(document, type=TailLibrary)
+    elif kind == "settings":
+        _restore_settings(core, msgspec.json.decode(document, type=Settings))
     elif kind == "events":
         core.events.by_id = msgspec.json.decode(document, type=dict[str, Event])
     elif kind == "ledger":
@@ -104,6 +109,15 @@ def _restore(core: Core, name: str, document: bytes) -> None:
         for charger, state in states.items():
             core.market.adjusters[charger] = RtpAdjuster()
             core.market.adjusters[charger].restore(state)
+
+
+def _restore_settings(core: Core, saved: Settings) -> None:
+    core.settings.charger_routines |= saved.charger_routines
+    core.settings.vehicle_routines |= saved.vehicle_routines
+    for battery, soc in saved.reserve_socs.items():
+        # The site file may have lost the battery since, or narrowed its range.
+        with suppress(KeyError, ValueError):
+            core.set_reserve(battery, soc)
 
 
 def _packed(value: object) -> object:

@@ -63,6 +63,7 @@ def stays(core: Core, now: Now) -> dict[str, StayStatus]:
             target_soc=stay.wishes.target_soc,
             shortfall_kwh=round(_shortfall_kwh(bay, core.prospects, now.utc), 3),
             quote=stay.quote,
+            vehicle=stay.vehicle,
         )
         for name, bay in core.bays.items()
         if (stay := bay.stay)

@@ -1,16 +1,21 @@
-"""What each stay has cost, and what the billing month has saved against the hardware by itself."""
+"""Counts the energy of the site and of each stay, and what the billing month has saved."""
 
 from math import ceil, isnan
 from typing import Any, NamedTuple
 
+import msgspec
 import numpy as np
 
 from edge import topics
 from edge.controllers.baseline import Conditions, Operation, by_itself, on_arrival_kw
+from edge.controllers.plan import PastStay
 from edge.controllers.state.bay import Bay
 from edge.controllers.state.site import SiteState
+from edge.controllers.state.stays import Stay
+from edge.controllers.stay_costs import Account, Supply, settle
+from edge.records import MonthRecord, SessionRecord
 from edge.series import Series, bridged
-from edge.tariffs.bill import Bill
+from edge.site.model import Site
 from edge.tariffs.demand import interval_start
 from edge.tariffs.months import BillingMonth
 from edge.tariffs.rates import Rates
@@ -21,16 +26,43 @@ _KEPT = 33 * DAY
 _LONGEST_SECONDS = 120
 
 
-class MonthSoFar(NamedTuple):
-    """A billing month up to some moment, as far as the gateway has seen it."""
+class MonthSeen(NamedTuple):
+    """A private copy of what was seen of a billing month, to be worked out on any thread."""
 
+    site: Site
     month: BillingMonth
-    # With fixed charges for the days gone by, and demand charges in full.
-    bill: Bill
-    # Against the hardware by itself.
-    saving: float
-    # The highest mean import over a demand interval, at any hour.
-    peak_kw: float
+    conditions: Conditions
+    real: Operation
+    stays: list[PastStay]
+    first_socs: dict[str, float]
+    building_kwh: float
+    # The share of the month, from its first count, that is still to come.
+    to_come: float
+
+    def record(self) -> MonthRecord:
+        """The bill has demand charges in full. Of a saving in them, only the share counts that
+        has gone by."""
+        conditions, month = self.conditions, self.month
+        steps, base_kw = conditions.steps, conditions.base_kw
+        cars_kw = on_arrival_kw(self.site, steps, base_kw, self.stays)
+        plain = by_itself(self.site, conditions, cars_kw, self.first_socs)
+        before, after = conditions.bill(plain), conditions.bill(self.real)
+        saving = before.total - after.total - self.to_come * (before.demand - after.demand)
+        seconds = self.site.tariff.demand_seconds
+        imports_kwh = (base_kw + self.real.controlled_kw).clip(0) * steps.hours
+        by_interval = np.bincount(np.arange(steps.count) * steps.seconds // seconds, imports_kwh)
+        return MonthRecord(
+            month.name,
+            float(month.start),
+            float(month.end),
+            bill=float(after.total - after.wear),
+            demand_cost=float(after.demand),
+            saving=float(saving),
+            peak_kw=float(by_interval.max()) * HOUR / seconds,
+            import_kwh=float(after.import_kwh),
+            export_kwh=float(after.export_kwh),
+            building_kwh=self.building_kwh,
+        )
 
 
 class Savings:
@@ -42,8 +74,10 @@ class Savings:
         # For each slot, under their names in the state file: the kWh of the cars and batteries
         # together; the kWh of all else; and the cost of the batteries' wear.
         self._totals = {name: Series(self._seconds, _KEPT) for name in ("slots", "base", "wear")}
-        # By charger: the stay's arrival, the kWh counted, and their cost.
-        self._stays: dict[str, tuple[float, float, float]] = {}
+        # By the stay's charger and arrival.
+        self._accounts: dict[tuple[str, float], Account] = {}
+        self._price = (0.0, 0.0)
+        self._counted = 0.0
         # By battery: when it was first heard in this month, and its state of charge then.
         self._first_socs: dict[str, tuple[float, float]] = {}
         self._last_rises: dict[str, float] = {}
@@ -56,7 +90,9 @@ class Savings:
         return self._rates.retail_prices(steps, market_per_kwh) + tiers
 
     def stay_cost(self, charger: str) -> float:
-        return self._stays.get(charger, (0, 0, 0.0))[2]
+        stay = self._state.bays[charger].stay
+        account = stay and self._accounts.get((charger, stay.arrival))
+        return account.cost if account else 0.0
 
     def count(self, now: Now) -> None:
         """Call every few seconds."""
@@ -65,6 +101,7 @@ class Savings:
             return
         seconds = min(now.mono - (self._mono or now.mono), _LONGEST_SECONDS)
         self._mono, month_start = now.mono, self._calendar.month_at(now.utc).start
+        self._counted = now.utc
         load_kw = state.learning.load_kw(now) if "load" in state.learning.signals else 0
         base_kw = load_kw - state.learning.total_kw(topics.SOLAR, now)
         if not isnan(base_kw):
@@ -78,15 +115,27 @@ class Savings:
                 self._add("slots", kwh, now.utc, seconds)
                 if kwh < 0 and battery.wear_per_kwh:
                     self._add("wear", -kwh * battery.wear_per_kwh, now.utc, seconds)
-        self._count_stays(now.utc, month_start)
+        for bay in state.bays.values():
+            if bay.stay:
+                self._count_stay(bay, bay.stay, now.utc)
 
-    def this_month(self, utc: float) -> float:
-        so_far = self.month_so_far(utc)
-        return so_far.saving if so_far else 0.0
+    def settle(self, stay: Stay) -> SessionRecord:
+        """For a stay that has ended."""
+        bay = self._state.bays[stay.charger]
+        account = self._count_stay(bay, stay, stay.last_seen)
+        del self._accounts[stay.charger, stay.arrival]
+        max_kw = self._state.as_past(stay).max_kw
+        return settle(stay, account, max_kw, self._seconds, self._supply)
 
-    def month_so_far(self, utc: float) -> MonthSoFar | None:
-        """None if nothing of it was seen. For the whole of a month that has just ended, ask for
-        its last second. Of a saving in demand charges, only the share counts that has gone by."""
+    def ended_month(self, now: Now) -> float | None:
+        """The last second of the month that was counted last, if another has begun since."""
+        if not (self._counted and self._state.knows_date(now)):
+            return None
+        end = self._calendar.month_at(self._counted).end
+        return end - 1 if end <= now.utc else None
+
+    def month_seen(self, utc: float) -> MonthSeen | None:
+        """Up to a moment in it. None if nothing of it was seen."""
         state, month = self._state, self._calendar.month_at(utc)
         seconds = state.site.tariff.demand_seconds
         end = interval_start(self._rates, seconds, utc) + seconds
@@ -107,19 +156,19 @@ class Savings:
             for stay in (*state.past_stays, *present)
             if month.start <= stay.arrival < month.end and stay.departure >= counted[0]
         ]
-        cars_kw = on_arrival_kw(state.site, steps, base_kw, stays)
         socs = {name: soc for name, (_, soc) in self._first_socs.items()}
-        plain = by_itself(state.site, conditions, cars_kw, socs)
         real = Operation(np.nan_to_num(controlled) / steps.hours, np.nan_to_num(wear))
-        before, after = conditions.bill(plain), conditions.bill(real)
+        building_kwh = float(base_kw.clip(0).sum()) * steps.hours
         to_come = (month.end - utc) / (month.end - counted[0])
-        saving = before.total - after.total - to_come * (before.demand - after.demand)
-        intervals = np.arange(steps.count) * steps.seconds // seconds
-        imports_kwh = np.bincount(intervals, (base_kw + real.controlled_kw).clip(0) * steps.hours)
-        return MonthSoFar(month, after, float(saving), float(imports_kwh.max()) * HOUR / seconds)
+        return MonthSeen(state.site, month, conditions, real, stays, socs, building_kwh, to_come)
 
     def state(self) -> dict[str, Any]:
-        state: dict[str, Any] = {"stays": self._stays, "first_socs": self._first_socs}
+        present = ((name, bay.stay.arrival) for name, bay in self._state.bays.items() if bay.stay)
+        stays = {key[0]: self._accounts[key] for key in present if key in self._accounts}
+        state: dict[str, Any] = {
+            "stays": msgspec.to_builtins(stays, str_keys=True),
+            "first_socs": self._first_socs,
+        }
         for name, series in self._totals.items():
             steps = Steps.covering(
                 self._calendar.month_at(max(series.end - 1, 0)).start, series.end, self._seconds
@@ -132,39 +181,54 @@ class Savings:
         for name, series in self._totals.items():
             for start, value in state.get(name, ()):
                 series.put(start, self._seconds, value)
-        self._stays = {name: (a, kwh, cost) for name, (a, kwh, cost) in state["stays"].items()}
+        self._counted = max(max(series.end for series in self._totals.values()) - 1, 0)
+        accounts = msgspec.convert(state["stays"], dict[str, Account], str_keys=True)
+        self._accounts = {(name, account.arrival): account for name, account in accounts.items()}
         self._first_socs = {
             name: (t, soc) for name, (t, soc) in state.get("first_socs", {}).items()
         }
 
-    def _count_stays(self, utc: float, month_start: float) -> None:
-        price, before, self._stays = None, self._stays, {}
-        for name, bay in self._state.bays.items():
-            if stay := bay.stay:
-                arrival, counted, cost = before.get(name, (None, 0.0, 0.0))
-                counted, cost = (counted, cost) if arrival == stay.arrival else (0.0, 0.0)
-                if more_kwh := stay.delivered_kwh - counted:
-                    if price is None:
-                        price = float(self.prices(Steps.covering(utc - 1, utc, self._seconds))[0])
-                    cost += more_kwh * price
-                    # A stay from last month is left out of the comparison, like any other load.
-                    total = "slots" if stay.arrival >= month_start else "base"
-                    self._add(total, more_kwh, utc, self._seconds_taken(bay, more_kwh, utc))
-                self._stays[name] = stay.arrival, stay.delivered_kwh, cost
+    def _count_stay(self, bay: Bay, stay: Stay, utc: float) -> Account:
+        account = self._accounts.setdefault((stay.charger, stay.arrival), Account(stay.arrival))
+        if more_kwh := stay.delivered_kwh - account.kwh:
+            # A stay from last month is left out of the comparison, like any other load.
+            total = "slots" if stay.arrival >= self._calendar.month_at(utc).start else "base"
+            seconds = self._seconds_taken(bay, stay, more_kwh, utc)
+            for start, kwh in self._add(total, more_kwh, utc, seconds):
+                account.slots_kwh[start] = round(account.slots_kwh.get(start, 0) + kwh, 6)
+            account.kwh = stay.delivered_kwh
+            account.cost += more_kwh * self._price_now(utc)
+        return account
 
-    def _seconds_taken(self, bay: Bay, kwh: float, utc: float) -> float:
+    def _price_now(self, utc: float) -> float:
+        if self._price[0] != utc:
+            supply = self._supply(Steps.covering(utc - 1, utc, self._seconds))
+            kwh = np.maximum(supply.taken_kwh, 1e-6)
+            self._price = utc, supply.cost(kwh) / float(kwh.sum())
+        return self._price[1]
+
+    def _supply(self, steps: Steps) -> Supply:
+        market = self._state.market
+        markets = market.as_billed(steps).mean, market.exports_as_billed(steps).mean
+        taken, base = (np.nan_to_num(self._totals[name].over(steps)) for name in ("slots", "base"))
+        sold = self._rates.export_prices(steps, *markets)
+        return Supply(self.prices(steps), sold, (-base).clip(0), taken)
+
+    def _seconds_taken(self, bay: Bay, stay: Stay, kwh: float, utc: float) -> float:
         """A counter may move in whole kWh, or after an outage. All at once would be a peak."""
-        assert bay.stay
         charger = bay.charger
-        since = utc - max(self._last_rises.get(charger.id, 0), bay.stay.arrival)
+        since = utc - max(self._last_rises.get(charger.id, 0), stay.arrival)
         self._last_rises[charger.id] = utc
         least_kw = charger.min_amps * bay.kw_per_amp
         return min(max(since, abs(kwh) / bay.max_kw * HOUR), abs(kwh) / least_kw * HOUR)
 
-    def _add(self, name: str, amount: float, utc: float, seconds: float) -> None:
-        """Spread over the seconds up to now."""
+    def _add(self, name: str, amount: float, utc: float, seconds: float) -> list[tuple[int, float]]:
+        """Spread over the seconds up to now. Returns the start of each slot, and its part."""
+        parts = []
         series, since = self._totals[name], utc - min(max(seconds, 1), DAY)
         for start in range(int(since // self._seconds) * self._seconds, ceil(utc), self._seconds):
             share = (min(start + self._seconds, utc) - max(start, since)) / (utc - since)
             (total,) = series.over(Steps(start, self._seconds, 1)).tolist()
             series.put(start, self._seconds, (0 if isnan(total) else total) + share * amount)
+            parts.append((start, share * amount))
+        return parts

@@ -1,41 +1,94 @@
-"""Keeps the count of savings going, and stored."""
+"""Keeps the count of savings going, and stores each billing month."""
 
+import asyncio
 import logging
+from collections.abc import Callable
+from math import inf
+from typing import TypeVar
 
 import msgspec
 
 from edge import topics
 from edge.clock import Clock
+from edge.controllers.core import Core
 from edge.controllers.savings import Savings
+from edge.records import MonthRecord
 from edge.storage.recorder import Recorder
-from edge.timeline import HOUR
+from edge.storage.sessions import History
+from edge.timeline import HOUR, MINUTE
 
 log = logging.getLogger(__name__)
+T = TypeVar("T")
 
 DOCUMENT = "savings"
+_COUNT_SECONDS = 5
 
 
-def restore_savings(savings: Savings, documents: dict[str, bytes]) -> None:
-    try:
-        if DOCUMENT in documents:
-            savings.restore(msgspec.json.decode(documents[DOCUMENT]))
-    except (ValueError, KeyError, TypeError, AttributeError, msgspec.DecodeError):
-        log.error("the saved count of savings is unreadable, and starts afresh")
+class Accounts:
+    def __init__(
+        self, core: Core, recorder: Recorder, documents: dict[str, bytes], clock: Clock
+    ) -> None:
+        self.savings = Savings(core)
+        self._core, self._recorder, self._clock = core, recorder, clock
+        self._month: MonthRecord | None = None
+        self._month_age = self._stored = -inf
+        self._working = asyncio.Lock()
+        try:
+            if DOCUMENT in documents:
+                self.savings.restore(msgspec.json.decode(documents[DOCUMENT]))
+        except (ValueError, KeyError, TypeError, AttributeError, msgspec.DecodeError):
+            log.error("the saved count of savings is unreadable, and starts afresh")
 
+    async def run(self) -> None:
+        self._stored = self._clock.now().mono
+        self._recorder.on_save.append(self._store)
+        try:
+            while True:
+                now = self._clock.now()
+                if last_moment := self.savings.ended_month(now):
+                    await self._record(last_moment)
+                self.savings.count(now)
+                if now.mono - self._stored >= HOUR:
+                    self._store()
+                    await self._record(now.utc)
+                await self._clock.sleep(_COUNT_SECONDS)
+        finally:
+            self._recorder.on_save.remove(self._store)
+            self._store()
 
-async def count_savings(savings: Savings, recorder: Recorder, clock: Clock) -> None:
-    def store() -> float:
-        recorder.batch.documents[DOCUMENT] = topics.encode(savings.state())
-        return clock.now().mono
+    async def close(self) -> None:
+        await self.this_month(max_age=0)
 
-    stored = clock.now().mono
-    recorder.on_save.append(store)
-    try:
-        while True:
-            savings.count(clock.now())
-            if clock.now().mono - stored >= HOUR:
-                stored = store()
-            await clock.sleep(5)
-    finally:
-        recorder.on_save.remove(store)
-        store()
+    async def this_month(self, max_age: float = MINUTE) -> MonthRecord | None:
+        """None while nothing of it has been seen."""
+        async with self._working:
+            now = self._clock.now()
+            is_over = self._month is None or not self._month.start <= now.utc < self._month.end
+            if (is_over or now.mono - self._month_age >= max_age) and self._core.knows_date(now):
+                self._month, self._month_age = await self._worked_out(now.utc), now.mono
+            return self._month
+
+    async def history(self, query: Callable[[History], T]) -> T:
+        """With all that has happened so far."""
+        is_stale = self._core.finished or self._recorder.batch.sessions
+        await self.this_month(max_age=0 if is_stale else MINUTE)
+        if is_stale or self._recorder.batch.months:
+            await self._recorder.commit_now()
+        return await self._recorder.read(lambda sql: query(History(sql, self._core.site)))
+
+    async def _record(self, utc: float) -> None:
+        if self._core.knows_date(self._clock.now()):
+            async with self._working:
+                await self._worked_out(utc)
+
+    async def _worked_out(self, utc: float) -> MonthRecord | None:
+        if (month := self.savings.month_seen(utc)) is None:
+            return None
+        # For a large garage this takes longer than the limiter may be kept waiting.
+        record = await asyncio.to_thread(month.record)
+        self._recorder.batch.months[record.name] = record
+        return record
+
+    def _store(self) -> None:
+        self._recorder.store(DOCUMENT, topics.encode(self.savings.state()))
+        self._stored = self._clock.now().mono

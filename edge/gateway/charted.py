@@ -10,6 +10,7 @@ from edge.clock import Clock
 from edge.controllers.core import Core
 from edge.controllers.plan import Track
 from edge.controllers.savings import Savings
+from edge.gateway.accounting import Accounts
 from edge.messages import Message, Time
 from edge.series import resampled
 from edge.storage.lines import PLANNED
@@ -43,7 +44,8 @@ class Planned(Message, frozen=True):
     columns: dict[str, list[float]]
 
 
-async def record_charted(core: Core, savings: Savings, recorder: Recorder, clock: Clock) -> None:
+async def record_charted(core: Core, accounts: Accounts, recorder: Recorder, clock: Clock) -> None:
+    savings = accounts.savings
     since = before = clock.now()
     import_kwh = cars_kwh = 0.0
     while True:
@@ -57,11 +59,12 @@ async def record_charted(core: Core, savings: Savings, recorder: Recorder, clock
         if core.knows_date(since) and core.knows_date(now):
             slots = Steps.covering(since.utc, since.utc + 1, core.site.slot_seconds)
             per_kwh = float(savings.prices(slots)[0])
+            month = await accounts.this_month()
             money = Money(
                 stamp(since.utc),
                 import_cost=round(import_kwh * per_kwh, 5),
                 cars_cost=round(cars_kwh * per_kwh, 5),
-                saved_this_month=round(savings.this_month(now.utc), 3),
+                saved_this_month=round(month.saving, 3) if month else 0.0,
             )
             recorder.record(MONEY, money)
             recorder.record(Topic(PLANNED), _planned(core, savings, now.utc))

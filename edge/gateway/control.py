@@ -24,7 +24,13 @@ log = logging.getLogger(__name__)
 
 class Control:
     def __init__(
-        self, core: Core, runner: PlanRunner, bus: Bus, recorder: Recorder, clock: Clock
+        self,
+        core: Core,
+        runner: PlanRunner,
+        saver: Saver,
+        bus: Bus,
+        recorder: Recorder,
+        clock: Clock,
     ) -> None:
         self.core = core
         self.bus = bus
@@ -34,7 +40,7 @@ class Control:
         self._setpoints = Setpoints(core.site, self._send)
         self._board = StatusBoard(bus, clock, self._send)
         self._announcer = Announcer(core, bus, self._send)
-        self._saver = Saver(core, clock)
+        self._saver = saver
         self._plan_wanted, self._idle = asyncio.Event(), asyncio.Event()
         self._idle.set()
         self._act_is_scheduled = self._has_stopped = False

@@ -8,6 +8,7 @@ from edge import topics
 from edge.clock import Clock
 from edge.controllers import memory
 from edge.controllers.core import Core
+from edge.controllers.savings import Savings
 from edge.controllers.state.intake import PRICE_HORIZON
 from edge.files.templates import read_templates
 from edge.logs import printable
@@ -25,8 +26,9 @@ _SLOW_SAVES = {memory.save_learners: HOUR, memory.save_forecasters: 4 * HOUR}
 class Saver:
     """Adds the core's state to each commit; its learners, which are large, less often."""
 
-    def __init__(self, core: Core, clock: Clock) -> None:
+    def __init__(self, core: Core, savings: Savings, clock: Clock) -> None:
         self._core = core
+        self._savings = savings
         self._clock = clock
         self._saved = dict.fromkeys(_SLOW_SAVES, clock.now().mono)
 
@@ -38,6 +40,8 @@ class Saver:
         for stay in core.finished:
             log.info("%s: the car left with %.1f kWh", stay.charger, stay.delivered_kwh)
             batch.stays.append((stay.charger, stay.arrival, topics.encode(stay).decode()))
+            if not stay.awaits_routine:
+                batch.sessions.append(self._savings.settle(stay))
         core.finished.clear()
         batch.documents |= memory.save(core)
         for save, seconds in _SLOW_SAVES.items():

@@ -6,16 +6,15 @@ from functools import partial
 
 from edge.bus import Bus
 from edge.clock import Clock
-from edge.controllers.savings import Savings
 from edge.controllers.strategies import create_strategy
 from edge.devices.adapter import Context
 from edge.devices.drivers import Entry, create_adapter, entries
-from edge.gateway.accounting import count_savings, restore_savings
+from edge.gateway.accounting import Accounts
 from edge.gateway.charted import record_charted
 from edge.gateway.control import Control
 from edge.gateway.fleet import joined
 from edge.gateway.health import record_health
-from edge.gateway.persistence import restored_core
+from edge.gateway.persistence import Saver, restored_core
 from edge.gateway.planning import PlanRunner
 from edge.gateway.simulation import SimulationWatch, on_simulated_state
 from edge.gateway.supervisor import Part, supervised
@@ -54,22 +53,24 @@ async def controlling(
         recorder = Recorder(site, database, clock, is_simulated=is_simulated)
         core = restored_core(site, database, clock.now())
         strategy, fleet_parts = joined(strategy, core, broker, clock)
-        runner, savings = PlanRunner(strategy), Savings(core)
-        control = Control(core, runner, bus, recorder, clock)
-        restore_savings(savings, database.documents())
+        runner, accounts = (
+            PlanRunner(strategy),
+            Accounts(core, recorder, database.documents(), clock),
+        )
+        control = Control(core, runner, Saver(core, accounts.savings, clock), bus, recorder, clock)
         parts: dict[str, Part] = {
             "limiter": partial(control.tick_regularly, on_tick),
             "strategy": control.plan_on_demand,
             "commit timer": recorder.commit_regularly,
             "recorder": recorder.commit_on_demand,
             "influxdb": recorder.ship_regularly,
-            "savings": partial(count_savings, savings, recorder, clock),
+            "savings": accounts.run,
             "health": partial(record_health, core, bus, recorder, clock),
             "backup": partial(recorder.save_on_request, save_request),
             **fleet_parts,
         }
         if site.influxdb:
-            parts["charts"] = partial(record_charted, core, savings, recorder, clock)
+            parts["charts"] = partial(record_charted, core, accounts, recorder, clock)
         if site.notify:
             from edge.gateway.notices.notifier import notifier_parts
 
@@ -78,8 +79,9 @@ async def controlling(
             from edge.web.server import Page
             from edge.web.view import View
 
-            view = View(core, savings, recorder.latest, [runner.alerts, recorder.alerts])
-            parts["page"] = partial(Page(view, bus, clock).run, on_page)
+            view = View(core, accounts, recorder, [runner.alerts, recorder.alerts])
+            page = Page(view, bus, database.documents(), clock)
+            parts["page"] = partial(page.run, on_page)
         try:
             async with supervised({"broker": bus.run}):
                 try:
@@ -87,6 +89,7 @@ async def controlling(
                         yield control
                 finally:
                     await control.hand_over()
+                    await accounts.close()
         finally:
             await recorder.close(shipping_seconds)
 

@@ -1,11 +1,11 @@
-"""The site file's chargers, batteries, meters and circuits."""
+"""The site file's chargers, vehicles, batteries, meters and circuits."""
 
 from datetime import datetime, timedelta, tzinfo
 from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from edge.messages import BatteryMode, Energy, Fraction, Mode
+from edge.messages import BatteryMode, Energy, Fraction, Mode, VehicleName
 from edge.site.links.home_assistant import EntityLink
 from edge.site.links.http import HttpLink
 from edge.site.links.modbus import ModbusLink
@@ -28,6 +28,7 @@ from edge.timeline import MINUTE, stamp
 
 Minutes = Annotated[float, Meta(ge=0, le=240)]
 Seconds = Annotated[float, Meta(ge=0, le=120)]
+CarCapacity = Annotated[float, Meta(ge=1, le=2000)]
 
 # How long a charger's or battery's reading is believed, and a car's. A meter has a key for it.
 DEVICE_STALE_SECONDS = 90
@@ -105,6 +106,32 @@ class Trip(Table, frozen=True, kw_only=True):
 Routine = tuple[Trip, ...] | Literal["learned"]
 
 
+def next_trip(routine: Routine, after: float, zone: tzinfo) -> tuple[float, Trip] | None:
+    weekly = () if routine == "learned" else routine
+    trips = [(trip.next_departure(after, zone), trip) for trip in weekly]
+    return min(trips, key=lambda timed: timed[0], default=None)
+
+
+class Vehicle(Table, frozen=True, kw_only=True):
+    name: VehicleName
+    capacity_kwh: CarCapacity | None = None
+    # Its cards, and other names that it goes by in telemetry.
+    tags: tuple[VehicleName, ...] = ()
+    routine: Routine = ()
+    # Its least charge, which it gets at once. The kWh are for when it tells no state of charge.
+    min_soc: Fraction = 0
+    min_kwh: Energy = 0
+
+    def __post_init__(self) -> None:
+        if not self.name.isprintable() or self.name != self.name.strip():
+            raise ValueError("name must be on one line, with no space at either end")
+
+    @property
+    def keys(self) -> set[str]:
+        """What it is recognised by. Readers differ in the case that they give a card."""
+        return {key.casefold() for key in (self.name, *self.tags)}
+
+
 class Charger(Wired, frozen=True, kw_only=True):
     count: Annotated[int, Meta(ge=1, le=5000)] | None = None
     ocpp: OcppLink | None = None
@@ -117,7 +144,9 @@ class Charger(Wired, frozen=True, kw_only=True):
     min_on_minutes: Minutes | None = None
     min_off_minutes: Minutes | None = None
     never_pause: bool = False
-    car_capacity_kwh: Annotated[float, Meta(ge=1, le=2000)] = 60
+    # The one that is here unless another is recognised or chosen.
+    vehicle: VehicleName | None = None
+    car_capacity_kwh: CarCapacity = 60
     car_phases: Phase | None = None
     car_efficiency: Efficiency = 0.9
     routine: Routine = ()
@@ -144,6 +173,10 @@ class Charger(Wired, frozen=True, kw_only=True):
             raise ValueError("safe_amps must be 0, or between min_amps and max_amps")
 
     @property
+    def name(self) -> str:
+        return self.id
+
+    @property
     def min_on_seconds(self) -> float:
         return MINUTE * (_LEAST_MINUTES if self.min_on_minutes is None else self.min_on_minutes)
 
@@ -164,9 +197,7 @@ class Charger(Wired, frozen=True, kw_only=True):
         return self.max_amps * self.kw_per_amp
 
     def next_trip(self, after: float, zone: tzinfo) -> tuple[float, Trip] | None:
-        weekly = () if self.routine == "learned" else self.routine
-        trips = [(trip.next_departure(after, zone), trip) for trip in weekly]
-        return min(trips, key=lambda timed: timed[0], default=None)
+        return next_trip(self.routine, after, zone)
 
 
 class Battery(Wired, frozen=True, kw_only=True):

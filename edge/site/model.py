@@ -15,7 +15,7 @@ from edge.errors import suggest
 from edge.messages import Fraction
 from edge.site.aggregator import AggregatorSettings
 from edge.site.calendar import public_holidays
-from edge.site.devices import Battery, Charger, Circuit, Meter, Wired
+from edge.site.devices import Battery, Charger, Circuit, Meter, Vehicle, Wired
 from edge.site.fleet import FleetSettings
 from edge.site.learners import Learners
 from edge.site.links.api import EmissionsFeed
@@ -89,6 +89,7 @@ class Site(Table, frozen=True, kw_only=True):
     strategy: StrategySettings = StrategySettings()
     learners: Learners = Learners()
     chargers: tuple[Charger, ...] = ()
+    vehicles: tuple[Vehicle, ...] = ()
     batteries: tuple[Battery, ...] = ()
     meters: tuple[Meter, ...] = ()
     circuits: tuple[Circuit, ...] = ()
@@ -127,6 +128,20 @@ class Site(Table, frozen=True, kw_only=True):
                 )
         for device in self.wired:
             self.circuits_from(device.circuit)
+        self._check_vehicles()
+
+    def _check_vehicles(self) -> None:
+        owners: dict[str, Vehicle] = {}
+        for vehicle in self.vehicles:
+            for key in vehicle.keys:
+                if (other := owners.setdefault(key, vehicle)) is not vehicle:
+                    names = f'"{other.name}" and "{vehicle.name}"'
+                    raise ValueError(f"the vehicles {names} share a name or a tag")
+        known = [vehicle.name for vehicle in self.vehicles]
+        for charger in self.chargers:
+            if (name := charger.vehicle) and name not in known:
+                hint = suggest(name, known)
+                raise ValueError(f'charger "{charger.id}": there is no vehicle "{name}"; {hint}')
 
     @property
     def name(self) -> str:
@@ -174,7 +189,8 @@ class Site(Table, frozen=True, kw_only=True):
 
     @property
     def learns_routines(self) -> bool:
-        return any(charger.routine == "learned" for charger in self.chargers)
+        owners: tuple[Charger | Vehicle, ...] = (*self.chargers, *self.vehicles)
+        return any(owner.routine == "learned" for owner in owners)
 
     @property
     def cars_share_a_peak(self) -> bool:

@@ -15,8 +15,12 @@ class Web(Table, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         host, _ = self.address
-        if not (is_loopback(host) or self.password_env or self.password_file):
+        if not (is_loopback(host) or self.has_password):
             raise ValueError(f"to listen on {host}, the page needs a password_env or password_file")
+
+    @property
+    def has_password(self) -> bool:
+        return bool(self.password_env or self.password_file)
 
     @property
     def address(self) -> tuple[str, int]:

@@ -10,6 +10,7 @@ from typing import Any
 # More would hold up the start, and might fill the disk.
 RESCUED_POINTS = 200_000
 _POINTS_AT_A_TIME = 100
+_KEYS = {"prices": "start", "stays": "charger", "sessions": "departure", "months": "name"}
 # Our statements are fixed, so in a sound file none is wrong, and none breaks a constraint.
 _SIGNS = (
     sqlite3.SQLITE_CORRUPT,
@@ -58,7 +59,7 @@ def rescue(damaged: Path, fresh: sqlite3.Connection) -> None:
             _copy(old, fresh, "documents", "")
             for (row,) in list(_rows(old, "SELECT rowid FROM documents ORDER BY name")):
                 _copy(old, fresh, "documents", "WHERE rowid = ?", row)
-            for table, key in (("prices", "start"), ("stays", "charger")):
+            for table, key in _KEYS.items():
                 _copy(old, fresh, table, f"ORDER BY {key}")
                 _copy(old, fresh, table, f"ORDER BY {key} DESC")
         with suppress(sqlite3.OperationalError):

@@ -10,8 +10,9 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from edge.errors import InputError
+from edge.records import MonthRecord, SessionRecord
 from edge.storage import damage
-from edge.storage.schema import open_file
+from edge.storage.schema import SESSIONS_FROM_STAYS, open_file
 
 T = TypeVar("T")
 
@@ -22,6 +23,7 @@ _DOCUMENTS = "SELECT printf('%s', name), CAST(ifnull(json, '') AS BLOB) FROM doc
 _PRICES = """SELECT start, minutes, per_kwh FROM prices WHERE +start BETWEEN 0 AND ?
     AND minutes BETWEEN 1 AND 1440 AND per_kwh BETWEEN -1e6 AND 1e6 ORDER BY start"""
 _PUT_DOCUMENT = "INSERT INTO documents VALUES (?1, ?2) ON CONFLICT (name) DO UPDATE SET json = ?2"
+_PUT_MONTH = "REPLACE INTO months VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
 _SHIPPED = "SELECT max(min(CAST(total(shipped) AS INTEGER), ?), 0) FROM progress"
 _LAST_WRITTEN = "SELECT ifnull(received + 0, 0) FROM history ORDER BY id DESC LIMIT 1"
 
@@ -41,6 +43,8 @@ class Batch:
     stays: list[tuple[str, float, str]] = field(default_factory=list)
     points: list[Point] = field(default_factory=list)
     forgets_prices: bool = False
+    sessions: list[SessionRecord] = field(default_factory=list)
+    months: dict[str, MonthRecord] = field(default_factory=dict)
 
     def followed_by(self, later: "Batch") -> "Batch":
         return Batch(
@@ -49,6 +53,8 @@ class Batch:
             self.stays + later.stays,
             self.points + later.points,
             self.forgets_prices or later.forgets_prices,
+            self.sessions + later.sessions,
+            self.months | later.months,
         )
 
 
@@ -103,6 +109,9 @@ class Database:
         self._switch_to_draft()
         return work()
 
+    def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        return query(self._sql)
+
     def documents(self) -> dict[str, bytes]:
         return dict(self._sql.execute(_DOCUMENTS))
 
@@ -125,6 +134,8 @@ class Database:
                 sql.execute("DELETE FROM prices")
             sql.executemany("REPLACE INTO prices VALUES (?, ?, ?)", batch.prices)
             sql.executemany("REPLACE INTO stays VALUES (?, ?, ?)", batch.stays)
+            sql.executemany("REPLACE INTO sessions VALUES (?, ?, ?, ?, ?, ?, ?, ?)", batch.sessions)
+            sql.executemany(_PUT_MONTH, batch.months.values())
             sql.executemany("INSERT INTO history VALUES (NULL, ?, ?, ?)", batch.points)
             sql.execute("UPDATE progress SET shipped = ?1 WHERE shipped != ?1", [self.shipped])
             ids = self._history_ids()
@@ -195,6 +206,7 @@ class Database:
             file.unlink()
         with closing(open_file(self._draft)) as fresh:
             damage.rescue(self.path, fresh)
+            fresh.executescript(SESSIONS_FROM_STAYS)
             fresh.execute("PRAGMA journal_mode = DELETE")  # All in the one file that is renamed.
 
     def _switch_to_draft(self) -> None:

@@ -87,6 +87,15 @@ class Recorder:
     def commit_soon(self) -> None:
         self._urgent.set()
 
+    def store(self, name: str, document: bytes) -> None:
+        """With the next commit."""
+        self.batch.documents[name] = document
+
+    async def commit_now(self) -> bool:
+        """False if it has to wait in memory for the disk."""
+        await asyncio.shield(self.commit())
+        return "disk" not in self.alerts
+
     async def commit_regularly(self) -> None:
         while True:
             await self._clock.sleep(COMMIT_SECONDS)
@@ -127,6 +136,9 @@ class Recorder:
             # On a full disk even a deletion fails; the next commit raises the alert.
             with suppress(sqlite3.OperationalError):
                 await self._prune()
+
+    async def read(self, query: Callable[[sqlite3.Connection], T]) -> T:
+        return await self._sql(lambda: self._database.read(query))
 
     async def ship_regularly(self) -> None:
         while self._influx:

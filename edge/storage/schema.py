@@ -6,6 +6,24 @@ from pathlib import Path
 from edge.errors import InputError
 from edge.storage import damage
 
+_SESSION_TABLES = """
+    CREATE TABLE sessions (
+        charger TEXT, arrival REAL, departure REAL, vehicle TEXT, energy_kwh REAL,
+        solar_kwh REAL, energy_cost REAL, saving REAL, PRIMARY KEY (departure, charger, arrival)
+    ) WITHOUT ROWID;
+    CREATE TABLE months (
+        name TEXT PRIMARY KEY, start REAL, end REAL, bill REAL, demand_cost REAL, saving REAL,
+        peak_kw REAL, import_kwh REAL, export_kwh REAL, building_kwh REAL
+    ) WITHOUT ROWID;
+"""
+# Format 1 kept each stay, but not its cost.
+SESSIONS_FROM_STAYS = """
+    INSERT OR IGNORE INTO sessions (charger, arrival, departure, vehicle, energy_kwh)
+    SELECT charger, arrival, json_extract(json, '$.last_seen'), json_extract(json, '$.vehicle'),
+        ifnull(json_extract(json, '$.delivered_kwh'), 0)
+    FROM stays WHERE typeof(json) = 'text' AND json_valid(json)
+        AND (charger, arrival) NOT IN (SELECT charger, arrival FROM sessions);
+"""
 # Script n takes a file from format n to n + 1. Released scripts are never edited.
 MIGRATIONS = (
     """
@@ -20,7 +38,13 @@ MIGRATIONS = (
     CREATE TABLE progress (shipped INTEGER NOT NULL);
     INSERT INTO progress VALUES (0);
     """,
+    _SESSION_TABLES + SESSIONS_FROM_STAYS,
 )
+
+
+def sessions_of_format_1() -> str:
+    """A script that shows a reader format 2's tables, and leaves the file as it is."""
+    return _SESSION_TABLES.replace("CREATE TABLE", "CREATE TEMP TABLE") + SESSIONS_FROM_STAYS
 
 
 def open_file(path: Path) -> sqlite3.Connection:

@@ -3,48 +3,70 @@
 import asyncio
 from collections.abc import Callable
 from importlib.resources import files
+from pathlib import PurePath
 
-import msgspec
 from aiohttp import web
-from aiohttp.typedefs import Handler
 
 from edge import topics
 from edge.bus import Bus
 from edge.clock import Clock
-from edge.errors import LinkError, Refusal
-from edge.messages import FARTHEST_DEPARTURE_SECONDS, Request
-from edge.timeline import stamp
-from edge.topics import Topic
-from edge.web.guard import HEADERS, guard, refusal
+from edge.errors import LinkError
+from edge.web.chargers import ChargerRoutes
+from edge.web.guard import DRIVERS_PATH, HEADERS, guard, link_of
+from edge.web.history import HistoryRoutes
+from edge.web.links import Links
+from edge.web.replies import ApiError, as_json, errors_as_json
+from edge.web.settings import SettingsRoutes
 from edge.web.view import View
 
-_FILES = {
-    "index.html": "text/html",
-    "style.css": "text/css",
-    "app.js": "text/javascript",
-    "cars.js": "text/javascript",
-    "charts.js": "text/javascript",
-    "format.js": "text/javascript",
-}
+_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 
 
 class Page:
-    def __init__(self, view: View, bus: Bus, clock: Clock) -> None:
+    def __init__(self, view: View, bus: Bus, documents: dict[str, bytes], clock: Clock) -> None:
         self._view = view
         self._bus = bus
         self._clock = clock
         self._settings = view.core.site.web
-        self._guard = guard(self._settings)
+        links = Links(documents, view.recorder.store)
+        self._guard = guard(self._settings, links, clock)
+        self._chargers = ChargerRoutes(view, bus, clock)
+        self._history = HistoryRoutes(view.accounts)
+        self._stored = SettingsRoutes(view, links, clock)
+
+    def routes(self) -> list[web.RouteDef]:
+        """A driver's link opens the same page under its own path, with only some of the API."""
+        shared = [
+            route
+            for root in ("/", DRIVERS_PATH)
+            for route in (
+                web.get(f"{root}api/state", self._state),
+                web.post(f"{root}api/chargers/{{id}}", self._chargers.request),
+                web.get(f"{root}api/months", self._history.months),
+                web.get(f"{root}api/statement", self._history.statement),
+                web.get(f"{root}api/sessions", self._history.sessions),
+                web.get(f"{root}api/sessions.csv", self._history.sessions_csv),
+                web.get(f"{root}api/routines", self._stored.routines),
+                web.post(f"{root}api/routines", self._stored.set_routine),
+                web.get(f"{root}{{name:[a-z.]*}}", _file),
+            )
+        ]
+        return [
+            web.get("/healthz", self._health),
+            web.get("/api/outlook", self._outlook),
+            web.post("/api/chargers/{id}/command", self._chargers.command),
+            web.post("/api/batteries/{id}", self._stored.set_reserve),
+            web.get("/api/links", self._stored.links),
+            web.post("/api/links", self._stored.create_link),
+            web.delete("/api/links/{id}", self._stored.revoke_link),
+            *shared,
+        ]
 
     async def run(self, on_listening: Callable[[str], None]) -> None:
-        middlewares = self._guard, _errors_as_json
+        middlewares = errors_as_json, self._guard
         app = web.Application(middlewares=middlewares, client_max_size=topics.MAX_PAYLOAD_BYTES)
         app.on_response_prepare.append(_add_headers)
-        app.router.add_get("/healthz", self._health)
-        app.router.add_get("/api/state", self._state)
-        app.router.add_get("/api/outlook", self._outlook)
-        app.router.add_post("/api/chargers/{id}", self._request)
-        app.router.add_get("/{name:[a-z.]*}", _file)
+        app.add_routes(self.routes())
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
         await runner.setup()
         host, port = self._settings.address
@@ -61,56 +83,20 @@ class Page:
         is_up = self._bus.connected.is_set()
         return web.json_response({"broker": is_up}, status=200 if is_up else 503)
 
-    async def _state(self, _: web.Request) -> web.Response:
-        return _json(self._view.state(self._clock.now()))
+    async def _state(self, call: web.Request) -> web.Response:
+        return as_json(await self._view.state(self._clock.now(), link_of(call)))
 
     async def _outlook(self, _: web.Request) -> web.Response:
-        return _json(self._view.outlook(self._clock.now()))
-
-    async def _request(self, call: web.Request) -> web.Response:
-        """It goes through the broker like anyone's, so that other programs see it too."""
-        name, utc = call.match_info["id"], self._clock.now().utc
-        if name not in self._view.core.bays:
-            return refusal(404, "the site has no such charger")
-        try:
-            fields = msgspec.json.decode(await call.read(), type=dict) | {"time": stamp(utc)}
-            request = topics.decode(topics.REQUEST, msgspec.json.encode(fields))
-        except (msgspec.DecodeError, UnicodeError, RecursionError, Refusal) as error:
-            return refusal(400, str(error))
-        assert isinstance(request, Request)
-        if unknown := fields.keys() - Request.__struct_fields__:
-            return refusal(400, f"a request has no field {min(unknown)!r}")
-        if (
-            request.departure
-            and not utc < request.departure.timestamp() <= utc + FARTHEST_DEPARTURE_SECONDS
-        ):
-            return refusal(400, "the departure must be within the coming year")
-        self._bus.publish(Topic(topics.REQUEST, name), request)
-        if not await self._bus.sync():
-            return refusal(503, "the gateway has no connection to its broker")
-        return await self._state(call)
+        return as_json(self._view.outlook(self._clock.now()))
 
 
-@web.middleware
-async def _errors_as_json(request: web.Request, handler: Handler) -> web.StreamResponse:
-    try:
-        return await handler(request)
-    except web.HTTPClientError as error:
-        return refusal(error.status, error.reason.lower())
-
-
-async def _file(request: web.Request) -> web.Response:
-    name = request.match_info["name"] or "index.html"
-    if name not in _FILES:
-        return refusal(404, "there is no such page")
-    body = files(__package__).joinpath("static", name).read_bytes()
-    return web.Response(body=body, content_type=_FILES[name], charset="utf-8")
+async def _file(call: web.Request) -> web.Response:
+    name = call.match_info["name"] or "index.html"
+    file, kind = files(__package__).joinpath("static", name), _TYPES.get(PurePath(name).suffix)
+    if kind is None or len(name) > 40 or not file.is_file():
+        raise ApiError(404, "there is no such page")
+    return web.Response(body=file.read_bytes(), content_type=kind, charset="utf-8")
 
 
 async def _add_headers(_: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(HEADERS)
-
-
-def _json(value: object) -> web.Response:
-    body = topics.encode(value)
-    return web.Response(body=body, content_type="application/json")

@@ -1,10 +1,12 @@
 """The site as the API shows it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from datetime import datetime
 from functools import reduce
-from math import isnan
+from math import inf, isnan
 from operator import or_
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -14,59 +16,95 @@ from edge.controllers.core import Core
 from edge.controllers.plan import Plan
 from edge.controllers.savings import Savings
 from edge.controllers.state.bay import Bay
-from edge.messages import Message
+from edge.messages import StayStatus
+from edge.records import MonthRecord
+from edge.site.devices import Battery
+from edge.storage.recorder import Recorder
+from edge.storage.sessions import History
+from edge.tariffs.rates import Rates
 from edge.timeline import DAY, HOUR, MINUTE, Floats, Now, Steps, stamp
 from edge.topics import Topic
+from edge.web.links import Link
 
+T = TypeVar("T")
 Json = dict[str, Any]
 _FLOWS = {"grid": topics.GRID, "solar": topics.SOLAR, "battery": topics.BATTERY}
+# A card is a key, so only enough of it is shown to tell two apart.
+_SHOWN_OF_TAG = 4
+_GUESSED_TO = 5 * MINUTE
+
+
+class Accounts(Protocol):
+    savings: Savings
+
+    async def this_month(self) -> MonthRecord | None: ...
+
+    async def history(self, query: Callable[[History], T]) -> T: ...
 
 
 @dataclass
 class View:
     core: Core
-    savings: Savings
-    # The newest message that the gateway has taken or sent on each topic.
-    latest: dict[Topic, Message]
+    accounts: Accounts
+    recorder: Recorder
     # Of the parts outside the core, which keep them up to date.
     other_alerts: list[dict[str, str]]
     _priced: tuple[Plan, Floats] | None = None
-    _saved: tuple[float, float] | None = None
 
-    def state(self, now: Now) -> Json:
+    async def state(self, now: Now, link: Link | None = None) -> Json:
+        """A driver's link is shown its own car, and nothing of the rest of the site."""
+        month = None if link else await self.accounts.this_month()
         core, site = self.core, self.core.site
-        if self._saved is None or now.mono - self._saved[0] >= MINUTE:
-            self._saved = now.mono, self.savings.this_month(now.utc)
-        stays = reports.stays(core, now)
-        has_prices = bool(site.tariff.energy or site.tariff.market)
-        slot = Steps.covering(now.utc, now.utc, site.slot_seconds)
-        return {
+        stays, slot = reports.stays(core, now), Steps.covering(now.utc, now.utc, site.slot_seconds)
+        per_kwh = self.accounts.savings.prices(slot)[0] if site.tariff.prices_energy else None
+        state: Json = {
             "time": stamp(now.utc),
             "site": site.name,
             "timezone": site.general.timezone,
             "currency": site.tariff.currency,
-            "strategy": core.plan.made_by or site.strategy.name,
-            "per_kwh": self.savings.prices(slot)[0] if has_prices else None,
-            "saved_this_month": self._saved[1] if has_prices or site.tariff.demand else None,
-            "power_kw": self._flows(now),
+            "per_kwh": per_kwh,
             "chargers": [
-                self._charger(bay, now) | {"stay": stays.get(name)}
+                self._charger(bay, stays.get(name), now)
                 for name, bay in core.bays.items()
+                if link is None or self.is_open_to(link, bay)
             ],
-            "batteries": [
-                {"id": b.id, "soc": core.batteries.soc.get(b.id)}
-                | self._command(Topic(topics.BATTERY_SETPOINT, b.id))
-                for b in site.batteries
-            ],
+        }
+        if link:
+            return state | {"link": {"kind": link.kind, "name": link.name}}
+        has_bill = site.tariff.prices_energy or bool(site.tariff.demand)
+        market_per_kwh = core.market.in_force(now.utc)
+        verdict = (
+            None if market_per_kwh is None else core.market.adjuster.predict_one(market_per_kwh)
+        )
+        limit_kw = min(site.general.import_limit_kw or inf, core.events.import_limit_kw(now.utc))
+        return state | {
+            "strategy": core.plan.made_by or site.strategy.name,
+            "verdict": verdict,
+            "saved_this_month": (month.saving if month else 0.0) if has_bill else None,
+            "bill_this_month": month.bill if month and has_bill else None,
+            "peak_this_month_kw": month and month.peak_kw,
+            "import_limit_kw": None if limit_kw == inf else limit_kw,
+            "power_kw": self._flows(now),
+            "vehicles": list(core.vehicles.by_name),
+            "batteries": [self._battery(battery) for battery in site.batteries],
             "alerts": reduce(or_, self.other_alerts, reports.alerts(core, now)),
             "devices": self._devices(now),
+            "has_password": site.web.has_password,
         }
+
+    def is_open_to(self, link: Link, bay: Bay) -> bool:
+        """With the plug out a request is for the next car, which may be anyone's."""
+        if link.kind == "charger":
+            return bay.charger.id == link.name
+        return bay.stay is not None and bay.stay.unplugged is None and bay.stay.vehicle == link.name
 
     def outlook(self, now: Now) -> Json:
         """From six hours ago to a day ahead."""
         core, site = self.core, self.core.site
         steps = Steps.covering(now.utc - 6 * HOUR, now.utc + DAY, site.step_seconds)
-        market, prices = core.market.as_billed(steps), self.savings.prices(steps)
+        market, prices = core.market.as_billed(steps), self.accounts.savings.prices(steps)
+        rates = Rates(site)
+        factor = rates.with_tax * rates.market_factor
         planned = {"cars_kw": np.zeros(steps.count), "battery_kw": np.zeros(steps.count)}
         first = steps.index(core.plan.steps.start)
         for total, tracks in zip(
@@ -76,16 +114,17 @@ class View:
                 total[first : first + len(track.power_kw)] += track.power_kw[: steps.count - first]
         series = planned | {
             "per_kwh": prices,
-            "low": prices - market.mean + market.low,
-            "high": prices - market.mean + market.high,
+            "low": prices + factor * (market.low - market.mean),
+            "high": prices + factor * (market.high - market.mean),
         }
         head = {"time": stamp(now.utc), "start": stamp(steps.start), "minutes": steps.seconds / 60}
         return head | {name: values.round(4).tolist() for name, values in series.items()}
 
-    def _charger(self, bay: Bay, now: Now) -> Json:
+    def _charger(self, bay: Bay, stay: StayStatus | None, now: Now) -> Json:
         name, device = bay.charger.id, self.core.limiter.devices[bay.charger.id]
-        watch, waiting = self.core.cars.watches.get(name), bay.record.waiting
+        watch, waiting = self.core.cars.watches.get(name), bay.waiting(now)
         wishes = bay.stay.wishes if bay.stay else waiting
+        tag = (bay.stay and bay.stay.tag) or ""
         ready, to_pay = self._prospect(bay, now.utc)
         waker, is_silent = self.core.cars.wakers.get(name), device.is_silent(now.mono)
         return {
@@ -101,29 +140,58 @@ class View:
             "energy_kwh": wishes and wishes.energy_kwh,
             "target_soc": wishes and wishes.target_soc,
             "ready": ready and stamp(ready),
-            "cost": self.savings.stay_cost(name) + to_pay if bay.stay else None,
-        } | self._command(Topic(topics.CHARGER_SETPOINT, name))
+            "cost": self.accounts.savings.stay_cost(name) + to_pay if bay.stay else None,
+            "reason": self._latest(Topic(topics.CHARGER_SETPOINT, name), "reason"),
+            "stay": stay,
+            "vehicle": bay.stay.vehicle if bay.stay else waiting and waiting.vehicle,
+            "is_vehicle_chosen": bool(wishes and wishes.vehicle),
+            "tag_ending": tag[-min(_SHOWN_OF_TAG, len(tag) // 2) :] if len(tag) > 1 else None,
+            "soc_at_departure": _soc_at_departure(bay, stay),
+            "usual_departure": _usual_departure(bay),
+            "is_learning": bay.has_learned_routine,
+            "fault": bay.fault,
+            "takes_commands": bay.charger.driver == "ocpp",
+        }
+
+    def _battery(self, battery: Battery) -> Json:
+        batteries, setpoint = self.core.batteries, Topic(topics.BATTERY_SETPOINT, battery.id)
+        is_steered = self.core.limiter.devices[battery.id].level is not None
+        return {
+            "id": battery.id,
+            "soc": batteries.soc.get(battery.id),
+            "reason": self._latest(setpoint, "reason"),
+            "mode": self._latest(setpoint, "mode") if is_steered else None,
+            "setpoint_kw": self._latest(setpoint, "power_kw") if is_steered else None,
+            "reserve_soc": batteries.reserve_soc(battery.id),
+            "max_soc": battery.max_soc,
+            "keeps_reserve": battery.control != "read_only" and battery.chemistry != "flow",
+        }
 
     def _prospect(self, bay: Bay, utc: float) -> tuple[float | None, float]:
         """When the car will have what it wants, and what the rest of that will cost."""
-        plan, remaining = self.core.plan, bay.remaining_kwh()
+        plan, guess = self.core.plan, bay.guess
+        remaining = bay.remaining_kwh() or (guess and guess.kwh)
         track = self.core.prospects.get(bay.charger.id)
         if not (remaining and track and bay.stay) or bay.stay.wishes.mode == "off":
             return None, 0.0
         if self._priced is None or self._priced[0] is not plan:
-            self._priced = plan, self.savings.prices(plan.steps)
+            self._priced = plan, self.accounts.savings.prices(plan.steps)
         count = len(track.power_kw)
         hours = plan.steps.hours_between(utc, plan.steps.end)[:count]
         so_far = np.minimum(np.cumsum(track.power_kw * hours), remaining)
         cost = float(np.diff(so_far, prepend=0) @ self._priced[1][:count])
         last = int(np.argmax(so_far >= so_far[-1] - 1e-6))
         ready = plan.steps.start + (last + 1) * plan.steps.seconds + bay.uptake.tail_delay_seconds
-        if track.shortfall_kwh > 0 and so_far[-1]:
-            ready += track.shortfall_kwh / bay.max_kw * HOUR
+        # What the plan leaves out follows at full power.
+        unplanned_kwh = max(track.shortfall_kwh, 0) + (remaining - guess.kwh if guess else 0)
+        ready += unplanned_kwh / bay.max_kw * HOUR
+        if unplanned_kwh > 0:
+            cost += unplanned_kwh * float(self._priced[1][last])
         return (ready if so_far[-1] else None), cost
 
-    def _command(self, topic: Topic) -> Json:
-        return {"reason": getattr(self.latest.get(topic), "reason", None)}
+    def _latest(self, topic: Topic, field: str) -> Any:
+        """Of the newest message that the gateway has taken or sent on a topic."""
+        return getattr(self.recorder.latest.get(topic), field, None)
 
     def _flows(self, now: Now) -> dict[str, float | None]:
         """What the site has no meter for is left out; what is silent is null."""
@@ -151,7 +219,21 @@ class View:
                 "id": topic.id,
                 "kind": topic.kind.removeprefix("telemetry/"),
                 "is_silent": topic in silent,
-                "last_heard": getattr(self.latest.get(topic), "time", None),
+                "last_heard": self._latest(topic, "time"),
             }
             for topic in known
         ]
+
+
+def _soc_at_departure(bay: Bay, status: StayStatus | None) -> float | None:
+    if not (status and status.departure and bay.stay and bay.stay.soc is not None):
+        return None
+    since_soc_kwh = bay.stay.delivered_kwh - bay.stay.delivered_at_soc_kwh
+    to_come_kwh = bay.planned_kwh() - status.shortfall_kwh
+    return min(bay.stay.soc + (since_soc_kwh + to_come_kwh) / bay.kwh_per_soc, 1)
+
+
+def _usual_departure(bay: Bay) -> datetime | None:
+    if bay.guess is None or bay.stay is None or bay.stay.wishes.departure:
+        return None
+    return stamp(round(bay.guess.spread.departure(0.5) / _GUESSED_TO) * _GUESSED_TO)

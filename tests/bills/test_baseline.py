@@ -75,7 +75,7 @@ def savings_of(strategy, minutes, takes_amps=32):
         kwh += amps / 4 * 15 / HOUR
         bench.wait(15)
         if tick % 4 == 3:
-            history.append(savings.this_month(bench.now.utc))
+            history.append(savings.month_seen(bench.now.utc).record().saving)
     return np.array(history)
 
 
@@ -102,7 +102,7 @@ def test_a_battery_that_only_does_what_it_would_by_itself_saves_nothing():
         soc += power_kw / 600
         bench.wait(60)
     restored.restore(savings.state())
-    assert restored.this_month(bench.now.utc) == pytest.approx(0, abs=0.005)
+    assert restored.month_seen(bench.now.utc).record().saving == pytest.approx(0, abs=0.005)
 
 
 def test_a_backtest_gives_all_of_tomorrows_prices_at_the_set_time():

@@ -3,6 +3,8 @@
 from math import copysign, inf
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from edge.controllers.limiting.battery_check import BatteryCheck
 from edge.controllers.limiting.flow import FlowRules, Phase
 from edge.controllers.limiting.limiter import Limiter
@@ -53,6 +55,7 @@ class Batteries:
         self.flow_rules = {b.id: FlowRules(b) for b in site.batteries if b.chemistry == "flow"}
         self._switches = {b.id: ModeSwitch(b) for b in site.batteries if b.control == "modes"}
         self._batteries = {battery.id: battery for battery in site.batteries}
+        self._as_in_site_file = dict(self._batteries)
         limit_kw = site.general.export_limit_kw
         self._export_limit_kw = inf if limit_kw is None else limit_kw
         self._limiter = limiter
@@ -67,6 +70,18 @@ class Batteries:
         self._limiter.hear_battery(self._batteries[name], reading, taken)
         self.soc[name] = reading.soc
         self.checks[name].observe(reading.soc, taken)
+
+    def reserve_soc(self, name: str) -> float:
+        return self._batteries[name].reserve_soc
+
+    def set_reserve(self, name: str, soc: float | None) -> None:
+        battery = self._as_in_site_file[name]
+        battery = self._batteries[name] = (
+            battery if soc is None else replace(battery, reserve_soc=soc)
+        )
+        self.checks[name].battery = battery
+        if name in self._switches:
+            self._switches[name].battery = battery
 
     def alerts(self) -> dict[str, str]:
         return {

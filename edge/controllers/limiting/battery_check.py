@@ -16,7 +16,7 @@ _NEARLY_FULL, _NEARLY_EMPTY = 0.85, 0.1
 
 class BatteryCheck:
     def __init__(self, battery: Battery, device: ControlledDevice) -> None:
-        self._battery, self._device = battery, device
+        self.battery, self._device = battery, device
         # Of its newest setpoint.
         self.mode: BatteryMode | None = None
         self.disobeys = False
@@ -27,12 +27,12 @@ class BatteryCheck:
         device, is_own = self._device, self.mode == "self_consume"
         miss_kw, level = abs(device.miss()), device.level or 0
         is_tapering = (soc > _NEARLY_FULL and 0 <= device.drawn < level) or (
-            soc < self._battery.floor_soc + _NEARLY_EMPTY and level < device.drawn <= 0
+            soc < self.battery.floor_soc + _NEARLY_EMPTY and level < device.drawn <= 0
         )
         # One that holds the meter at zero knows better than we do what that takes.
         is_excused = is_tapering or (is_own and abs(self._grid_kw) < _MISS_KW)
         is_missed = miss_kw > max(_MISS_KW, _MISS_SHARE * abs(level)) and not is_excused
-        if self._battery.control == "modes":
+        if self.battery.control == "modes":
             is_missed, is_own = self._is_in_another_mode(soc), True
         self._missing_since = min(self._missing_since, taken) if is_missed else inf
         self.disobeys = taken - self._missing_since >= _LASTING_SECONDS
@@ -51,4 +51,4 @@ class BatteryCheck:
 
     def gives_way(self, mono: float) -> bool:
         """Under its own control: unless it has gone on charging while the site imports."""
-        return self._battery.holds_meter and mono - self._buying_since < _LASTING_SECONDS
+        return self.battery.holds_meter and mono - self._buying_since < _LASTING_SECONDS

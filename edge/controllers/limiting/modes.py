@@ -31,7 +31,7 @@ class Conditions(NamedTuple):
 
 class ModeSwitch:
     def __init__(self, battery: Battery) -> None:
-        self._battery = battery
+        self.battery = battery
         self._mode: BatteryMode = "self_consume"
         self._switched = -inf
         self._window: Window | None = None
@@ -54,14 +54,14 @@ class ModeSwitch:
 
     def _nearest(self, window: Window, rest_kw: float) -> BatteryMode:
         """Rounded once for each plan. The next one makes up for the difference."""
-        battery = self._battery
+        battery = self.battery
         if window.low_kw > (max(-rest_kw, 0) + battery.max_charge_kw) / 2:
             return "power"
         covered_kw = min(max(rest_kw, 0), battery.max_discharge_kw)
         return "self_consume" if window.low_kw < -covered_kw / 2 else "hold"
 
     def _permitted(self, window: Window, planned_kw: float, conditions: Conditions) -> BatteryMode:
-        battery, (soc, rest_kw, cars_kw, limit_kw, peak_kw, spare_kw) = self._battery, conditions
+        battery, (soc, rest_kw, cars_kw, limit_kw, peak_kw, spare_kw) = self.battery, conditions
         ceiling_kw = min(limit_kw, peak_kw)
         if self._planned == "power" and battery.may_charge_from_grid:
             has_room = min(ceiling_kw - rest_kw, spare_kw) >= battery.max_charge_kw

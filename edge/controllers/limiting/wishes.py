@@ -32,6 +32,8 @@ def plain_wish(bay: Bay, need: float, utc: float) -> Wish | None:
     wishes, most = stay.wishes, bay.charger.max_amps
     if wishes.mode == "off":
         return Wish(0, "switched off", firm=True)
+    if bay.is_under_least_charge and bay.remaining_kwh() != 0 and not bay.uptake.is_done:
+        return Wish(most, "charging at once to its least charge", 1, firm=True, is_exempt=True)
     if bay.guess and not bay.guess.is_promised and not bay.uptake.is_done:
         return None
     if bay.remaining_kwh() == 0:

@@ -85,7 +85,8 @@ class Storage:
 
 def _occasion_of(situation: Situation) -> object:
     period = situation.now // min(_STANDING_STEPS * situation.steps.seconds, HOUR)
-    return period, situation.events, situation.prices.end
+    reserves = [battery.reserve_soc for battery, _ in situation.batteries]
+    return period, situation.events, situation.prices.end, reserves
 
 
 def _usual_car_kw(past: Past) -> float:

@@ -4,9 +4,17 @@ from datetime import tzinfo
 
 from edge.controllers.limiting.device import DRAWING_AMPS
 from edge.controllers.state.stays import MET_KWH, BayRecord, Guess, Stay, Uptake, Wishes
-from edge.errors import Refusal
+from edge.controllers.state.vehicles import Vehicles
+from edge.errors import Refusal, suggest
 from edge.messages import FARTHEST_DEPARTURE_SECONDS, CarReading, ChargerReading, Request
-from edge.site.devices import CAR_STALE_SECONDS, DEVICE_STALE_SECONDS, Charger
+from edge.site.devices import (
+    CAR_STALE_SECONDS,
+    DEVICE_STALE_SECONDS,
+    Charger,
+    Routine,
+    Vehicle,
+    next_trip,
+)
 from edge.timeline import HOUR, MINUTE, Now
 
 # A measured voltage within this share of the last one is the same.
@@ -18,7 +26,7 @@ ASSUMED_SOC = 0.25
 class Bay:
     """One charger's side of things: the present stay, and wishes that wait for the next."""
 
-    def __init__(self, charger: Charger, zone: tzinfo) -> None:
+    def __init__(self, charger: Charger, zone: tzinfo, vehicles: Vehicles) -> None:
         self.charger = charger
         self.record = BayRecord()
         self.uptake = Uptake()
@@ -29,7 +37,7 @@ class Bay:
         # As last measured while a car drew.
         self.volts = charger.volts
         self.fault: str | None = None
-        self._zone = zone
+        self._zone, self._vehicles = zone, vehicles
         # When the stay's counter was last read.
         self._counted: float | None = None
         self._car: tuple[CarReading, float] | None = None
@@ -42,7 +50,31 @@ class Bay:
 
     @property
     def has_learned_routine(self) -> bool:
-        return self.charger.routine == "learned"
+        return self.routine_of(self.record.stay) == "learned"
+
+    @property
+    def vehicle(self) -> Vehicle | None:
+        """The one that is here, if the site file has it."""
+        stay = self.record.stay
+        return self._vehicles.by_name.get(stay.vehicle) if stay and stay.vehicle else None
+
+    @property
+    def kwh_per_soc(self) -> float:
+        """At the plug, from empty to full."""
+        capacity_kwh = vehicle.capacity_kwh if (vehicle := self.vehicle) else None
+        return (capacity_kwh or self.charger.car_capacity_kwh) / self.charger.car_efficiency
+
+    @property
+    def is_under_least_charge(self) -> bool:
+        if (vehicle := self.vehicle) is None or (stay := self.record.stay) is None:
+            return False
+        if stay.soc is not None and vehicle.min_soc:
+            return self._kwh_to(stay, vehicle.min_soc) > MET_KWH
+        return stay.delivered_kwh < vehicle.min_kwh - MET_KWH
+
+    def routine_of(self, stay: Stay | None) -> Routine:
+        vehicle = self._vehicles.by_name.get(stay.vehicle) if stay and stay.vehicle else None
+        return self._vehicles.routine(self.charger, vehicle)
 
     @property
     def is_on_one_phase(self) -> bool:
@@ -88,8 +120,7 @@ class Bay:
 
     def _kwh_to(self, stay: Stay, soc: float) -> float:
         to_go = soc - (ASSUMED_SOC if stay.soc is None else stay.soc)
-        at_plug_kwh = to_go * self.charger.car_capacity_kwh / self.charger.car_efficiency
-        return at_plug_kwh - (stay.delivered_kwh - stay.delivered_at_soc_kwh)
+        return to_go * self.kwh_per_soc - (stay.delivered_kwh - stay.delivered_at_soc_kwh)
 
     def request(self, request: Request, now: Now) -> None:
         if request == self.record.last_request:
@@ -103,6 +134,8 @@ class Bay:
             raise Refusal("out of date", "its departure has passed")
         elif request.departure.timestamp() > now.utc + FARTHEST_DEPARTURE_SECONDS:
             raise Refusal("malformed", "its departure is over a year away")
+        if (name := request.vehicle) and name not in (known := self._vehicles.by_name):
+            raise Refusal("malformed", f'there is no vehicle "{name}"; {suggest(name, known)}')
         self.record.last_request = request
         # A sender whose clock is fast must not shut out the next; and some give whole seconds.
         self.record.last_request_taken = min(request.time.timestamp(), now.utc) // 1
@@ -111,12 +144,14 @@ class Bay:
             self._end(self.stay)
         if self.stay:
             self.stay.amend(request)
+            self._identify(self.stay, now)
         else:
-            self.record.waiting = self._waiting(now) or Wishes(self.charger.mode)
+            self.record.waiting = self.waiting(now) or Wishes(self.charger.mode)
             self.record.waiting.merge(request)
         self.revision += 1
 
     def observe(self, reading: ChargerReading, now: Now, knows_date: bool) -> None:
+        was_under = self.is_under_least_charge
         self.fault = reading.fault
         if self.stay and self._left_unseen(self.stay, now):
             self._end(self.stay)
@@ -135,8 +170,10 @@ class Bay:
             self._begin(reading, now)
         if self.stay and reading.plugged:
             self._note(self.stay, reading, now)
+            self._identify(self.stay, now)
             if self.stay.awaits_routine and knows_date:
                 self._apply_routine(self.stay, now)
+        self.revision += was_under != self.is_under_least_charge
         self._heard = now.mono
 
     def end_if_gone(self, now: Now, is_reported: bool = False) -> None:
@@ -154,12 +191,27 @@ class Bay:
         if stay is None or not reading.soc or reading.soc == stay.soc:
             return False
         stay.soc, stay.delivered_at_soc_kwh = reading.soc, stay.delivered_kwh
-        stay.vehicle = reading.vehicle or stay.vehicle
+        stay.reported_vehicle = reading.vehicle or stay.reported_vehicle
+        self._identify(stay, now)
         return True
+
+    def follow_routine(self, now: Now) -> None:
+        """Again whenever the routine or the vehicle changes."""
+        if (stay := self.stay) and not stay.awaits_routine:
+            trip = next_trip(self.routine_of(stay), now.utc, self._zone)
+            stay.wishes.follow(*(trip or (None, None)))
+            self.revision += 1
+
+    def _identify(self, stay: Stay, now: Now) -> None:
+        if (name := self._vehicles.name_at(self.charger, stay)) != stay.vehicle:
+            before, stay.vehicle = self.routine_of(stay), name
+            self.revision += 1
+            if self.routine_of(stay) != before:
+                self.follow_routine(now)
 
     def _replug(self, stay: Stay, reading: ChargerReading, now: Now) -> None:
         self.end_if_gone(now)
-        if self.stay and reading.vehicle and stay.vehicle and reading.vehicle != stay.vehicle:
+        if self.stay and reading.vehicle and stay.reported_vehicle not in (None, reading.vehicle):
             self._end(stay)
         stay.unplugged = None
         self.revision += 1
@@ -176,12 +228,13 @@ class Bay:
             and stay.last_seen < departure < now.utc - 2 * HOUR
         )
 
-    def _waiting(self, now: Now) -> Wishes | None:
+    def waiting(self, now: Now) -> Wishes | None:
+        """What has been asked for the next car. It lapses with its departure."""
         waiting = self.record.waiting
         return None if waiting and (waiting.departure or now.utc + 1) <= now.utc else waiting
 
     def _begin(self, reading: ChargerReading, now: Now) -> None:
-        wishes = self._waiting(now) or Wishes(self.charger.mode)
+        wishes = self.waiting(now) or Wishes(self.charger.mode)
         phases = tuple(range(self.charger.phases))
         self.record.stay = Stay(self.charger.id, now.utc, now.utc, wishes, phases)
         self.record.stay.counter_kwh = reading.energy_kwh
@@ -191,14 +244,8 @@ class Bay:
         self.revision += 1
 
     def _apply_routine(self, stay: Stay, now: Now) -> None:
-        wishes = stay.wishes
-        if routine := self.charger.next_trip(now.utc, self._zone):
-            departure, trip = routine
-            wishes.departure = wishes.departure or departure
-            if wishes.energy_kwh is None and wishes.target_soc is None:
-                wishes.energy_kwh, wishes.target_soc = trip.energy_kwh, trip.target_soc
         stay.awaits_routine, stay.arrival = False, now.utc
-        self.revision += 1
+        self.follow_routine(now)
 
     def _end(self, stay: Stay) -> None:
         if stay.has_drawn:
@@ -228,7 +275,7 @@ class Bay:
         stay.counter_kwh, stay.uncounted_kwh = reading.energy_kwh, 0.0
 
     def _note(self, stay: Stay, reading: ChargerReading, now: Now) -> None:
-        stay.last_seen, stay.vehicle = now.utc, reading.vehicle or stay.vehicle
+        stay.last_seen, stay.reported_vehicle = now.utc, reading.vehicle or stay.reported_vehicle
         stay.tag = reading.tag or stay.tag
         stay.power_kw = min(max(reading.power_kw, 0), 1.2 * self.charger.max_kw)
         # Sources that have lost the car report 0, or repeat its last value.

@@ -19,7 +19,9 @@ from edge.controllers.state.intake import Intake
 from edge.controllers.state.learning import Learning
 from edge.controllers.state.market import MarketWatch
 from edge.controllers.state.routines import LearnedRoutines, arrival_of, due
+from edge.controllers.state.settings import Settings
 from edge.controllers.state.stays import Stay
+from edge.controllers.state.vehicles import Vehicles
 from edge.errors import Refusal
 from edge.learners.habits import Arrival
 from edge.messages import (
@@ -34,6 +36,7 @@ from edge.messages import (
     Request,
     Reset,
 )
+from edge.site.devices import Charger, Trip, Vehicle
 from edge.site.model import Site
 from edge.timeline import HOUR, Now
 from edge.topics import Topic
@@ -45,7 +48,11 @@ class SiteState:
         self.site = site
         self.started = now
         self.not_before = not_before
-        self.bays = {charger.id: Bay(charger, site.zone) for charger in site.chargers}
+        self.settings = Settings()
+        self.vehicles = Vehicles(site, self.settings)
+        self.bays = {
+            charger.id: Bay(charger, site.zone, self.vehicles) for charger in site.chargers
+        }
         self.cars = Cars(site)
         self.routines = LearnedRoutines(site)
         self.intake = Intake(site)
@@ -127,6 +134,31 @@ class SiteState:
                     self.routines.forget()
         return False
 
+    def set_routine(
+        self, owner: Charger | Vehicle, trips: tuple[Trip, ...] | None, now: Now
+    ) -> None:
+        """None goes back to the site file's. It applies at once to a car that is plugged in."""
+        before = {name: bay.routine_of(bay.stay) for name, bay in self.bays.items()}
+        routines = self.settings.routines_of(owner)
+        routines.pop(owner.name, None)
+        if trips is not None:
+            routines[owner.name] = trips
+        for name, bay in self.bays.items():
+            if bay.routine_of(bay.stay) != before[name]:
+                bay.follow_routine(now)
+                self.routines.update(bay, now.utc)
+                self.prompted.add(name)
+        self.has_news = self.has_command = True
+
+    def set_reserve(self, battery: str, soc: float | None) -> None:
+        """None goes back to the site file's. Raises ValueError for one that it cannot keep."""
+        self.batteries.set_reserve(battery, soc)
+        reserves = self.settings.reserve_socs
+        reserves.pop(battery, None)
+        if soc is not None:
+            reserves[battery] = soc
+        self.has_news = self.has_command = True
+
     def as_past(self, stay: Stay) -> PastStay:
         """So far, and with the most that the car was seen to take of a full offer."""
         charger, watch = self.bays[stay.charger].charger, self.cars.watches.get(stay.charger)
@@ -135,14 +167,15 @@ class SiteState:
             amps = min(watch.own_limit_amps or amps * (watch.pilot_share or 1), amps)
         max_kw = amps * self.bays[stay.charger].volts * len(stay.phases) / 1000
         past = PastStay(stay.arrival, stay.last_seen, stay.delivered_kwh, max_kw, charger.id)
-        is_learned = self.bays[stay.charger].has_learned_routine
+        is_learned = self.bays[stay.charger].routine_of(stay) == "learned"
         return past._replace(due=due(arrival_of(stay), past)) if is_learned else past
 
     def recall(self, arrival: Arrival, departure: float, kwh: float) -> None:
         """Learn from a stay in a record, as if it had just ended."""
         bay = self.bays[arrival.charger]
         past = PastStay(arrival.time, departure, kwh, bay.charger.max_kw, arrival.charger)
-        is_learned = bay.has_learned_routine
+        vehicle = self.vehicles.by_name.get(arrival.vehicle or "")
+        is_learned = self.vehicles.routine(bay.charger, vehicle) == "learned"
         self.past_stays.append(past._replace(due=due(arrival, past)) if is_learned else past)
         if self.routines.is_used:
             self.routines.habits.learn_one(arrival, departure, kwh)

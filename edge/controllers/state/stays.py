@@ -5,7 +5,8 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from edge.learners.habits import Spread
-from edge.messages import Mode, Product, Quote, Request
+from edge.messages import Clearable, Mode, Product, Quote, Request
+from edge.site.devices import Trip
 
 MET_KWH = 1e-3
 
@@ -18,14 +19,35 @@ class Wishes(Struct):
     energy_kwh: float | None = None
     target_soc: float | None = None
     product: Product | None = None
+    vehicle: str | None = None
+    # Those of the departure and the amount that a routine gave, and that the driver took back.
+    from_routine: frozenset[Clearable] = frozenset()
+    cleared: frozenset[Clearable] = frozenset()
 
     def merge(self, request: Request) -> None:
         self.mode = "smart" if request.product else request.mode or self.mode
         self.product = (request.product or self.product) if self.mode == "smart" else None
-        if request.departure:
-            self.departure = request.departure.timestamp()
-        if request.energy_kwh is not None or request.target_soc is not None:
-            self.energy_kwh, self.target_soc = request.energy_kwh, request.target_soc
+        self.vehicle = request.vehicle or (None if "vehicle" in request.clear else self.vehicle)
+        self.cleared |= frozenset(request.clear)
+        if request.departure or "departure" in request.clear:
+            self.departure = request.departure.timestamp() if request.departure else None
+            self.from_routine -= {"departure"}
+        amount = request.energy_kwh, request.target_soc
+        if amount != (None, None) or "amount" in request.clear:
+            self.energy_kwh, self.target_soc = amount
+            self.from_routine -= {"amount"}
+
+    def follow(self, departure: float | None, trip: Trip | None) -> None:
+        """A routine fills in what the driver has not said, and replaces what another gave."""
+        if self._is_open("departure", self.departure is None):
+            self.departure, self.from_routine = departure, self.from_routine | {"departure"}
+        if self._is_open("amount", self.energy_kwh is None and self.target_soc is None):
+            self.energy_kwh = trip.energy_kwh if trip else None
+            self.target_soc = trip.target_soc if trip else None
+            self.from_routine |= {"amount"}
+
+    def _is_open(self, part: Clearable, is_empty: bool) -> bool:
+        return part in self.from_routine or (is_empty and part not in self.cleared)
 
 
 class Stay(Struct):
@@ -51,7 +73,16 @@ class Stay(Struct):
     unplugged: float | None = None
     # Whether the car has yet to show what it takes.
     is_on_trial: bool = False
+    # The first release kept the name from telemetry in `vehicle`.
+    is_from_before_vehicles: bool = True
     tag: str | None = None
+    # What it calls itself in telemetry. `vehicle` is the site's name for it.
+    reported_vehicle: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.reported_vehicle is None and self.is_from_before_vehicles:
+            self.reported_vehicle = self.vehicle
+        self.is_from_before_vehicles = False
 
     @property
     def has_reached_target(self) -> bool:

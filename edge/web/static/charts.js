@@ -1,4 +1,4 @@
-// The price and the plan, drawn as SVG on one time axis.
+// The price and the plan on one time axis, and the months' energy, drawn as SVG.
 
 const MARGIN = { left: 46, right: 6, top: 8, bottom: 20 };
 
@@ -31,31 +31,54 @@ export function drawPlan(svg, outlook, format) {
   svg.setAttribute("aria-label", `Planned power. The cars get ${format.kwh(kwh)} in the next day.`);
 }
 
-function frame(svg, outlook, format, least, most, unit = "") {
+export function drawMonths(svg, all, chosen, format, choose) {
+  const most = Math.floor(svg.getBoundingClientRect().width / 48);
+  const newest = Math.max(all.findIndex(({ cars }) => cars.name === chosen) - most + 1, 0);
+  const months = all.slice(newest, newest + most).map(({ cars }) => cars).reverse();
+  const { add, x, y, height } = axes(svg, Math.max(months.length, 6), 0, Math.max(1, ...months.map((month) => month.energy_kwh)), " kWh", format);
+  months.forEach(({ name, energy_kwh: kwh, solar_share }, n) => {
+    const bar = (from, to, kind) => add("rect", { class: kind, x: x(n + 0.15), width: x(0.7) - x(0), y: y(to), height: y(from) - y(to) });
+    const bought = kwh * (1 - solar_share);
+    const parts = [bar(0, bought, "cars"), bar(bought, kwh, "sun"), add("text", { x: x(n + 0.5), y: height - 4, "text-anchor": "middle" }, format.month(name, "short"))];
+    for (const part of parts) {
+      part.classList.add("month", name === chosen ? "chosen" : "other");
+      part.addEventListener("click", () => choose(name));
+    }
+  });
+  svg.setAttribute("aria-label", `Energy charged. ${months.map(({ name, energy_kwh }) => `${format.month(name)}: ${format.kwh(energy_kwh)}.`).join(" ")}`);
+}
+
+function axes(svg, count, least, most, unit, format) {
   const { width, height } = svg.getBoundingClientRect();
-  const count = outlook.per_kwh.length;
-  const timeOf = (step) => Date.parse(outlook.start) + step * outlook.minutes * 60_000;
   const tick = niceStep((most - least || 1) / 4);
   const [bottom, top] = [Math.floor(least / tick), Math.ceil(most / tick) || 1].map((n) => n * tick);
-  const x = (step) => MARGIN.left + (step / count) * (width - MARGIN.left - MARGIN.right);
+  const label = (value) => format.number(value, Math.max(-Math.floor(Math.log10(tick) + 1e-9), 0));
+  const left = Math.max(MARGIN.left, 7.5 * (label(top) + unit).length);
+  const x = (step) => left + (step / count) * (width - left - MARGIN.right);
   const y = (value) =>
     MARGIN.top + (1 - (Math.min(value, top) - bottom) / (top - bottom)) * (height - MARGIN.top - MARGIN.bottom);
   const add = (tag, attributes, text = "") => {
     const node = svg.appendChild(document.createElementNS("http://www.w3.org/2000/svg", tag));
     for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
-    node.textContent = text;
+    return Object.assign(node, { textContent: text });
   };
 
   svg.replaceChildren();
   for (let value = bottom; value < top + tick / 2; value += tick) {
-    const label = `${+value.toFixed(6)}${value > top - tick / 2 ? unit : ""}`;
     add("line", { class: "grid", x1: x(0), x2: x(count), y1: y(value), y2: y(value) });
-    add("text", { x: 0, y: y(value) + 4 }, label);
+    add("text", { x: 0, y: y(value) + 4 }, label(value) + (value > top - tick / 2 ? unit : ""));
   }
-  for (let step = 0; x(step) < width - 18; step++) {
-    const [hour, minute] = format.clock(timeOf(step)).match(/\d+/g).map(Number);
-    if (minute < outlook.minutes && hour % (width < 500 ? 6 : 3) === 0) {
-      add("text", { x: x(step), y: height - 4, "text-anchor": "middle" }, format.clock(timeOf(step)));
+  return { add, x, y, width, height, top, bottom };
+}
+
+function frame(svg, outlook, format, least, most, unit = "") {
+  const count = outlook.per_kwh.length;
+  const { add, x, y, width, height, top, bottom } = axes(svg, count, least, most, unit, format);
+  const timeOf = (step) => Date.parse(outlook.start) + step * outlook.minutes * 60_000;
+  for (let step = 0; step < count && x(step) < width - 26; step++) {
+    const [hour, minute] = format.wall(timeOf(step))[1].split(":").map(Number);
+    if (minute < outlook.minutes && hour % (width < 700 ? 6 : 3) === 0) {
+      add("text", { x: x(step), y: height - 4, "text-anchor": "middle" }, format.clock(timeOf(step)).replace(/:00(?=\s[AP]M)/i, ""));
     }
   }
   const present = (Date.parse(outlook.time) - timeOf(0)) / (outlook.minutes * 60_000);

@@ -6,8 +6,7 @@ from edge.errors import InputError
 from tests.support.bench import Bench
 from tests.support.live import running, until
 from tests.support.sites import CHEAP_NIGHTS, GRID, charger, make_site
-
-WEB = '[web]\nlisten = "127.0.0.1:0"\n'
+from tests.web.conftest import WEB
 
 
 @pytest.fixture
@@ -92,4 +91,4 @@ def test_the_months_saving_and_a_stays_cost_are_as_worked_out_by_hand():
     bench.run(13, lambda: savings.count(bench.now))
     restored.restore(savings.state())
     assert restored.stay_cost("garage") == pytest.approx(16 * 0.1, abs=0.02)
-    assert restored.this_month(bench.now.utc) == pytest.approx(16 * 0.2, abs=0.03)
+    assert restored.month_seen(bench.now.utc).record().saving == pytest.approx(16 * 0.2, abs=0.03)
