@@ -2,7 +2,7 @@
 
 import time
 
-from edge.controllers.fleet.admm import Agents, rounds
+from edge.controllers.strategies.fleet.admm import Agents, rounds
 from edge.studies.sparse.run import SHOWN_WEIGHT
 from edge.studies.sparse.town import generate
 

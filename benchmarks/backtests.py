@@ -6,7 +6,7 @@ from pathlib import Path
 from random import Random
 from tempfile import TemporaryDirectory
 
-from edge import generated
+from edge.simulation import generated
 from edge.timeline import DAY, HOUR
 from tests.support.live import TIDEWATT
 from tests.support.sites import (

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 from urllib.request import urlopen
 
 from benchmarks._peers import cpu_seconds, status_field
-from edge import generated
+from edge.simulation import generated
 from edge.storage.recorder import COMMIT_SECONDS
 from edge.timeline import DAY
 from tests.support.http import web_server

@@ -11,12 +11,13 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge import generated, topics
+from edge import topics
 from edge.controllers.core import Core
+from edge.controllers.optimisation.programme import Unsolved
 from edge.controllers.plan import Plan, Situation
-from edge.controllers.programme import Unsolved
-from edge.controllers.strategies.planner import Planner
+from edge.controllers.strategies.planner.strategy import Planner
 from edge.messages import BatteryReading, ChargerReading, MeterReading, Price, Request
+from edge.simulation import generated
 from edge.site.load import parse_site
 from edge.site.model import Site
 from edge.timeline import DAY, HOUR, Now, stamp

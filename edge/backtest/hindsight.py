@@ -9,9 +9,9 @@ from msgspec.structs import replace
 
 from edge.backtest.monthly_charges import Choices, MonthlyCharges
 from edge.backtest.scenario import Scenario
-from edge.controllers.equations import SiteEquations
+from edge.controllers.optimisation.equations import SiteEquations
+from edge.controllers.optimisation.programme import Solver
 from edge.controllers.plan import NOTHING_KW, Car, Plan, Situation, Track
-from edge.controllers.programme import Solver
 from edge.tariffs.bill import monthly_usage
 from edge.tariffs.demand import dearest_per_kw
 from edge.timeline import Floats, Mask, Steps

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
+from edge.common.series import bridged
 from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.files.samples import Samples
-from edge.series import bridged
 from edge.site.model import Site
 from edge.tariffs.demand import INTERVAL_NAMES
 from edge.tariffs.rates import Rates

@@ -10,8 +10,8 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from edge.backtest.scenario import Scenario
-from edge.controllers.equations import SiteEquations
-from edge.controllers.programme import Indices
+from edge.controllers.optimisation.equations import SiteEquations
+from edge.controllers.optimisation.programme import Indices
 from edge.tariffs.blocks import Blocks, convex_prices
 from edge.tariffs.demand import DemandWindow, demand_windows, ratchet_sources
 

@@ -14,9 +14,9 @@ from edge.backtest.products import Products, Witness
 from edge.backtest.replay import Row, replay
 from edge.backtest.routines import has_routine
 from edge.backtest.scenario import Scenario
-from edge.controllers.baseline import Operation
+from edge.controllers.accounting.baseline import Operation
 from edge.controllers.strategies import create_strategy
-from edge.threads import start_thread
+from edge.runtime.threads import start_thread
 from edge.timeline import stamp
 
 # Less than a cent is a solver's rounding error.

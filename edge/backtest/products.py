@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from edge.backtest.replay import Row
 from edge.backtest.scenario import Scenario
-from edge.controllers.aggregator.ledger import Ledger
 from edge.controllers.plan import Plan, Situation, Strategy, Terms
+from edge.controllers.strategies.aggregator.ledger import Ledger
 from edge.messages import ProductCosts, Quote
 
 _NOTABLE_KWH = 0.01

@@ -7,8 +7,8 @@ from edge.backtest.history import warm_up
 from edge.backtest.scenario import Scenario
 from edge.backtest.world import Messages, World
 from edge.controllers.core import Core
+from edge.controllers.optimisation.programme import Unsolved
 from edge.controllers.plan import Strategy
-from edge.controllers.programme import Unsolved
 from edge.errors import Refusal
 from edge.timeline import Now
 

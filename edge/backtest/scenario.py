@@ -11,13 +11,19 @@ import numpy as np
 
 from edge.backtest.markets import read_export_prices, read_prices
 from edge.backtest.routines import has_routine
-from edge.controllers.baseline import Conditions, Operation, by_itself, on_arrival_kw, operation_of
+from edge.common.series import bridged
+from edge.controllers.accounting.baseline import (
+    Conditions,
+    Operation,
+    by_itself,
+    on_arrival_kw,
+    operation_of,
+)
 from edge.controllers.plan import PastStay
 from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.files.samples import Samples
 from edge.files.sessions import Session
-from edge.series import bridged
 from edge.site.model import Site
 from edge.tariffs.bill import Bill
 from edge.tariffs.rates import Rates

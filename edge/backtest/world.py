@@ -12,10 +12,10 @@ from msgspec.structs import replace
 from edge import topics
 from edge.backtest.scenario import Scenario
 from edge.backtest.tails import Tail, tail_of
+from edge.common.series import held
 from edge.controllers.limiting.curtailment import inverter_key
 from edge.controllers.plan import Command
 from edge.controllers.state.intake import PRICE_HISTORY
-from edge.devices.simulated.flow_battery import FlowBattery, has_limits
 from edge.files.samples import Samples
 from edge.files.sessions import Session
 from edge.messages import (
@@ -28,7 +28,7 @@ from edge.messages import (
     Price,
     Request,
 )
-from edge.series import held
+from edge.simulation.flow_battery import FlowBattery, has_limits
 from edge.site.devices import Battery, Meter
 from edge.site.tariff import Market
 from edge.timeline import HOUR, MINUTE, Steps, stamp

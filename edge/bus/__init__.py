@@ -14,8 +14,8 @@ from edge import topics
 from edge.bus.connection import PATIENCE_SECONDS, Connection, Login
 from edge.bus.raw_topics import RawTopics
 from edge.errors import LinkError, Refusal
-from edge.logs import Throttle
 from edge.messages import Echo, Message
+from edge.runtime.logs import Throttle
 from edge.site.services import Mqtt
 from edge.timeline import stamp
 from edge.topics import Topic

@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 import aiomqtt
 from paho.mqtt.client import Client as Paho
 
+from edge.runtime.tls import client_context
 from edge.site.services import Mqtt
-from edge.tls import client_context
 
 PATIENCE_SECONDS = 5
 _KEEPALIVE_SECONDS = 15

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from paho.mqtt.client import topic_matches_sub
 
-from edge.logs import Throttle
+from edge.runtime.logs import Throttle
 
 log = logging.getLogger(__name__)
 

@@ -21,8 +21,8 @@ from edge.cli import (
     tails,
 )
 from edge.errors import InputError, LinkError
-from edge.logs import printable
-from edge.threads import leave
+from edge.runtime.logs import printable
+from edge.runtime.threads import leave
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (

@@ -22,9 +22,9 @@ from edge.cli.common import (
     writing,
 )
 from edge.cli.file_flags import FileFlags, print_accounts, with_file_flags
+from edge.common.units import money
 from edge.errors import InputError, suggest
-from edge.logs import printable
-from edge.units import money
+from edge.runtime.logs import printable
 
 if TYPE_CHECKING:
     from edge.backtest.outcome import Outcome, Run

@@ -12,7 +12,7 @@ import typer
 
 from edge.cli.common import SiteFile, print_notes
 from edge.errors import InputError
-from edge.logs import printable
+from edge.runtime.logs import printable
 
 if TYPE_CHECKING:
     from edge.site.model import Site

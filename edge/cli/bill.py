@@ -18,8 +18,8 @@ from edge.cli.common import (
     print_notes,
 )
 from edge.cli.file_flags import FileFlags, print_accounts, with_file_flags
-from edge.logs import printable
-from edge.units import money
+from edge.common.units import money
+from edge.runtime.logs import printable
 
 if TYPE_CHECKING:
     from edge.backtest.billing import Statement

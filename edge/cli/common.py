@@ -11,10 +11,10 @@ from zoneinfo import ZoneInfo
 import typer
 
 from edge.errors import InputError
-from edge.logs import printable
+from edge.runtime.logs import printable
 
 if TYPE_CHECKING:
-    from edge.parallel import Mapper
+    from edge.runtime.parallel import Mapper
 
 
 def _date(text: str) -> date:
@@ -82,7 +82,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
 @contextmanager
 def spreading(label: str, cluster: str | None) -> Iterator["Mapper"]:
-    from edge.parallel import workers
+    from edge.runtime.parallel import workers
 
     with progress_bar(label) as on_progress, workers(cluster, on_progress) as spread:
         yield spread

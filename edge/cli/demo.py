@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from edge import logs
 from edge.errors import InputError
+from edge.runtime import logs
 
 if TYPE_CHECKING:
     from edge.demo.ledger import Ledger

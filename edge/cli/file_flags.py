@@ -13,9 +13,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from edge.cli.common import zone_named
+from edge.common.units import KG_PER_KWH, KW, KWH, PER_KWH
 from edge.errors import InputError, suggest
-from edge.logs import printable
-from edge.units import KG_PER_KWH, KW, KWH, PER_KWH
+from edge.runtime.logs import printable
 
 if TYPE_CHECKING:
     from edge.files.reader import Reader

@@ -12,10 +12,10 @@ from typing import Annotated
 
 import typer
 
-from edge import logs
 from edge.cli.common import SiteFile, StrategyName
 from edge.errors import InputError
-from edge.threads import share_one_heap
+from edge.runtime import logs
+from edge.runtime.threads import share_one_heap
 
 log = logging.getLogger(__name__)
 
@@ -67,9 +67,9 @@ def run(
     ] = None,
 ) -> None:
     """Run the gateway until SIGTERM or Ctrl-C."""
-    from edge.clock import SystemClock
     from edge.gateway.lifecycle import run_devices, run_gateway
     from edge.gateway.supervisor import stop_on_signals
+    from edge.runtime.clock import SystemClock
     from edge.site.load import load_site
 
     async def serve() -> None:
@@ -91,9 +91,9 @@ def run(
 def simulate(path: SiteFile) -> None:
     """Play the site's devices that have no driver, as a separate MQTT client."""
     from edge.bus import Bus
-    from edge.clock import SystemClock
     from edge.gateway import broker, wiring
     from edge.gateway.supervisor import stop_on_signals
+    from edge.runtime.clock import SystemClock
     from edge.site.load import load_site
 
     async def serve() -> None:

@@ -28,8 +28,8 @@ def learn(
     ] = None,
 ) -> None:
     """Warm the learners from history files, or reset them. Stop the gateway first."""
-    from edge.clock import SystemClock
     from edge.gateway.teaching import teach
+    from edge.runtime.clock import SystemClock
     from edge.site.load import load_site
 
     given = {"price": prices, "solar": pv, "load": load, "charging": ev, "habits": sessions}

@@ -9,7 +9,7 @@ import typer
 
 from edge.cli.common import AsJson, SiteFile, print_json, writing
 from edge.errors import InputError
-from edge.logs import printable
+from edge.runtime.logs import printable
 
 if TYPE_CHECKING:
     from edge.storage.sessions import MonthTotals, Session, Statement, Totals

@@ -1,20 +1,23 @@
 """What a strategy is given, and what it gives back."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import date, timedelta
 from math import inf
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from edge.common.series import Series
 from edge.controllers.limiting.flow import Phase
 from edge.controllers.limits import Draw, Limit
 from edge.learners.forecaster import Outlook
 from edge.learners.habits import Spread
 from edge.messages import BatteryMode, Event, Mode, Product, Quote, SwitchedPhases, Verdict
-from edge.series import Series
 from edge.site.devices import Battery, Charger
+from edge.site.model import Site
 from edge.tariffs.peaks import PeaksSoFar
-from edge.timeline import HOUR, Floats, Steps
+from edge.timeline import HOUR, Floats, Steps, midnight, stamp
 
 # Less is a solver's rounding error.
 NOTHING_KW = 1e-3
@@ -220,3 +223,14 @@ class Command(NamedTuple):
 
 class Strategy(Protocol):
     def plan(self, situation: Situation) -> Plan: ...
+
+
+REMEMBERED_DAYS = 28
+
+
+def past_days(site: Site, past: Past) -> Iterator[tuple[date, int, int]]:
+    """Each day with its first and last moment, newest first."""
+    today = stamp(past.steps.end, site.zone).date()
+    for back in range(1, REMEMBERED_DAYS + 1):
+        day = today - timedelta(back)
+        yield day, midnight(day, site.zone), midnight(day + timedelta(1), site.zone)

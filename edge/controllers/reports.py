@@ -5,7 +5,7 @@ from itertools import groupby
 from edge import topics
 from edge.controllers.core import Core
 from edge.controllers.plan import Plan, Track
-from edge.controllers.state.bay import Bay
+from edge.controllers.state.loadpoint import Bay
 from edge.learners.price import PriceForecaster
 from edge.learners.stream import PowerStream
 from edge.messages import CarState, CostReport, Forecast, Schedule, Span, StayStatus

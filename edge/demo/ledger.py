@@ -8,8 +8,8 @@ from edge import topics
 from edge.bus import Bus
 from edge.controllers.limiting.sharing import Claim, share
 from edge.controllers.limits import site_limits
-from edge.devices.simulated.site import SimulatedSite
-from edge.generated import price_per_kwh
+from edge.simulation.generated import price_per_kwh
+from edge.simulation.site import SimulatedSite
 from edge.site.model import Site
 from edge.tariffs.bill import bill
 from edge.tariffs.rates import Rates

@@ -12,13 +12,13 @@ import numpy as np
 from msgspec.structs import replace
 
 from edge.bus import Bus
-from edge.clock import SteppedClock
 from edge.controllers.core import Core
 from edge.demo.ledger import TICK_SECONDS, Ledger
 from edge.demo.shipping import SHIPPING_SECONDS, latest_start, require_shipped, try_writing
-from edge.devices.simulated.house import House
 from edge.gateway.broker import serving
 from edge.gateway.wiring import adapting, controlling, own_drivers
+from edge.runtime.clock import SteppedClock
+from edge.simulation.house import House
 from edge.site.load import parse_site
 from edge.site.services import InfluxDb
 from edge.timeline import DAY, HOUR, Steps

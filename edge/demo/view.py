@@ -7,8 +7,8 @@ from rich.table import Table
 from rich.text import Text
 
 from edge import topics
+from edge.common.series import known_mean
 from edge.demo.ledger import Ledger
-from edge.series import known_mean
 from edge.timeline import DAY, HOUR, Floats, stamp
 from edge.topics import Topic
 

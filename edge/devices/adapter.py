@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from edge.bus import Bus
-from edge.clock import Clock
 from edge.messages import Message
+from edge.runtime.clock import Clock
 from edge.site.model import Site
 
 

@@ -12,11 +12,11 @@ from urllib.error import HTTPError
 from urllib.parse import parse_qsl, urlencode, urlsplit
 from urllib.request import HTTPRedirectHandler, HTTPSHandler, Request, build_opener
 
-from edge.complaints import shown, words_in
 from edge.errors import InputError, LinkError
+from edge.runtime.complaints import shown, words_in
+from edge.runtime.threads import in_thread
+from edge.runtime.tls import client_context
 from edge.site.services import check_url
-from edge.threads import in_thread
-from edge.tls import client_context
 
 MAX_REPLY_BYTES = 8 * 1024 * 1024
 _MAX_REFUSAL_BYTES = 4096

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import takewhile
 
-from edge.currents import signed_by_total
+from edge.common.currents import signed_by_total
 from edge.messages import MeterReading
 from edge.site.devices import Charger
 from edge.timeline import stamp

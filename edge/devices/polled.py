@@ -11,8 +11,8 @@ from edge import topics
 from edge.devices.adapter import Context, Summary
 from edge.devices.tasks import alongside
 from edge.errors import LinkError
-from edge.logs import printable
 from edge.messages import BatterySetpoint, ChargerSetpoint, Message, MeterReading, SolarSetpoint
+from edge.runtime.logs import printable
 from edge.site.daylight import is_inverter_asleep
 from edge.site.devices import Battery, Charger, Meter
 from edge.timeline import stamp

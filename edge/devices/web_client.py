@@ -10,10 +10,10 @@ from hashlib import sha256
 import aiohttp
 from yarl import URL
 
-from edge.complaints import shown
 from edge.errors import LinkError
+from edge.runtime.complaints import shown
+from edge.runtime.tls import client_context
 from edge.site.links.http import WebServer
-from edge.tls import client_context
 
 # Devices lock out a client that keeps trying a wrong password, and each try notifies their owner.
 LOGIN_PAUSE_SECONDS = 60

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from edge.common.units import PER_KWH
 from edge.errors import InputError
 from edge.files.exports import flows
 from edge.files.exports.choice import Term, choose
@@ -17,7 +18,6 @@ from edge.files.exports.units import POWERS
 from edge.files.hints import NO_HINTS, Hints
 from edge.files.text import within_memory
 from edge.timeline import HOUR, MINUTE, Floats, Steps, stamp
-from edge.units import PER_KWH
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
+from edge.common.units import KWH
 from edge.errors import InputError
 from edge.files.exports.cells import is_moment, is_number, is_time_of_day, is_written_date
 from edge.files.exports.header import find_header
@@ -12,7 +13,6 @@ from edge.files.exports.time_columns import TimeColumns
 from edge.files.exports.units import electric_units
 from edge.files.grid import Rows
 from edge.files.table import Table, column_name
-from edge.units import KWH
 
 FIELDS = ("id", "charger", "arrival", "departure", "duration", "energy_kwh", "vehicle")
 _DURATION = r"duration|dauer|duur|duree|durata|duracion|varighe|kesto|(charg\w*|total|plugged) time"

@@ -6,6 +6,7 @@ from datetime import timedelta, tzinfo
 from pathlib import Path
 from statistics import median
 
+from edge.common.units import KWH
 from edge.errors import InputError
 from edge.files.exports.cells import SUMMARY
 from edge.files.exports.names import words, zone_in
@@ -17,7 +18,6 @@ from edge.files.numbers import MISSING, parse_numbers
 from edge.files.stay_columns import StayColumns, find_stay_columns, find_stays_header
 from edge.files.table import NoHeader, Table, column_name
 from edge.timeline import DAY, HOUR, MINUTE
-from edge.units import KWH
 
 # In Wh, a typical stay this small would move no car a mile.
 _SURELY_KWH_BELOW = 200

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import msgspec
 
+from edge.common.tails import Template, TemplateFile
 from edge.errors import InputError
 from edge.files.text import read_text
-from edge.tail_templates import Template, TemplateFile
 
 
 def read_templates(path: Path | None) -> tuple[Template, ...]:

@@ -9,10 +9,10 @@ from typing import TypeVar
 import msgspec
 
 from edge import topics
-from edge.clock import Clock
+from edge.common.records import MonthRecord
+from edge.controllers.accounting.savings import Savings
 from edge.controllers.core import Core
-from edge.controllers.savings import Savings
-from edge.records import MonthRecord
+from edge.runtime.clock import Clock
 from edge.storage.recorder import Recorder
 from edge.storage.sessions import History
 from edge.timeline import HOUR, MINUTE

@@ -6,13 +6,13 @@ from math import isnan, lcm
 import numpy as np
 
 from edge import topics
-from edge.clock import Clock
+from edge.common.series import resampled
+from edge.controllers.accounting.savings import Savings
 from edge.controllers.core import Core
 from edge.controllers.plan import Track
-from edge.controllers.savings import Savings
 from edge.gateway.accounting import Accounts
 from edge.messages import Message, Time
-from edge.series import resampled
+from edge.runtime.clock import Clock
 from edge.storage.lines import PLANNED
 from edge.storage.recorder import Recorder
 from edge.timeline import DAY, HOUR, MINUTE, Floats, Now, Steps, stamp

@@ -10,7 +10,6 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from edge.bus import Bus
-from edge.clock import SystemClock
 from edge.controllers.state.intake import Intake
 from edge.controllers.strategies import create_strategy
 from edge.devices.adapter import Adapter, Context, Summary
@@ -26,6 +25,7 @@ from edge.gateway.simulation import SIMULATED_FOLDER, has_simulated_driver
 from edge.gateway.wiring import own_drivers
 from edge.learners.power import check_models
 from edge.messages import Alert, Message
+from edge.runtime.clock import SystemClock
 from edge.site.devices import Device, Meter
 from edge.site.model import Site
 from edge.site.services import InfluxDb, Mqtt

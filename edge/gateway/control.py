@@ -7,7 +7,6 @@ from math import inf
 
 from edge import topics
 from edge.bus import Bus
-from edge.clock import Clock
 from edge.controllers import reports
 from edge.controllers.core import Core
 from edge.gateway.announcer import Announcer
@@ -16,6 +15,7 @@ from edge.gateway.planning import PlanRunner
 from edge.gateway.setpoints import Setpoints
 from edge.gateway.status import StatusBoard
 from edge.messages import Message, MeterReading, Price
+from edge.runtime.clock import Clock
 from edge.storage.recorder import Recorder
 from edge.topics import Topic
 

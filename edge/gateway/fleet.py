@@ -1,9 +1,9 @@
 """Joins the gateway to the fleet that its site file names, if any."""
 
-from edge.clock import Clock
 from edge.controllers.core import Core
 from edge.controllers.plan import Strategy
 from edge.gateway.supervisor import Part
+from edge.runtime.clock import Clock
 from edge.site.services import Mqtt
 
 

@@ -8,12 +8,12 @@ from functools import partial
 import msgspec
 
 from edge.bus import Bus
-from edge.clock import Clock
-from edge.controllers.fleet import messages
-from edge.controllers.fleet.coordinator import Promise, Session
-from edge.controllers.fleet.messages import Call
+from edge.controllers.strategies.fleet import messages
+from edge.controllers.strategies.fleet.coordinator import Promise, Session
+from edge.controllers.strategies.fleet.messages import Call
 from edge.errors import Refusal
-from edge.logs import Throttle
+from edge.runtime.clock import Clock
+from edge.runtime.logs import Throttle
 from edge.site.fleet_model import Fleet
 
 log = logging.getLogger(__name__)

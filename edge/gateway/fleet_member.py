@@ -12,21 +12,21 @@ from math import inf
 import msgspec
 
 from edge.bus import Bus
-from edge.clock import Clock
 from edge.controllers.core import Core
-from edge.controllers.fleet import messages
-from edge.controllers.fleet.member import Member
-from edge.controllers.fleet.messages import Answer, Call, Close, Open
+from edge.controllers.core.snapshots import Situations
 from edge.controllers.plan import Plan, Situation
-from edge.controllers.situations import Situations
-from edge.controllers.strategies.peak_shaver import shave_peaks
-from edge.controllers.strategies.planner import Planner
-from edge.controllers.strategies.thresholds import Thresholds
+from edge.controllers.strategies.fleet import messages
+from edge.controllers.strategies.fleet.member import Member
+from edge.controllers.strategies.fleet.messages import Answer, Call, Close, Open
+from edge.controllers.strategies.microgrid.peak_shaver import shave_peaks
+from edge.controllers.strategies.microgrid.thresholds import Thresholds
+from edge.controllers.strategies.planner.strategy import Planner
 from edge.errors import Refusal
-from edge.logs import Throttle
+from edge.runtime.clock import Clock
+from edge.runtime.logs import Throttle
+from edge.runtime.threads import start_thread
 from edge.site.services import Mqtt
 from edge.tariffs.rates import Rates
-from edge.threads import start_thread
 
 log = logging.getLogger(__name__)
 

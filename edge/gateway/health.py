@@ -7,9 +7,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from edge.bus import Bus
-from edge.clock import Clock
 from edge.controllers.core import Core
 from edge.messages import Message
+from edge.runtime.clock import Clock
 from edge.storage.recorder import Recorder
 from edge.timeline import stamp
 from edge.topics import Topic

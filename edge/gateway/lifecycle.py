@@ -7,11 +7,11 @@ from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from edge.bus import Bus
-from edge.clock import Clock
 from edge.gateway import broker, wiring
 from edge.gateway.simulation import SimulationWatch
 from edge.gateway.supervisor import supervised
 from edge.gateway.watchdog import Watchdog
+from edge.runtime.clock import Clock
 from edge.site.model import Site
 from edge.site.services import Mqtt
 from edge.storage.folder import is_restore_staged, occupying

@@ -5,14 +5,13 @@ from datetime import UTC, datetime
 from math import inf
 
 from edge import topics
-from edge.clock import Clock
-from edge.controllers import memory
-from edge.controllers.core import Core
-from edge.controllers.savings import Savings
+from edge.controllers.accounting.savings import Savings
+from edge.controllers.core import Core, persistence
 from edge.controllers.state.intake import PRICE_HORIZON
 from edge.files.templates import read_templates
-from edge.logs import printable
 from edge.messages import Price
+from edge.runtime.clock import Clock
+from edge.runtime.logs import printable
 from edge.site.model import Site
 from edge.storage.database import Batch, Database
 from edge.timeline import DAY, HOUR, Now, stamp
@@ -20,7 +19,7 @@ from edge.timeline import DAY, HOUR, Now, stamp
 log = logging.getLogger(__name__)
 
 EARLIEST_DATE = datetime(2026, 1, 1, tzinfo=UTC).timestamp()
-_SLOW_SAVES = {memory.save_learners: HOUR, memory.save_forecasters: 4 * HOUR}
+_SLOW_SAVES = {persistence.save_learners: HOUR, persistence.save_forecasters: 4 * HOUR}
 
 
 class Saver:
@@ -43,7 +42,7 @@ class Saver:
             if not stay.awaits_routine:
                 batch.sessions.append(self._savings.settle(stay))
         core.finished.clear()
-        batch.documents |= memory.save(core)
+        batch.documents |= persistence.save(core)
         for save, seconds in _SLOW_SAVES.items():
             if mono - self._saved[save] >= seconds:
                 self._saved[save] = mono
@@ -54,7 +53,7 @@ def restored_core(site: Site, database: Database, now: Now) -> Core:
     core = Core(site, now, _not_before(database.last_written() - HOUR, now.utc))
     for start, minutes, per_kwh in database.prices(max(now.utc, core.not_before) + PRICE_HORIZON):
         core.market.observe(Price(stamp(start), per_kwh, minutes), now.utc)
-    for name in memory.restore(core, database.documents()):
+    for name in persistence.restore(core, database.documents()):
         log.error(
             "%s: the saved %s is unreadable, and starts afresh", database.path, printable(name)
         )

@@ -5,8 +5,8 @@ import logging
 from concurrent.futures import Future
 
 from edge.controllers.plan import Plan, Situation, Strategy
-from edge.logs import Throttle
-from edge.threads import start_thread
+from edge.runtime.logs import Throttle
+from edge.runtime.threads import start_thread
 
 log = logging.getLogger(__name__)
 

@@ -12,10 +12,10 @@ from pathlib import Path
 from msgspec.structs import replace
 
 from edge import topics
-from edge.clock import Clock
 from edge.devices.drivers import entries
 from edge.errors import InputError
 from edge.messages import Price
+from edge.runtime.clock import Clock
 from edge.site.model import Site
 from edge.storage.database import Database
 from edge.timeline import MINUTE

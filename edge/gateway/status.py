@@ -6,9 +6,9 @@ from math import inf
 
 from edge import topics
 from edge.bus import Bus
-from edge.clock import Clock
-from edge.logs import printable
 from edge.messages import Alert, Message, Status, StayStatus
+from edge.runtime.clock import Clock
+from edge.runtime.logs import printable
 from edge.timeline import stamp
 from edge.topics import Topic
 

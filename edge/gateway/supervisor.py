@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import asynccontextmanager
 
 from edge.errors import InputError, LinkError
-from edge.logs import Throttle
+from edge.runtime.logs import Throttle
 
 log = logging.getLogger(__name__)
 

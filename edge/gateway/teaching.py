@@ -3,8 +3,7 @@
 from contextlib import closing
 from pathlib import Path
 
-from edge.controllers import memory
-from edge.controllers.core import Core
+from edge.controllers.core import Core, persistence
 from edge.controllers.state.intake import LEARNERS, PRICE_HISTORY
 from edge.errors import InputError, suggest
 from edge.files.reader import Reader
@@ -52,11 +51,13 @@ def teach(
             count = _warm(core, signal, samples, now.utc)
         notes.append(f"{signal}: learned {count:,} intervals from {path}")
     with closing(Database(state_folder(site))) as database:
-        memory.restore(core, {k: v for k, v in database.documents().items() if k == "scorecards"})
+        persistence.restore(
+            core, {k: v for k, v in database.documents().items() if k == "scorecards"}
+        )
         for signal in (*resets, *files):
             core.learning.scorecards.pop(signal, None)
         changed = {"scorecards", *(f"learner/{signal}" for signal in (*resets, *files))}
-        saved = memory.save_learners(core) | memory.save_forecasters(core)
+        saved = persistence.save_learners(core) | persistence.save_forecasters(core)
         batch.documents = {name: document for name, document in saved.items() if name in changed}
         database.write(batch)
     return notes

@@ -6,7 +6,7 @@ import socket
 import time
 from math import inf
 
-from edge.logs import Throttle
+from edge.runtime.logs import Throttle
 
 log = logging.getLogger(__name__)
 

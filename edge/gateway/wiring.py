@@ -5,7 +5,6 @@ from contextlib import asynccontextmanager, closing
 from functools import partial
 
 from edge.bus import Bus
-from edge.clock import Clock
 from edge.controllers.strategies import create_strategy
 from edge.devices.adapter import Context
 from edge.devices.drivers import Entry, create_adapter, entries
@@ -18,6 +17,7 @@ from edge.gateway.persistence import Saver, restored_core
 from edge.gateway.planning import PlanRunner
 from edge.gateway.simulation import SimulationWatch, on_simulated_state
 from edge.gateway.supervisor import Part, supervised
+from edge.runtime.clock import Clock
 from edge.site.model import Site
 from edge.site.services import Mqtt
 from edge.storage.database import Database

@@ -9,7 +9,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from edge.series import Series, bridged
+from edge.common.series import Series, bridged
 from edge.timeline import DAY, Floats, Steps, stamp
 
 FOLDS = 4

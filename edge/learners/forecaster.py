@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple, Protocol
 
-from edge.series import Series
+from edge.common.series import Series
 from edge.timeline import DAY, MINUTE, Floats, Steps
 
 

@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
+from edge.common.series import Series, known_mean
 from edge.learners.forecaster import Outlook
-from edge.series import Series, known_mean
 from edge.timeline import DAY, HOUR, Floats, Steps
 
 PATHS = 24

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from edge.common.series import Series
 from edge.learners.forecaster import Outlook, Surroundings
 from edge.learners.price_fit import PriceFit, fit_prices, level_rates
-from edge.series import Series
 from edge.site.calendar import Timetable
 from edge.site.model import Site
 from edge.timeline import DAY, HOUR, Steps

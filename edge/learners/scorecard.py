@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from edge.common.series import Series
 from edge.learners.fading import FadingMean
-from edge.series import Series
 from edge.timeline import DAY, HOUR, Floats, Steps
 
 _MEMORY_SECONDS = 7 * DAY

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from edge.common.series import Series
 from edge.learners.forecaster import Outlook
 from edge.learners.power import PowerForecaster
-from edge.series import Series
 from edge.timeline import DAY, Floats, Steps
 
 HISTORY = 37 * DAY

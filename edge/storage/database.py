@@ -9,8 +9,8 @@ from math import inf
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
+from edge.common.records import MonthRecord, SessionRecord
 from edge.errors import InputError
-from edge.records import MonthRecord, SessionRecord
 from edge.storage import damage
 from edge.storage.schema import SESSIONS_FROM_STAYS, open_file
 

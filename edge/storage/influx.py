@@ -9,11 +9,11 @@ from urllib.error import HTTPError
 from urllib.parse import urlencode
 from urllib.request import Request, urlopen
 
-from edge.complaints import shown, words_in
 from edge.errors import InputError, LinkError
+from edge.runtime.complaints import shown, words_in
+from edge.runtime.threads import in_thread
+from edge.runtime.tls import client_context
 from edge.site.services import InfluxDb
-from edge.threads import in_thread
-from edge.tls import client_context
 
 T = TypeVar("T")
 

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import TypeVar
 
 from edge import topics
-from edge.clock import Clock
 from edge.errors import LinkError
-from edge.logs import Throttle
 from edge.messages import Alert, Message, Price
+from edge.runtime.clock import Clock
+from edge.runtime.logs import Throttle
 from edge.site.model import Site
 from edge.storage.database import Batch, Database, Point
 from edge.storage.influx import Influx

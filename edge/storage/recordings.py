@@ -12,9 +12,9 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from edge.common.tails import Recording
 from edge.errors import InputError
 from edge.messages import LENDING, ChargerReading, ChargerSetpoint
-from edge.recording import Recording
 from edge.storage.database import HISTORY_IDS
 from edge.timeline import DAY, HOUR
 

@@ -14,8 +14,8 @@ from typing import Any, Literal, NamedTuple
 
 from msgspec import Struct
 
+from edge.common.records import MonthRecord, SessionRecord
 from edge.errors import InputError
-from edge.records import MonthRecord, SessionRecord
 from edge.site.model import Site
 from edge.storage import damage
 from edge.storage.schema import MIGRATIONS, sessions_of_format_1

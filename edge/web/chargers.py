@@ -12,8 +12,7 @@ from msgspec import Struct
 
 from edge import topics
 from edge.bus import Bus
-from edge.clock import Clock
-from edge.controllers.state.bay import Bay
+from edge.controllers.state.loadpoint import Bay
 from edge.errors import Refusal
 from edge.messages import (
     FARTHEST_DEPARTURE_SECONDS,
@@ -23,6 +22,7 @@ from edge.messages import (
     Message,
     Request,
 )
+from edge.runtime.clock import Clock
 from edge.timeline import stamp
 from edge.topics import Topic
 from edge.web.guard import link_of

@@ -14,8 +14,8 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
-from edge.clock import Clock
 from edge.errors import InputError
+from edge.runtime.clock import Clock
 from edge.site.web import Web
 from edge.timeline import MINUTE
 from edge.web.links import Link, Links

@@ -9,8 +9,8 @@ from aiohttp import web
 
 from edge import topics
 from edge.bus import Bus
-from edge.clock import Clock
 from edge.errors import LinkError
+from edge.runtime.clock import Clock
 from edge.web.chargers import ChargerRoutes
 from edge.web.guard import DRIVERS_PATH, HEADERS, guard, link_of
 from edge.web.history import HistoryRoutes

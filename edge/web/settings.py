@@ -5,8 +5,8 @@ from typing import Annotated, Literal
 from aiohttp import web
 from msgspec import Meta, Struct
 
-from edge.clock import Clock
 from edge.messages import Fraction
+from edge.runtime.clock import Clock
 from edge.site.devices import Charger, Trip, Vehicle
 from edge.timeline import stamp
 from edge.web.guard import link_of

@@ -11,13 +11,13 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from edge import topics
+from edge.common.records import MonthRecord
 from edge.controllers import reports
+from edge.controllers.accounting.savings import Savings
 from edge.controllers.core import Core
 from edge.controllers.plan import Plan
-from edge.controllers.savings import Savings
-from edge.controllers.state.bay import Bay
+from edge.controllers.state.loadpoint import Bay
 from edge.messages import StayStatus
-from edge.records import MonthRecord
 from edge.site.devices import Battery
 from edge.storage.recorder import Recorder
 from edge.storage.sessions import History

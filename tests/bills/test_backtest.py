@@ -5,10 +5,10 @@ from datetime import date
 import numpy as np
 import pytest
 
-from edge import generated
 from edge.backtest.outcome import run_backtest
 from edge.backtest.scenario import read_scenario
 from edge.controllers.strategies import STRATEGIES
+from edge.simulation import generated
 from edge.timeline import DAY, HOUR
 from tests.support.live import tidewatt
 from tests.support.sites import (

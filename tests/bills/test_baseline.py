@@ -8,9 +8,9 @@ import pytest
 from edge.backtest.outcome import run_backtest
 from edge.backtest.scenario import Scenario
 from edge.backtest.world import World
-from edge.controllers.baseline import on_arrival_kw
+from edge.controllers.accounting.baseline import on_arrival_kw
+from edge.controllers.accounting.savings import Savings
 from edge.controllers.plan import PastStay
-from edge.controllers.savings import Savings
 from edge.errors import InputError
 from edge.files.samples import Samples
 from edge.messages import Price

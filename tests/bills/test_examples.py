@@ -8,9 +8,9 @@ from types import SimpleNamespace
 import pytest
 
 from edge.backtest.billing import make_statement
-from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.drivers import create_adapter, entries
+from edge.runtime.clock import SteppedClock
 from edge.timeline import DAY, HOUR, midnight, stamp
 from tests.support.sites import make_site, write_series
 

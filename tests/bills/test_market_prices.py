@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from edge.clock import SteppedClock
+from edge.runtime.clock import SteppedClock
 from edge.timeline import DAY, HOUR, Steps
 from tests.feeds.rig import gateway_with
 from tests.support.live import tidewatt

@@ -5,17 +5,17 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge import generated
 from edge.backtest import replay
 from edge.backtest.outcome import run_backtest
 from edge.backtest.scenario import Scenario
 from edge.backtest.world import World
 from edge.controllers.limiting.flow import FlowRules
 from edge.controllers.strategies import STRATEGIES
-from edge.devices.simulated.flow_battery import FlowBattery
-from edge.devices.simulated.site import SimulatedSite
 from edge.files.samples import Samples
 from edge.messages import BatterySetpoint
+from edge.simulation import generated
+from edge.simulation.flow_battery import FlowBattery
+from edge.simulation.site import SimulatedSite
 from edge.timeline import DAY, HOUR, Now, Steps, stamp
 from edge.topics import Topic
 from tests.support.sites import BATTERY, CHEAP_NIGHTS, CHICAGO, EVENING, make_site

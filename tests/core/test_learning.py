@@ -6,12 +6,14 @@ from datetime import UTC, datetime
 
 import pytest
 
-from edge import generated, topics
-from edge.clock import SteppedClock
-from edge.controllers import memory, reports
+from edge import topics
+from edge.controllers import reports
+from edge.controllers.core import persistence
 from edge.errors import InputError, Refusal
 from edge.gateway.teaching import teach
 from edge.messages import Reset
+from edge.runtime.clock import SteppedClock
+from edge.simulation import generated
 from edge.timeline import DAY, HOUR, Now, Steps, stamp
 from tests.support.bench import Bench
 from tests.support.live import running, tidewatt
@@ -75,8 +77,9 @@ def test_a_forecast_comes_with_its_error_survives_a_restart_and_can_be_reset():
 
     again = Bench(GRID, start=bench.now.utc)
     assert (
-        memory.restore(
-            again.core, memory.save_learners(bench.core) | memory.save_forecasters(bench.core)
+        persistence.restore(
+            again.core,
+            persistence.save_learners(bench.core) | persistence.save_forecasters(bench.core),
         )
         == []
     )

@@ -1,7 +1,7 @@
 import pytest
 
 from edge import topics
-from edge.controllers import memory
+from edge.controllers.core import persistence
 from edge.errors import Refusal
 from edge.messages import Request
 from edge.timeline import DAY, HOUR, stamp
@@ -150,7 +150,7 @@ def test_after_a_restart_the_stay_goes_on_unless_the_car_has_been_away(hours_dow
     before = Bench(charger(routine=ROUTINE))
     before.car(energy_kwh=50)
     after = Bench(charger(routine=ROUTINE), start=EVENING + hours_down * HOUR)
-    assert memory.restore(after.core, memory.save(before.core)) == []
+    assert persistence.restore(after.core, persistence.save(before.core)) == []
     after.car(energy_kwh=56)
     assert after.stay().delivered_kwh == kwh
 
@@ -158,7 +158,7 @@ def test_after_a_restart_the_stay_goes_on_unless_the_car_has_been_away(hours_dow
 def test_an_unreadable_document_spoils_no_other():
     before, after = Bench(charger()), Bench(charger())
     before.car()
-    assert memory.restore(after.core, memory.save(before.core) | {"adjusters": b"["}) == [
+    assert persistence.restore(after.core, persistence.save(before.core) | {"adjusters": b"["}) == [
         "adjusters"
     ]
     assert after.stay() == before.stay()
@@ -169,7 +169,7 @@ def test_a_request_sent_during_an_outage_is_for_the_new_stay():
     before.car()
     before.stay().delivered_kwh = 16
     after = Bench(charger(routine=ROUTINE), start=EVENING + DAY)
-    memory.restore(after.core, memory.save(before.core))
+    persistence.restore(after.core, persistence.save(before.core))
     after.request(hours=13, energy_kwh=16)
     after.car()
     assert after.core.bays["garage"].remaining_kwh() == 16

@@ -8,9 +8,10 @@ import pytest
 
 from edge.backtest.outcome import run_backtest
 from edge.backtest.scenario import read_scenario
-from edge.controllers import memory, reports
-from edge.learners.tail_watch import TailWatch
-from edge.tail_templates import Template, TemplateFile
+from edge.common.tails import Template, TemplateFile
+from edge.controllers import reports
+from edge.controllers.core import persistence
+from edge.learners.tails.detector import TailWatch
 from tests.support.bench import Bench
 from tests.support.live import running
 from tests.support.sites import CHEAP_NIGHTS, charger, make_site, write_nights
@@ -40,7 +41,7 @@ def test_a_car_that_draws_less_than_offered_is_planned_at_what_it_takes_after_a_
     drive(bench, 300, garage=12)
     bench.car(plugged=False)
     again = Bench(CHEAP_NIGHTS, charger())
-    memory.restore(again.core, memory.save(bench.core))
+    persistence.restore(again.core, persistence.save(bench.core))
     again.car()
     again.request(hours=13, energy_kwh=30)
     again.decide()

@@ -1,7 +1,7 @@
 import pytest
 
 from edge import topics
-from edge.controllers import memory
+from edge.controllers.core import persistence
 from edge.errors import InputError, Refusal
 from edge.messages import CarReading
 from edge.site.devices import Trip
@@ -88,7 +88,7 @@ def test_an_edited_routine_applies_at_once_is_stored_and_can_be_taken_back():
     garage = bench.site.chargers[0]
     bench.core.set_routine(garage, (Trip(departure="21:00", energy_kwh=5),), bench.now)
     assert asked(bench) == (None, 3, 5)
-    assert memory.restore(again.core, memory.save(bench.core)) == []
+    assert persistence.restore(again.core, persistence.save(bench.core)) == []
     assert again.core.settings.routine(garage)[0].departure == "21:00"
     again.core.set_routine(garage, None, again.now)
     assert asked(again) == (None, 14, 12)
@@ -105,7 +105,7 @@ def test_a_battery_keeps_a_reserve_that_was_set_while_it_ran(control):
     assert decide(bench) == pytest.approx(-2)
     bench.core.set_reserve("battery", 0.5)
     assert decide(bench) >= 0
-    memory.restore(again.core, memory.save(bench.core))
+    persistence.restore(again.core, persistence.save(bench.core))
     assert decide(again) >= 0
 
 

@@ -9,10 +9,10 @@ from tempfile import TemporaryDirectory
 
 import pytest
 
-from edge.clock import SteppedClock
 from edge.gateway.broker import serving
 from edge.gateway.watchdog import Watchdog
 from edge.gateway.wiring import controlling
+from edge.runtime.clock import SteppedClock
 from tests.support.live import outsider, process, tidewatt, until
 from tests.support.servers import free_port, installed
 from tests.support.sites import EVENING, charger, make_site, site_text

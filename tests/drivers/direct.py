@@ -3,10 +3,10 @@
 import asyncio
 from contextlib import asynccontextmanager
 
-from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.drivers import create_adapter
 from edge.gateway.wiring import own_drivers
+from edge.runtime.clock import SteppedClock
 from tests.support.sites import EVENING, make_site
 
 

@@ -28,8 +28,8 @@ from importlib import import_module
 import pytest
 
 from edge.bus import Bus
-from edge.clock import SteppedClock
 from edge.gateway.wiring import adapting, own_drivers
+from edge.runtime.clock import SteppedClock
 from tests import drivers
 from tests.support.live import outsider, until
 from tests.support.sites import EVENING, make_site

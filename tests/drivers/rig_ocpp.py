@@ -6,10 +6,10 @@ from contextlib import asynccontextmanager
 from functools import partial
 
 from edge import topics
-from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.ocpp.charger import OcppCharger
 from edge.messages import ChargerCommand, ChargerSetpoint
+from edge.runtime.clock import SteppedClock
 from edge.timeline import stamp
 from edge.topics import Topic
 from tests.drivers.ocpp_station import VERSIONS, Station

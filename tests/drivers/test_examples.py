@@ -6,10 +6,10 @@ from pathlib import Path
 import pytest
 
 from edge.bus import Bus
-from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.drivers import create_adapter, entries
 from edge.gateway.wiring import own_drivers
+from edge.runtime.clock import SteppedClock
 from edge.site.services import Mqtt
 from tests.drivers.rig_modbus import CHARGER_MAP
 from tests.support.sites import EVENING, make_site

@@ -11,7 +11,6 @@ import pytest
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.feeds import comed, comed_day_ahead, entsoe_document, octopus, open_meteo
 from edge.devices.feeds.json_mapping import Mapping as JsonMapping
@@ -25,6 +24,7 @@ from edge.devices.ocpp.v16 import Session16
 from edge.devices.ocpp.v201 import Session201
 from edge.devices.serial import p1, rapi
 from edge.errors import InputError, LinkError
+from edge.runtime.clock import SteppedClock
 from edge.site.links.api import Api
 from edge.site.links.modbus import ModbusLink
 from edge.site.links.mqtt import Field, MqttLink

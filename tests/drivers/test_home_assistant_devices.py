@@ -4,12 +4,12 @@ import asyncio
 
 import pytest
 
-from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.drivers import create_adapter, entries
 from edge.devices.home_assistant.drivers import FROZEN_SECONDS
 from edge.errors import InputError, LinkError
 from edge.gateway.check import check
+from edge.runtime.clock import SteppedClock
 from edge.timeline import HOUR
 from tests.drivers import home_assistant as house
 from tests.drivers.direct import Notebook, meter, running

@@ -6,13 +6,13 @@ from datetime import datetime
 import pytest
 
 from edge.bus import Bus
-from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.mqtt.mapped import MqttCharger, MqttMeter
 from edge.devices.mqtt.reporter import PROBE_SECONDS
 from edge.errors import LinkError
 from edge.gateway.broker import serving
 from edge.gateway.supervisor import supervised
+from edge.runtime.clock import SteppedClock
 from tests.drivers.foreign import drivers_of, foreigner
 from tests.drivers.rig import driven
 from tests.drivers.rig_mqtt import GoE, HandMadeBattery

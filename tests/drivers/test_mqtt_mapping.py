@@ -5,7 +5,6 @@ import json
 import pytest
 
 from edge.bus import Bus
-from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.drivers import create_adapter, entries
 from edge.devices.json_path import check_path, extract
@@ -14,6 +13,7 @@ from edge.devices.mqtt.mapping import Mapping
 from edge.devices.mqtt.mirror import Mirror
 from edge.devices.mqtt.template import templates
 from edge.errors import InputError
+from edge.runtime.clock import SteppedClock
 from edge.site.devices import Charger, Meter
 from edge.site.links.mqtt import MqttLink
 from edge.site.services import Mqtt

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from edge.bus import Bus
-from edge.clock import SteppedClock
-from edge.devices.simulated.site import SimulatedSite
 from edge.gateway.wiring import adapting, stand_ins
+from edge.runtime.clock import SteppedClock
+from edge.simulation.site import SimulatedSite
 from tests.support.live import outsider, until
 from tests.support.sites import BATTERY, EVENING, GRID, charger, make_site
 

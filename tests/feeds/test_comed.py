@@ -6,8 +6,8 @@ from datetime import datetime
 import numpy as np
 import pytest
 
-from edge.clock import SteppedClock
 from edge.errors import LinkError
+from edge.runtime.clock import SteppedClock
 from edge.timeline import DAY, HOUR, Steps
 from tests.feeds.rig import fed, feed, fetch
 from tests.support.http import web_server

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from edge import generated
+from edge.simulation import generated
 from edge.timeline import DAY
 from tests.support.sites import CHICAGO, EVENING
 

@@ -5,8 +5,8 @@ import json
 
 import pytest
 
-from edge.clock import SteppedClock
 from edge.errors import LinkError
+from edge.runtime.clock import SteppedClock
 from edge.timeline import DAY, HOUR, stamp
 from tests.feeds.rig import PATHS, TOKEN, complaint, feed, fetch, gateway_with, table
 from tests.support.http import web_server

@@ -5,8 +5,8 @@ import json
 
 import pytest
 
-from edge.clock import SteppedClock
 from edge.errors import LinkError
+from edge.runtime.clock import SteppedClock
 from edge.timeline import DAY, Steps
 from tests.feeds.rig import (
     AGILE,

@@ -2,9 +2,9 @@
 
 import pytest
 
-from edge.clock import SteppedClock
 from edge.errors import InputError
 from edge.gateway.supervisor import supervised
+from edge.runtime.clock import SteppedClock
 from edge.timeline import DAY, HOUR, Steps
 from tests.feeds.rig import fed, feed_of
 from tests.support.live import until

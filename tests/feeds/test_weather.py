@@ -8,14 +8,14 @@ import pytest
 
 from edge import topics
 from edge.bus import Bus
-from edge.clock import SteppedClock
 from edge.devices.adapter import Context
 from edge.devices.drivers import create_adapter, entries
-from edge.devices.simulated.house import House
 from edge.errors import InputError, LinkError
 from edge.gateway.check import check
 from edge.gateway.wiring import own_drivers, stand_ins
 from edge.messages import Status
+from edge.runtime.clock import SteppedClock
+from edge.simulation.house import House
 from edge.site.services import Mqtt
 from edge.timeline import DAY, HOUR, stamp
 from edge.topics import Topic

@@ -11,7 +11,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from edge import topics
-from edge.controllers import memory, reports
+from edge.controllers import reports
+from edge.controllers.core import persistence
 from edge.errors import InputError, Refusal
 from edge.files.reader import Reader
 from edge.files.samples import read_samples
@@ -85,7 +86,7 @@ def test_extreme_messages_leave_a_gateway_that_plans_commands_reports_and_saves(
     assert 0 <= bench.amps() <= 32
     assert isinstance(bench.alerts(), dict)
     assert reports.stays(bench.core, bench.now).keys() <= {"garage"}
-    assert memory.restore(bench.core, memory.save(bench.core)) == []
+    assert persistence.restore(bench.core, persistence.save(bench.core)) == []
 
 
 PIECES = st.sampled_from(

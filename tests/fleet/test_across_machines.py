@@ -10,9 +10,9 @@ import aiomqtt
 import numpy as np
 import pytest
 
-from edge.clock import SteppedClock
 from edge.gateway.fleet_coordinator import Coordinator
 from edge.gateway.supervisor import supervised
+from edge.runtime.clock import SteppedClock
 from edge.timeline import HOUR
 from tests.fleet.support import FleetBroker, make_fleet, write_fleet
 from tests.support.live import process, running, until

@@ -6,9 +6,9 @@ import pytest
 from typer.testing import CliRunner
 
 from edge.cli import app
-from edge.controllers.fleet.admm import solve
-from edge.controllers.fleet.supply import Peak
-from edge.controllers.programme import Programme, Solver
+from edge.controllers.optimisation.programme import Programme, Solver
+from edge.controllers.strategies.fleet.admm import solve
+from edge.controllers.strategies.fleet.supply import Peak
 from edge.studies.sparse.optimum import central_optimum
 from edge.studies.sparse.run import CHARGING_KW, SHOWN_WEIGHT, count_interruptions
 from edge.studies.sparse.town import generate

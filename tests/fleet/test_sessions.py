@@ -6,9 +6,9 @@ import msgspec
 import numpy as np
 import pytest
 
-from edge.controllers.fleet.coordinator import Session
-from edge.controllers.fleet.member import Member
-from edge.controllers.fleet.messages import Answer, Open, Prices, read_answer, read_call
+from edge.controllers.strategies.fleet.coordinator import Session
+from edge.controllers.strategies.fleet.member import Member
+from edge.controllers.strategies.fleet.messages import Answer, Open, Prices, read_answer, read_call
 from edge.errors import InputError, Refusal
 from edge.site.load import load_fleet
 from edge.timeline import HOUR, stamp

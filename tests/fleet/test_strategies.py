@@ -3,12 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge.controllers.fleet.baseline import Baseline
-from edge.controllers.fleet.game import Players
-from edge.controllers.fleet.needs import needs_of
-from edge.controllers.fleet.schedule import Schedule
-from edge.controllers.fleet.supply import site_supply
 from edge.controllers.plan import PastStay
+from edge.controllers.strategies.fleet.baseline import Baseline
+from edge.controllers.strategies.fleet.game import Players
+from edge.controllers.strategies.fleet.needs import needs_of
+from edge.controllers.strategies.fleet.schedule import Schedule
+from edge.controllers.strategies.fleet.supply import site_supply
 from edge.tariffs.rates import Rates
 from edge.timeline import DAY, HOUR
 from tests.fleet.support import garage, situation_of

@@ -9,9 +9,9 @@ from pathlib import Path
 import pytest
 
 from edge.bus import Bus, connection
-from edge.clock import SteppedClock
 from edge.errors import LinkError
 from edge.gateway.wiring import controlling
+from edge.runtime.clock import SteppedClock
 from edge.site.services import Mqtt
 from tests.support.live import outsider, running, until
 from tests.support.sites import EVENING, GRID, charger, make_site

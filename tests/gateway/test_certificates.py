@@ -13,9 +13,9 @@ import pytest
 
 from edge.devices import http
 from edge.errors import LinkError
+from edge.runtime.tls import client_context
 from edge.site.services import InfluxDb
 from edge.storage.influx import Influx
-from edge.tls import client_context
 from tests.support.servers import installed
 
 KEY = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes"

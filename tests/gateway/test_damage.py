@@ -8,11 +8,11 @@ from random import Random
 
 import pytest
 
-from edge.clock import SteppedClock
 from edge.controllers import reports
 from edge.controllers.strategies import create_strategy
 from edge.gateway.persistence import restored_core
 from edge.messages import ChargerReading, MeterReading
+from edge.runtime.clock import SteppedClock
 from edge.storage.database import FILE_NAME, Batch, Database, Point
 from edge.storage.recorder import Recorder
 from edge.timeline import HOUR, stamp

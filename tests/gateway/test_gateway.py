@@ -14,13 +14,13 @@ from edge import topics
 from edge.backtest.replay import Row, replay
 from edge.backtest.scenario import read_scenario
 from edge.backtest.world import World
-from edge.clock import SteppedClock
 from edge.controllers.plan import Command
 from edge.controllers.strategies import create_strategy
 from edge.errors import LinkError
 from edge.gateway.planning import PlanRunner
 from edge.gateway.supervisor import supervise
 from edge.gateway.wiring import controlling
+from edge.runtime.clock import SteppedClock
 from tests.support.live import outsider, running, until
 from tests.support.sites import (
     CHEAP_NIGHTS,

@@ -5,9 +5,9 @@ from contextlib import closing, contextmanager
 
 import pytest
 
-from edge.clock import SteppedClock
 from edge.errors import LinkError
 from edge.messages import MeterReading
+from edge.runtime.clock import SteppedClock
 from edge.site.services import InfluxDb
 from edge.storage.database import Database
 from edge.storage.influx import Influx

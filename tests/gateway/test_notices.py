@@ -9,13 +9,13 @@ from threading import Event
 
 import pytest
 
-from edge.clock import SteppedClock
 from edge.errors import InputError, LinkError
 from edge.gateway.check import check
 from edge.gateway.notices import services
 from edge.gateway.notices.outbox import MAX_WAITING, SETTLE_SECONDS, Outbox, Record
 from edge.gateway.notices.services import create_services
 from edge.messages import Alert
+from edge.runtime.clock import SteppedClock
 from edge.timeline import HOUR, Now, stamp
 from tests.support.http import web_server
 from tests.support.live import running, until

@@ -148,8 +148,8 @@ asyncio.run(main())"""
 
 def test_leaving_while_the_solver_runs_gives_the_status_that_was_meant():
     code = """import threading, numpy as np
-from edge.controllers.programme import Programme, Solver
-from edge.threads import leave, start_thread
+from edge.controllers.optimisation.programme import Programme, Solver
+from edge.runtime.threads import leave, start_thread
 programme, solver, solved = Programme(), Solver(), threading.Event()
 x = programme.variables("x", 2000, cost=np.arange(2000), high=1)
 programme.add(programme.constraints("sum", 1, low=900), x)

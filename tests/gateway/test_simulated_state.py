@@ -5,7 +5,6 @@ import sqlite3
 from contextlib import asynccontextmanager, closing
 
 from edge.bus import Bus
-from edge.clock import SteppedClock
 from edge.gateway.lifecycle import run_gateway
 from edge.gateway.simulation import (
     GONE_SECONDS,
@@ -14,6 +13,7 @@ from edge.gateway.simulation import (
     on_simulated_state,
 )
 from edge.gateway.wiring import adapting, stand_ins
+from edge.runtime.clock import SteppedClock
 from edge.storage.database import FILE_NAME, Batch, Database, Point
 from edge.topics import Topic
 from tests.support.live import outsider, running, until

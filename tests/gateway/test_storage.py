@@ -3,9 +3,9 @@ from contextlib import closing
 
 import pytest
 
-from edge.clock import SteppedClock
 from edge.errors import InputError
 from edge.messages import ChargerSetpoint, MeterReading
+from edge.runtime.clock import SteppedClock
 from edge.storage.database import FILE_NAME, Batch, Database, Point
 from edge.storage.recorder import COMMIT_SECONDS, Recorder
 from edge.timeline import stamp

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 
-from edge.clock import SteppedClock
+from edge.runtime.clock import SteppedClock
 from edge.storage.database import FILE_NAME
 from edge.timeline import HOUR, Steps
 from tests.support.live import running

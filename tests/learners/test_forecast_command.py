@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
-from edge import generated
 from edge.cli import app
 from edge.errors import InputError
 from edge.learners.elm.model import VARIANTS
+from edge.simulation import generated
 from edge.studies.forecast.record import Record, read_record
 from edge.studies.forecast.scores import score
 from edge.timeline import DAY, HOUR, Steps

@@ -9,12 +9,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge import generated
-from edge.controllers import memory, reports
+from edge.controllers import reports
+from edge.controllers.core import persistence
 from edge.errors import InputError
 from edge.learners.forecaster import Surroundings
 from edge.learners.models import OWN_MODELS
 from edge.learners.power import power_forecaster
+from edge.simulation import generated
 from edge.timeline import DAY, HOUR, Steps
 from tests.support.bench import Bench
 from tests.support.sites import CHICAGO, EVENING, GRID, make_site, site_text
@@ -50,7 +51,7 @@ def rmse(values):
 def test_a_forecast_names_its_model_and_goes_on_after_a_restart(model, name):
     bench, again = bench_with(model, days=5), bench_with(model)
     assert reports.forecast(bench.core, "load", EVENING).model == name
-    assert memory.restore(again.core, memory.save_forecasters(bench.core)) == []
+    assert persistence.restore(again.core, persistence.save_forecasters(bench.core)) == []
     assert forecast(again) == pytest.approx(forecast(bench), rel=1e-6)
     assert rmse(forecast(again)) < 5
 
@@ -74,7 +75,7 @@ def test_what_the_first_release_learned_is_kept(model):
     before it had learned the last few intervals."""
     saved, bench = json.loads(gzip.decompress(RELEASED.read_bytes())), bench_with(model)
     document = json.dumps(saved["learner/load"]).encode()
-    assert memory.restore(bench.core, {"learner/load": document}) == []
+    assert persistence.restore(bench.core, {"learner/load": document}) == []
     # An ELM holds the weights of the far leads nearer to zero.
     alike = slice(None if model == '"ridge"' else 2)
     assert forecast(bench)[alike] == pytest.approx(saved["forecast"][alike], rel=0.06)
@@ -85,7 +86,7 @@ def test_what_the_first_release_learned_is_kept(model):
 @pytest.mark.parametrize(("before", "after"), [(None, RIVER), (RIVER, None), (None, '"ridge"')])
 def test_a_change_of_model_keeps_the_profiles_and_the_history(before, after):
     bench, again = bench_with(before, days=4), bench_with(after)
-    assert memory.restore(again.core, memory.save_forecasters(bench.core)) == []
+    assert persistence.restore(again.core, persistence.save_forecasters(bench.core)) == []
     assert rmse(forecast(again)) < 1.5 * rmse(forecast(bench))
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from edge.common.series import Series
 from edge.learners.forecaster import Outlook
 from edge.learners.paths import ErrorPaths, PricePaths
-from edge.series import Series
 from edge.timeline import DAY, HOUR, Steps
 
 PAST, AHEAD = Steps(0, HOUR, 35 * 24), Steps(35 * DAY + 5 * HOUR, HOUR, 24)

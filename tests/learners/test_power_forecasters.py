@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 import pytest
 
-from edge import generated
 from edge.learners.forecaster import Surroundings
 from edge.learners.power import power_forecaster
+from edge.simulation import generated
 from edge.timeline import DAY, HOUR, Steps, midnight, stamp
 from tests.support.sites import CHICAGO, make_site
 

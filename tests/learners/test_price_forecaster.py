@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from edge import generated
 from edge.learners.price import PriceForecaster
+from edge.simulation import generated
 from edge.timeline import DAY, HOUR, Steps
 from tests.support.sites import CHICAGO, EVENING, make_site
 

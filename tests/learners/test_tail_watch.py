@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from edge.learners.tail_library import MAX_TEMPLATES, MAX_VEHICLES, TailLibrary
-from edge.learners.tail_watch import TailWatch
+from edge.learners.tails.detector import TailWatch
+from edge.learners.tails.library import MAX_TEMPLATES, MAX_VEHICLES, TailLibrary
 from tests.support.tapers import SHAPES, curve, watched
 
 

@@ -11,9 +11,9 @@ import pytest
 from typer.testing import CliRunner
 
 from edge.cli import app
+from edge.common.tails import TemplateFile
 from edge.errors import InputError
 from edge.storage.database import Batch, Database, Point
-from edge.tail_templates import TemplateFile
 from tests.support.recordings import START, line, stay, write_recordings
 
 FALL = line((60, 30), (30, 30, 3), (20, 0), step=60)

@@ -9,11 +9,12 @@ import resource
 import sys
 from pathlib import Path
 
-from edge import logs, topics
-from edge.clock import SteppedClock
+from edge import topics
 from edge.gateway.wiring import controlling
+from edge.runtime import logs
+from edge.runtime.clock import SteppedClock
+from edge.runtime.threads import share_one_heap
 from edge.site.load import load_site
-from edge.threads import share_one_heap
 
 MEMORY_FILE = Path("/proc/self/statm")
 

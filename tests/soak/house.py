@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
-from edge import generated, topics
-from edge.devices.simulated.site import SimulatedSite
+from edge import topics
+from edge.simulation import generated
+from edge.simulation.site import SimulatedSite
 from edge.site.load import parse_site
 from edge.timeline import DAY, HOUR
 from tests.support.sites import CHICAGO, GRID, MARKET, charger, iso, site_text

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from edge import topics
-from edge.controllers import memory, reports
-from edge.controllers.aggregator.ceiling import ceiling_of
+from edge.controllers import reports
+from edge.controllers.core import persistence
+from edge.controllers.strategies.aggregator.ceiling import ceiling_of
 from edge.errors import InputError, Refusal
 from edge.timeline import HOUR, MINUTE
 from tests.support.bench import Bench
@@ -156,7 +157,7 @@ def test_a_restart_keeps_the_quote_and_the_costs():
     quote = order(bench, "red", 7.2)
     drive(bench, 0.5)
     again = bench_with(start=bench.now.utc)
-    assert memory.restore(again.core, memory.save(bench.core)) == []
+    assert persistence.restore(again.core, persistence.save(bench.core)) == []
     again.car(bench.amps())
     drive(again, 0.7)
     assert again.stay().quote == quote
@@ -167,7 +168,7 @@ def test_another_strategy_charges_the_car_and_says_that_it_gives_no_quote():
     bench = Bench(CHEAP_NIGHTS, charger())
     assert order(bench, "green", 9) is None
     assert bench.amps() == 32 and "product/garage" in bench.alerts()
-    assert "ledger" not in memory.save(bench.core)
+    assert "ledger" not in persistence.save(bench.core)
 
 
 def test_a_site_in_a_fleet_says_that_it_gives_no_quote():

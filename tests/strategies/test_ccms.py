@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from edge.controllers.strategies.cheapest import cheapest_steps
+from edge.common.series import Series
+from edge.controllers.strategies.rules import cheapest_steps
 from edge.learners import ccms
 from edge.learners.adjuster import RtpAdjuster
-from edge.series import Series
 from edge.timeline import DAY, HOUR
 from tests.support.bench import Bench
 from tests.support.sites import CHICAGO, EVENING, MARKET, charger

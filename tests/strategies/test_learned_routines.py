@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from edge import topics
-from edge.controllers import memory
+from edge.controllers.core import persistence
 from edge.gateway.persistence import restored_core
 from edge.learners.habits import Arrival
 from edge.messages import Reset
@@ -115,7 +115,7 @@ def test_habits_are_learned_from_each_stay_and_survive_a_restart_until_reset():
         pytest.approx(16, abs=0.2),
     )
     again = home([])
-    assert memory.restore(again.core, memory.save_learners(bench.core)) == []
+    assert persistence.restore(again.core, persistence.save_learners(bench.core)) == []
     again.car()
     assert again.core.bays["garage"].guess
     again.send(topics.RESET, "habits", Reset(stamp(again.now.utc)))

@@ -5,7 +5,7 @@ import pytest
 
 from edge.backtest.replay import replay
 from edge.backtest.scenario import Scenario
-from edge.controllers.programme import Solver
+from edge.controllers.optimisation.programme import Solver
 from edge.controllers.strategies import create_strategy
 from edge.files.samples import Samples
 from edge.files.sessions import Session

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge.controllers.minimums import in_whole_minimums, whole_minimums
+from edge.controllers.optimisation.minimums import in_whole_minimums, whole_minimums
 from edge.controllers.plan import Track
 from tests.support.bench import Bench
 from tests.support.sites import charger

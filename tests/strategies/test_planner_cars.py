@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from edge import topics
-from edge.controllers.equations import SiteEquations
-from edge.controllers.programme import Solver
+from edge.controllers.optimisation.equations import SiteEquations
+from edge.controllers.optimisation.programme import Solver
 from edge.timeline import HOUR
 from tests.strategies.homes import DEMAND, FLAT, MORNING, home, remember
 from tests.support.bench import Bench

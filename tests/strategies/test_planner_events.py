@@ -3,7 +3,7 @@
 import pytest
 
 from edge import topics
-from edge.controllers import memory
+from edge.controllers.core import persistence
 from edge.messages import Emissions
 from edge.timeline import HOUR, stamp
 from tests.strategies.homes import FLAT
@@ -29,7 +29,7 @@ def test_an_operators_limit_is_planned_for_and_survives_a_restart():
     bench = Bench(CHEAP_NIGHTS, charger())
     bench.event(hours=9, starts_in=4, import_limit_kw=2)
     again = Bench(CHEAP_NIGHTS, charger())
-    memory.restore(again.core, memory.save(bench.core))
+    persistence.restore(again.core, persistence.save(bench.core))
     again.car()
     again.request(hours=13, energy_kwh=30)
     amps = again.run(13)

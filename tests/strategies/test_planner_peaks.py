@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from edge.controllers import memory
+from edge.controllers.core import persistence
 from edge.controllers.plan import PastStay
-from edge.controllers.planner.revisions import Revisions
+from edge.controllers.strategies.planner.revisions import Revisions
 from edge.timeline import DAY, HOUR
 from tests.strategies.homes import DEMAND, MORNING, battery_kw, home
 from tests.support.bench import Bench
@@ -26,7 +26,7 @@ def test_the_months_peak_is_metered_and_kept_across_a_restart():
         bench.meter(9 if minute < 5 else 3)
         bench.wait(30)
     again = Bench(DEMAND, charger(), GRID, start=bench.now.utc)
-    memory.restore(again.core, memory.save(bench.core))
+    persistence.restore(again.core, persistence.save(bench.core))
     assert list(again.core.demand.peaks_kw.values()) == [5]
     again.car()
     again.meter(0)

@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from edge import generated, topics
+from edge import topics
 from edge.backtest.outcome import run_backtest
 from edge.backtest.scenario import Scenario
 from edge.files.samples import Samples
+from edge.simulation import generated
 from edge.timeline import DAY, HOUR, Steps
 from tests.strategies.homes import FLAT, home
 from tests.support.bench import Bench

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from edge import generated
+from edge.simulation import generated
 from edge.timeline import DAY, HOUR
 from tests.support.bench import Bench
 from tests.support.sites import CHICAGO, EVENING, MARKET, charger

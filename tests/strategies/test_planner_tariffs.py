@@ -7,8 +7,8 @@ import pytest
 
 from edge import topics
 from edge.backtest.outcome import operation_in, run_backtest
-from edge.controllers import memory
-from edge.controllers.savings import Savings
+from edge.controllers.accounting.savings import Savings
+from edge.controllers.core import persistence
 from edge.controllers.strategies import STRATEGIES
 from edge.messages import Price
 from edge.timeline import DAY, HOUR, Steps, stamp
@@ -70,7 +70,7 @@ def meter_for(bench, hours, power_kw):
 
 def restarted(bench, *tables):
     again = Bench(*tables, start=bench.now.utc)
-    assert memory.restore(again.core, memory.save(bench.core)) == []
+    assert persistence.restore(again.core, persistence.save(bench.core)) == []
     return again
 
 
@@ -143,7 +143,7 @@ def test_a_battery_sells_when_the_export_price_is_high_and_the_prices_outlast_a_
         bench.send(topics.EXPORT_PRICE, "feed", Price(stamp(start), 0.35 * (hour == 0), 60))
     assert battery_kw(bench) == -5
     again = Bench(*tables)
-    memory.restore(again.core, memory.save_learners(bench.core))
+    persistence.restore(again.core, persistence.save_learners(bench.core))
     assert again.core.market.exports_as_billed(Steps(EVENING, HOUR, 2)).mean == pytest.approx(
         [0.35, 0]
     )

@@ -38,7 +38,7 @@ def test_each_cost_moves_the_way_it_does_in_the_paper():
 
 
 def test_the_command_prints_and_draws_each_analysis(tmp_path, monkeypatch):
-    monkeypatch.setattr("edge.parallel._cores", lambda: 1)
+    monkeypatch.setattr("edge.runtime.parallel._cores", lambda: 1)
     monkeypatch.setattr(
         "edge.studies.aggregator.run.SWEEPS", {"green_percent": SWEEPS["green_percent"]}
     )

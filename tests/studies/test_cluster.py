@@ -5,7 +5,7 @@ import json
 import msgspec
 import pytest
 
-from edge.parallel import in_turn, workers
+from edge.runtime.parallel import in_turn, workers
 from edge.studies.ccms import run as ccms
 from edge.studies.ccms.prices import generated_history
 from tests.support.live import tidewatt

@@ -7,10 +7,10 @@ import pytest
 from typer.testing import CliRunner
 
 from edge.cli import app
+from edge.common.tails import Template
 from edge.studies.tails import demand, run
 from edge.studies.tails.cars import reconstruct
 from edge.studies.tails.scheduling import rates
-from edge.tail_templates import Template
 from tests.support.sites import CHICAGO
 
 # At 6 kW, an hour of this tail gives 3 kWh.

@@ -4,7 +4,7 @@ from contextlib import closing
 
 import numpy as np
 
-from edge.records import MonthRecord, SessionRecord
+from edge.common.records import MonthRecord, SessionRecord
 from edge.storage.database import Batch, Database
 from edge.tariffs.rates import Rates
 from edge.timeline import DAY, HOUR

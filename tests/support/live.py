@@ -13,9 +13,9 @@ from urllib.parse import urlsplit
 
 import aiomqtt
 
-from edge.clock import SteppedClock
 from edge.gateway.broker import serving
 from edge.gateway.wiring import controlling
+from edge.runtime.clock import SteppedClock
 from tests.support.servers import PASSWORD
 from tests.support.sites import EVENING
 

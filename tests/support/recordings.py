@@ -4,7 +4,7 @@ import csv
 
 import numpy as np
 
-from edge.recording import Recording
+from edge.common.tails import Recording
 
 START = 1_772_438_400
 

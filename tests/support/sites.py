@@ -4,7 +4,7 @@ from datetime import datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
-from edge import generated
+from edge.simulation import generated
 from edge.site.load import parse_site
 from edge.timeline import DAY, HOUR, stamp
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.learners.tail_watch import TailWatch
+from edge.learners.tails.detector import TailWatch
 
 SHAPES = {
     "linear": lambda x: 1 - x,

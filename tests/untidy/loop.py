@@ -7,13 +7,13 @@ from math import inf
 import numpy as np
 
 from edge import topics
-from edge.controllers import memory, reports
-from edge.controllers.core import Core
+from edge.controllers import reports
+from edge.controllers.core import Core, persistence
 from edge.controllers.strategies import create_strategy
-from edge.devices.simulated.site import SimulatedSite
 from edge.errors import Refusal
 from edge.gateway.setpoints import Setpoints
 from edge.messages import Request
+from edge.simulation.site import SimulatedSite
 from edge.timeline import HOUR, Now, stamp
 from edge.topics import Topic
 from tests.support.sites import EVENING, make_site
@@ -68,8 +68,8 @@ class Loop:
         return self.cars[name]
 
     def restart(self):
-        saved, self.core = memory.save(self.core), Core(self.site, self.now)
-        memory.restore(self.core, saved)
+        saved, self.core = persistence.save(self.core), Core(self.site, self.now)
+        persistence.restore(self.core, saved)
 
     def set_sun(self, power_kw):
         self.world.house.sun_kw = lambda _: {"solar": power_kw}

@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from edge import generated, topics
+from edge import topics
 from edge.messages import Price
+from edge.simulation import generated
 from edge.timeline import HOUR, stamp
 from tests.untidy.loop import NOON, Loop, battery, charger, meter
 

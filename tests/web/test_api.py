@@ -1,7 +1,7 @@
 import aiohttp
 import pytest
 
-from edge.controllers.savings import Savings
+from edge.controllers.accounting.savings import Savings
 from edge.errors import InputError
 from tests.support.bench import Bench
 from tests.support.live import running, until

@@ -10,8 +10,8 @@ from datetime import datetime
 
 import pytest
 
-from edge.clock import SteppedClock
-from edge.controllers.savings import Savings
+from edge.controllers.accounting.savings import Savings
+from edge.runtime.clock import SteppedClock
 from edge.storage.database import FILE_NAME, Database
 from edge.storage.sessions import Session, reading_history
 from edge.storage.spreadsheet import write_sessions

@@ -7,7 +7,7 @@ import numpy as np
 from edge.backtest.outcome import Outcome, operation_in
 from edge.backtest.replay import Row
 from edge.backtest.scenario import Scenario
-from edge.controllers.baseline import Operation
+from edge.controllers.accounting.baseline import Operation
 from edge.timeline import DAY, HOUR, MINUTE, Floats, stamp
 
 _FINEST_SLOT = 30 * MINUTE

@@ -6,9 +6,9 @@ from html import escape
 from importlib.resources import files
 
 from edge.backtest.scenario import Scenario
-from edge.logs import printable
+from edge.common.units import money
+from edge.runtime.logs import printable
 from edge.timeline import DAY, stamp
-from edge.units import money
 
 HOURS = [(hour / 24, f"{hour:02}:00") for hour in range(0, 25, 6)]
 NOTABLE_KWH = 0.05

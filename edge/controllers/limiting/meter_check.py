@@ -3,9 +3,9 @@
 from math import inf
 from typing import NamedTuple
 
+from edge.common.currents import signed_by_total
 from edge.controllers.limiting.estimate import Ours
 from edge.controllers.limits import AXES, KW
-from edge.currents import signed_by_total
 from edge.messages import MeterReading
 from edge.site.devices import Meter
 from edge.timeline import MINUTE

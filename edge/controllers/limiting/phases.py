@@ -6,7 +6,7 @@ from math import inf
 from edge.controllers.limiting.device import DRAWING_AMPS, ControlledDevice
 from edge.controllers.limiting.recent import Recent
 from edge.controllers.limiting.wishes import Wish
-from edge.controllers.state.bay import Bay
+from edge.controllers.state.loadpoint import Bay
 from edge.messages import SwitchedPhases
 from edge.timeline import DAY, MINUTE
 

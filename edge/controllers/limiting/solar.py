@@ -8,7 +8,7 @@ from typing import NamedTuple
 from edge.controllers.limiting.device import ControlledDevice
 from edge.controllers.limiting.phases import PhaseSwitch
 from edge.controllers.limiting.wishes import Wish
-from edge.controllers.state.bay import Bay
+from edge.controllers.state.loadpoint import Bay
 from edge.site.devices import Charger
 from edge.timeline import MINUTE
 

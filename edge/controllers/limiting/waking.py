@@ -3,7 +3,7 @@
 from math import inf
 
 from edge.controllers.limiting.wishes import Wish
-from edge.learners.tail_watch import TailWatch
+from edge.learners.tails.detector import TailWatch
 from edge.timeline import MINUTE
 
 WAKE_UPS = 3

@@ -3,7 +3,7 @@
 from math import ceil, inf
 from typing import NamedTuple
 
-from edge.controllers.state.bay import Bay
+from edge.controllers.state.loadpoint import Bay
 from edge.timeline import HOUR, MINUTE
 
 

@@ -2,14 +2,14 @@
 
 from collections import defaultdict
 
+from edge.common.tails import Template
 from edge.controllers.limiting.waking import Waker
-from edge.controllers.state.bay import Bay
+from edge.controllers.state.loadpoint import Bay
 from edge.controllers.state.stays import Stay, Uptake
-from edge.learners.tail_library import TailLibrary, Vehicle, delay_seconds
-from edge.learners.tail_watch import TailWatch
+from edge.learners.tails.detector import TailWatch
+from edge.learners.tails.library import TailLibrary, Vehicle, delay_seconds
 from edge.messages import ChargerReading
 from edge.site.model import FEW_CHARGERS, Site
-from edge.tail_templates import Template
 from edge.timeline import HOUR, MINUTE, Now
 
 _RETHINK_SECONDS = MINUTE

@@ -4,12 +4,12 @@ from math import ceil
 
 import numpy as np
 
+from edge.common.series import Series, resampled
 from edge.controllers.state.stays import Stay
 from edge.learners.adjuster import SITE_MEMORY, RtpAdjuster, SiteAdjuster
 from edge.learners.forecaster import Outlook
 from edge.learners.price import PriceForecaster
 from edge.messages import Emissions, Price, Verdict
-from edge.series import Series, resampled
 from edge.site.model import Site
 from edge.site.tariff import Market
 from edge.timeline import HOUR, MINUTE, Floats, Steps

@@ -3,7 +3,7 @@
 from math import inf
 
 from edge.controllers.plan import PastStay
-from edge.controllers.state.bay import Bay
+from edge.controllers.state.loadpoint import Bay
 from edge.controllers.state.stays import Guess, Stay
 from edge.learners.habits import Arrival, Habits, Spread
 from edge.site.model import Site

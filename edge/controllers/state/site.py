@@ -3,25 +3,25 @@
 from math import inf, isnan
 
 from edge import topics
-from edge.controllers.aggregator.ledger import Ledger
 from edge.controllers.limiting.batteries import Batteries
 from edge.controllers.limiting.curtailment import Curtailment
 from edge.controllers.limiting.device import DRAWING_AMPS
 from edge.controllers.limiting.limiter import Limiter
 from edge.controllers.limiting.meter_check import Sources
 from edge.controllers.plan import PastStay
-from edge.controllers.state.bay import Bay
 from edge.controllers.state.cars import Cars
 from edge.controllers.state.consumption import Consumption
 from edge.controllers.state.demand import DemandMeter
 from edge.controllers.state.events import Events
 from edge.controllers.state.intake import Intake
 from edge.controllers.state.learning import Learning
+from edge.controllers.state.loadpoint import Bay
 from edge.controllers.state.market import MarketWatch
 from edge.controllers.state.routines import LearnedRoutines, arrival_of, due
 from edge.controllers.state.settings import Settings
 from edge.controllers.state.stays import Stay
 from edge.controllers.state.vehicles import Vehicles
+from edge.controllers.strategies.aggregator.ledger import Ledger
 from edge.errors import Refusal
 from edge.learners.habits import Arrival
 from edge.messages import (

@@ -7,17 +7,17 @@ from edge.errors import InputError, suggest
 from edge.site.model import Site
 
 STRATEGIES = {
-    "planner": "planner:Planner",
-    "immediate": "immediate:Immediate",
-    "self-consumption": "self_consumption:SelfConsumption",
+    "planner": "planner.strategy:Planner",
+    "immediate": "rules:Immediate",
+    "self-consumption": "rules:SelfConsumption",
     "ccms": "ccms:Ccms",
     "ccms-adjusted": "ccms:AdjustedCcms",
     "centralised": "centralised:Centralised",
-    "aggregator": "aggregator:Aggregator",
-    "game": "game:Game",
-    "admm": "admm:Admm",
-    "peak-shaver": "peak_shaver:PeakShaver",
-    "flow-battery": "flow_battery:FlowController",
+    "aggregator": "aggregator.strategy:Aggregator",
+    "game": "fleet.strategies:Game",
+    "admm": "fleet.strategies:Admm",
+    "peak-shaver": "microgrid.peak_shaver:PeakShaver",
+    "flow-battery": "microgrid.flow_battery:FlowController",
 }
 
 

@@ -8,13 +8,13 @@ from math import inf
 
 import numpy as np
 
-from edge.controllers.equations import SiteEquations
-from edge.controllers.minimums import in_whole_minimums
+from edge.controllers.optimisation.equations import SiteEquations
+from edge.controllers.optimisation.minimums import in_whole_minimums
+from edge.controllers.optimisation.programme import SOLVER_SECONDS, Solver
 from edge.controllers.plan import Car, Plan, Situation, Track
-from edge.controllers.planner.costs import costs_of, export_prices
-from edge.controllers.programme import SOLVER_SECONDS, Solver
-from edge.controllers.strategies.peak_shaver import shave_peaks
-from edge.controllers.strategies.thresholds import Thresholds
+from edge.controllers.strategies.microgrid.peak_shaver import shave_peaks
+from edge.controllers.strategies.microgrid.thresholds import Thresholds
+from edge.controllers.strategies.planner.costs import costs_of, export_prices
 from edge.messages import Event
 from edge.site.model import Site
 from edge.tariffs.demand import demand_windows

@@ -1,5 +1,6 @@
 """Europe's day-ahead prices, from the ENTSO-E Transparency Platform's document A44."""
 
+from edge.common.units import PER_KWH
 from edge.devices import http
 from edge.devices.adapter import Context
 from edge.devices.feeds.day_ahead import AHEAD, DayAheadFeed
@@ -10,7 +11,6 @@ from edge.messages import Price
 from edge.site.links.api import Api
 from edge.site.tariff import Market
 from edge.timeline import DAY, HOUR, MINUTE, stamp
-from edge.units import PER_KWH
 
 URL = "https://web-api.tp.entsoe.eu/api"
 _KEYS = ("zone", "token_env", "token_file", "minutes", "sequence", "scale")

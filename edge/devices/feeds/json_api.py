@@ -1,6 +1,7 @@
 """Prices or emissions from any JSON address."""
 
 from edge import topics
+from edge.common.units import KG_PER_KWH, PER_KWH
 from edge.devices.adapter import Context, Summary
 from edge.devices.feeds.feed import MAX_PER_KWH, Feed, PriceFeed, unsettled_history
 from edge.devices.feeds.json_mapping import Span
@@ -11,7 +12,6 @@ from edge.site.links.api import Api, EmissionsFeed
 from edge.site.tariff import Market
 from edge.timeline import DAY, MINUTE, stamp
 from edge.topics import Topic
-from edge.units import KG_PER_KWH, PER_KWH
 
 _MAX_KG_PER_KWH = 10
 

@@ -5,10 +5,10 @@ from datetime import datetime, tzinfo
 from itertools import pairwise, repeat
 from typing import NamedTuple
 
-from edge.complaints import words_of
 from edge.devices.feeds.json_cells import UNIX_PER_SECOND, read_numbers, read_time
 from edge.devices.json_path import as_text, check_path, extract
 from edge.errors import LinkError
+from edge.runtime.complaints import words_of
 from edge.site.links.api import Api
 from edge.timeline import MINUTE, stamp
 

@@ -11,9 +11,9 @@ import msgspec
 from edge.devices import http
 from edge.devices.feeds.json_cells import UNIX_PER_SECOND
 from edge.errors import InputError
+from edge.runtime.tls import client_context
 from edge.site.links.api import Api
 from edge.timeline import stamp
-from edge.tls import client_context
 
 # The times that a request may name, by their placeholders.
 Moments = dict[str, float]

@@ -7,7 +7,6 @@ from datetime import date, timedelta, tzinfo
 from urllib.parse import urljoin, urlsplit
 from zoneinfo import ZoneInfo
 
-from edge.complaints import shown
 from edge.devices import http
 from edge.devices.feeds.day_ahead import AHEAD
 from edge.devices.feeds.feed import FURTHEST_AHEAD
@@ -16,7 +15,8 @@ from edge.devices.feeds.json_request import JsonRequest, Moments, escaped
 from edge.devices.feeds.replies import decode
 from edge.devices.json_path import extract
 from edge.errors import InputError, LinkError
-from edge.logs import printable
+from edge.runtime.complaints import shown
+from edge.runtime.logs import printable
 from edge.site.links.api import Api
 from edge.timeline import DAY, HOUR, MINUTE, midnight, stamp
 

@@ -5,9 +5,9 @@ from edge.devices.feeds.feed import FURTHEST_AHEAD, PriceFeed
 from edge.errors import InputError
 from edge.files.samples import Samples, read_samples
 from edge.messages import Price
+from edge.runtime.threads import in_thread
 from edge.site.links.api import Api
 from edge.site.tariff import Market
-from edge.threads import in_thread
 from edge.timeline import MINUTE, stamp
 
 

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 import msgspec
 
-from edge.complaints import shown, words_in
 from edge.errors import LinkError
+from edge.runtime.complaints import shown, words_in
 
 Reply = TypeVar("Reply")
 

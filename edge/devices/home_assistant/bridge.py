@@ -13,8 +13,8 @@ from edge.devices.home_assistant.discovery import Discovery, Member
 from edge.devices.home_assistant.states import State, States
 from edge.devices.tasks import alongside
 from edge.errors import LinkError
-from edge.logs import Throttle
 from edge.messages import Price, Request
+from edge.runtime.logs import Throttle
 from edge.site.links.home_assistant import HomeAssistant
 from edge.topics import Topic
 

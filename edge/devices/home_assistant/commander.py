@@ -12,7 +12,7 @@ from edge.devices.home_assistant.mirror import Unavailable, WrongEntity, existin
 from edge.devices.mapped.setting import Setting
 from edge.devices.mapped.values import Unknown
 from edge.errors import InputError
-from edge.logs import Throttle
+from edge.runtime.logs import Throttle
 from edge.site.links.home_assistant import Action
 
 log = logging.getLogger(__name__)

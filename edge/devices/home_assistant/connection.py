@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 import aiohttp
 import msgspec
 
-from edge.complaints import shown, words_of
 from edge.devices.adapter import Context
 from edge.devices.home_assistant.protocol import Entity, Frame, Listed, apply
 from edge.devices.web_client import LOGIN_PAUSE_SECONDS, WebClient
 from edge.errors import InputError, LinkError
+from edge.runtime.complaints import shown, words_of
 
 # All the states of a large home, which only `check` asks for, are a few megabytes.
 MAX_MESSAGE_BYTES = 16 * 1024 * 1024

@@ -29,8 +29,8 @@ from edge.devices.polled import (
     mode_of,
 )
 from edge.errors import LinkError, suggest
-from edge.logs import printable
 from edge.messages import ChargerReading, Message
+from edge.runtime.logs import printable
 from edge.site.devices import Battery, Charger, Device, Meter
 from edge.timeline import MINUTE, stamp
 from edge.topics import Topic

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from edge.common.units import KWH, PER_KWH
 from edge.devices.adapter import Context, Summary
 from edge.devices.feeds.feed import FURTHEST_AHEAD, MAX_PER_KWH, PriceFeed
 from edge.devices.feeds.json_mapping import Mapping, Span
@@ -17,7 +18,6 @@ from edge.site.links.api import Api
 from edge.site.links.home_assistant import Field, fields_in
 from edge.site.tariff import Market
 from edge.timeline import MINUTE, stamp
-from edge.units import KWH, PER_KWH
 
 # What the usual integrations call their lists, and the keys in each row.
 _LISTS = ("raw_today", "raw_tomorrow", "prices", "prices_today", "prices_tomorrow", "rates", "data")

@@ -12,12 +12,12 @@ import aiohttp
 import msgspec
 from yarl import URL
 
-from edge.complaints import shown, words_in
 from edge.devices.adapter import Context
 from edge.devices.feeds.replies import decode
 from edge.devices.json_path import extract
 from edge.devices.web_client import LOGIN_PAUSE_SECONDS, WebClient
 from edge.errors import LinkError
+from edge.runtime.complaints import shown, words_in
 from edge.site.links.http import HttpLink
 
 MAX_REPLY_BYTES = 256 * 1024

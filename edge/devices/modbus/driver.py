@@ -13,8 +13,8 @@ from edge.devices.modbus.originals import Originals
 from edge.devices.modbus.unit import Refused, Unit
 from edge.devices.polled import Commanded, MeterDriver
 from edge.errors import InputError, LinkError
-from edge.logs import Throttle
 from edge.messages import Message
+from edge.runtime.logs import Throttle
 from edge.site.daylight import FADED_KW
 from edge.site.devices import Charger, Device
 from edge.site.links.keys import allow_only

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from edge.devices.dead_band import is_negligible
 from edge.devices.modbus.driver import OverModbus
-from edge.logs import Throttle
+from edge.runtime.logs import Throttle
 from edge.timeline import DAY
 
 log = logging.getLogger(__name__)

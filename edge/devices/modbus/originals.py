@@ -11,8 +11,8 @@ from msgspec import Meta, Struct
 from edge.devices.modbus.registers import Register
 from edge.devices.modbus.unit import Refused, Unit
 from edge.files.atomic import replace_file
-from edge.logs import Throttle
-from edge.threads import in_thread
+from edge.runtime.logs import Throttle
+from edge.runtime.threads import in_thread
 
 log = logging.getLogger(__name__)
 

@@ -13,7 +13,7 @@ from edge.devices.modbus.registers import Register, Sum
 from edge.errors import InputError, LinkError, suggest
 from edge.files.documents import parse_toml
 from edge.files.text import read_text
-from edge.logs import printable
+from edge.runtime.logs import printable
 from edge.site.links.modbus import ModbusLink
 from edge.site.values import Positive, Table
 

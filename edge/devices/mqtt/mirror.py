@@ -4,10 +4,10 @@ from collections.abc import Callable
 from math import inf
 
 from edge.bus import Bus
-from edge.clock import Clock
 from edge.devices.mapped.values import Sample, Unknown, Value, Values
 from edge.devices.mqtt.mapping import Mapping, Source
 from edge.devices.mqtt.payloads import document_of, value_of
+from edge.runtime.clock import Clock
 
 # Settings and names are worth repeating only when they change, whatever the device's habit.
 _ALWAYS_HELD = ("level", "started", "mode", "phases", "vehicle")

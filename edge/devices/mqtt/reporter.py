@@ -15,8 +15,8 @@ from edge.devices.mapped.values import Sample, Unknown
 from edge.devices.mqtt.mapping import Mapping
 from edge.devices.mqtt.mirror import Mirror
 from edge.errors import LinkError
-from edge.logs import Throttle
 from edge.messages import Message
+from edge.runtime.logs import Throttle
 from edge.timeline import stamp
 from edge.topics import Topic
 

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from enum import Enum, auto
 from math import inf
 
-from edge.clock import Clock
 from edge.devices.ocpp.access import link_of
 from edge.devices.ocpp.ledger import Record
 from edge.devices.ocpp.meter import Meter
@@ -14,6 +13,7 @@ from edge.devices.ocpp.samples import Flow
 from edge.devices.ocpp.terms import Token, TransactionId
 from edge.devices.ocpp.transaction import Stop, Transaction
 from edge.messages import ChargerReading
+from edge.runtime.clock import Clock
 from edge.site.devices import Charger
 from edge.site.links.ocpp import OWN_TAG
 from edge.timeline import stamp

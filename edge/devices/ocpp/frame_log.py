@@ -8,8 +8,8 @@ from logging.handlers import RotatingFileHandler
 from pathlib import Path
 from typing import Literal
 
-from edge.clock import Clock
 from edge.errors import InputError
+from edge.runtime.clock import Clock
 from edge.timeline import stamp
 
 MASK = "***"

@@ -9,11 +9,11 @@ from typing import Annotated, Literal
 import msgspec
 from msgspec import Meta, Struct
 
-from edge.clock import Clock
 from edge.devices.ocpp.terms import Shape, Token, TransactionId
 from edge.files.atomic import replace_file
 from edge.messages import SwitchedPhases
-from edge.threads import in_thread
+from edge.runtime.clock import Clock
+from edge.runtime.threads import in_thread
 
 log = logging.getLogger(__name__)
 

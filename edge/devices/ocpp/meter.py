@@ -2,9 +2,9 @@
 
 from math import inf
 
-from edge.clock import Clock
 from edge.devices.ocpp.sampled_values import Value
 from edge.devices.ocpp.samples import Flow, counter_of, flow_of, sample_of
+from edge.runtime.clock import Clock
 from edge.site.devices import Charger
 from edge.timeline import HOUR
 

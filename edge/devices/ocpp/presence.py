@@ -2,8 +2,8 @@
 
 from math import inf
 
-from edge.clock import Clock
 from edge.devices.ocpp.ledger import Record
+from edge.runtime.clock import Clock
 from edge.timeline import MINUTE
 
 # A charger that goes from Finishing to Preparing by itself does so sooner than this.

@@ -15,11 +15,11 @@ from ocpp.messages import Call, CallError, CallResult, unpack
 from websockets.asyncio.server import ServerConnection
 from websockets.exceptions import ConnectionClosed
 
-from edge.clock import Clock
 from edge.devices.ocpp.frame_log import FrameLog
 from edge.devices.ocpp.lenient import Payload, table, text
 from edge.errors import LinkError
-from edge.logs import Throttle
+from edge.runtime.clock import Clock
+from edge.runtime.logs import Throttle
 
 log = logging.getLogger(__name__)
 

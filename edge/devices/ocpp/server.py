@@ -23,7 +23,7 @@ from edge.devices.ocpp.station import Station
 from edge.devices.ocpp.v16 import Session16
 from edge.devices.ocpp.v201 import Session201
 from edge.errors import LinkError
-from edge.logs import Throttle, printable
+from edge.runtime.logs import Throttle, printable
 from edge.site.devices import Charger
 from edge.site.links.ocpp import OcppServer
 

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from edge.clock import Clock
+from edge.runtime.clock import Clock
 
 _TOLERANCE_SECONDS = 15
 _OLD_SECONDS = 60

@@ -3,7 +3,6 @@
 import logging
 from collections import Counter, deque
 
-from edge.clock import Clock
 from edge.devices.ocpp.access import Access, identity_of, link_of
 from edge.devices.ocpp.connector import Connector, State
 from edge.devices.ocpp.ledger import Ledger
@@ -11,7 +10,8 @@ from edge.devices.ocpp.lenient import Payload, moment, tables, text, whole
 from edge.devices.ocpp.sampled_values import CURRENT, ENERGY, POWER, Unusable, Value, read_value
 from edge.devices.ocpp.skew import Skew
 from edge.devices.ocpp.terms import Token, TransactionId
-from edge.logs import Throttle, printable
+from edge.runtime.clock import Clock
+from edge.runtime.logs import Throttle, printable
 from edge.site.devices import Charger
 from edge.timeline import MINUTE
 

@@ -3,9 +3,9 @@
 from math import inf
 from typing import NamedTuple
 
-from edge.clock import Clock
 from edge.devices.ocpp.ledger import Record
 from edge.devices.ocpp.terms import Token, TransactionId
+from edge.runtime.clock import Clock
 from edge.site.links.ocpp import OWN_TAG
 
 # A charger that cannot hold a pause ends the transaction within this long.

@@ -10,8 +10,8 @@ from edge.devices.polled import Polled
 from edge.devices.serial import p1
 from edge.devices.serial.port import Port, claim_link
 from edge.errors import LinkError
-from edge.logs import Throttle
 from edge.messages import MeterReading
+from edge.runtime.logs import Throttle
 from edge.site.devices import Meter
 from edge.topics import Topic
 

@@ -12,8 +12,8 @@ from edge.devices.serial.port import claim_link
 from edge.devices.serial.rapi import Rapi
 from edge.devices.tasks import alongside
 from edge.errors import LinkError
-from edge.logs import Throttle
 from edge.messages import ChargerReading, Message
+from edge.runtime.logs import Throttle
 from edge.site.devices import Charger
 from edge.timeline import stamp
 

@@ -13,10 +13,10 @@ import serial
 
 from edge.devices.adapter import Context
 from edge.errors import InputError, LinkError
+from edge.runtime.threads import in_thread
 from edge.site.devices import Device
 from edge.site.links.keys import allow_only
 from edge.site.links.serial import Address, SerialLink
-from edge.threads import in_thread
 
 _PORT_KEYS = ("port", "baud", "timeout_seconds")
 _CONNECT_SECONDS = 5

@@ -3,8 +3,8 @@ only there."""
 
 from edge import topics
 from edge.devices.adapter import Context
-from edge.devices.simulated.site import SimulatedSite
 from edge.messages import BatterySetpoint, ChargerSetpoint, Event, SolarSetpoint
+from edge.simulation.site import SimulatedSite
 from edge.site.devices import Battery, Charger, Meter
 from edge.topics import Topic
 

@@ -4,8 +4,8 @@ from math import ceil
 
 from edge.devices.adapter import Context
 from edge.devices.feeds.feed import PriceFeed
-from edge.generated import PRICE_SECONDS, price_per_kwh
 from edge.messages import Price
+from edge.simulation.generated import PRICE_SECONDS, price_per_kwh
 from edge.site.tariff import Market
 from edge.timeline import DAY, MINUTE, stamp
 

@@ -3,11 +3,11 @@
 from math import ceil
 from statistics import fmean
 
-from edge import generated
 from edge.devices.adapter import Context
 from edge.devices.feeds.feed import WEATHER_AHEAD, HourlyWeather
-from edge.devices.simulated.house import position_of, seed_of
 from edge.messages import Weather
+from edge.simulation import generated
+from edge.simulation.house import position_of, seed_of
 from edge.site.model import WeatherFeed
 from edge.timeline import HOUR, MINUTE, stamp
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.common.units import KWH
 from edge.errors import InputError
 from edge.files.exports.choice import Term
 from edge.files.exports.reading import Reading
 from edge.timeline import DAY, Floats, Steps
-from edge.units import KWH
 
 _MAX_YEARS = 20
 

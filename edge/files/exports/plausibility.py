@@ -5,13 +5,13 @@ from datetime import tzinfo
 
 import numpy as np
 
+from edge.common.units import PER_KWH
 from edge.errors import InputError
 from edge.files.exports.choice import OWN_NAMES, Term
 from edge.files.exports.flows import Flows
 from edge.files.hints import Hints
 from edge.files.table import column_name
 from edge.timeline import DAY, HOUR, Floats, stamp
-from edge.units import PER_KWH
 
 # In dollars or euros. No market's median has stayed above it for more than a few days.
 _MOST_PER_KWH = 2

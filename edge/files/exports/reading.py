@@ -6,6 +6,7 @@ from datetime import tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
+from edge.common.units import KG_PER_KWH, KW, KWH
 from edge.errors import InputError
 from edge.files.exports import counters, units
 from edge.files.exports.channel import Channel
@@ -19,7 +20,6 @@ from edge.files.exports.values import values_and_unit
 from edge.files.hints import Hints
 from edge.files.table import column_name
 from edge.timeline import DAY, HOUR, Floats
-from edge.units import KG_PER_KWH, KW, KWH
 
 # In Wh, a counter this slow would be a site that averages under 20 W.
 _SURELY_KWH_BELOW_KW = 20

@@ -2,10 +2,10 @@
 
 import re
 
+from edge.common.units import KG_PER_KWH, KW, KWH, PER_KWH
 from edge.errors import InputError
 from edge.files.exports.channel import Channel
 from edge.files.exports.names import words
-from edge.units import KG_PER_KWH, KW, KWH, PER_KWH
 
 # The quantities that are power, which a file may also give as energy.
 POWERS = ("load", "pv", "ev")

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from edge.common.tails import Recording
 from edge.errors import InputError
 from edge.files.recordings.acn import read_acn_json
 from edge.files.recordings.series import MAX_SAMPLES, grid_size
 from edge.files.recordings.tables import read_csv
-from edge.recording import Recording
 
 
 def read_recordings(path: Path, volts: float) -> list[Recording]:

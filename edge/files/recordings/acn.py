@@ -6,13 +6,13 @@ from pathlib import Path
 import msgspec
 from msgspec import Struct
 
+from edge.common.tails import Recording
 from edge.errors import InputError
 from edge.files.documents import check_json_size
 from edge.files.grid import MAX_BYTES
 from edge.files.moments import parse_web_time
 from edge.files.recordings.series import make_recording
 from edge.files.text import read_text
-from edge.recording import Recording
 
 
 class _Series(Struct):

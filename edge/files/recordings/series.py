@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from edge.common.tails import Recording
 from edge.errors import InputError
-from edge.recording import Recording
 from edge.timeline import DAY, Floats
 
 MAX_SAMPLES = 20_000_000

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
+from edge.common.tails import Recording
 from edge.errors import InputError, suggest
 from edge.files.recordings.series import make_recording
 from edge.files.table import Table, read_table
-from edge.recording import Recording
 
 _SESSION = ("session", "session_id", "sessionid")
 _TIME = ("time", "timestamp", "datetime")

@@ -7,12 +7,12 @@ from math import inf
 
 import msgspec
 
-from edge.clock import Clock
 from edge.devices.http import Refused
 from edge.errors import LinkError
 from edge.gateway.notices.outbox import Outbox, Record
 from edge.gateway.notices.services import Service, create_services
 from edge.gateway.supervisor import Part
+from edge.runtime.clock import Clock
 from edge.site.model import Site
 from edge.storage.recorder import Recorder
 from edge.timeline import HOUR, MINUTE

@@ -16,10 +16,10 @@ import msgspec
 from edge.devices import http
 from edge.errors import InputError, LinkError
 from edge.messages import Alert
+from edge.runtime.tls import client_context
 from edge.site.model import Site
 from edge.site.notify import Notify
 from edge.timeline import MINUTE
-from edge.tls import client_context
 
 _PATIENCE_SECONDS = 30
 _LATE_SECONDS = 5 * MINUTE

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from edge.common.series import Series
 from edge.learners.forecaster import Surroundings
 from edge.learners.signals.almanac import Almanac, Ints
-from edge.series import Series
 from edge.site.model import Site
 from edge.timeline import DAY, Floats, Steps
 

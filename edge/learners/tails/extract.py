@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.common.tails import Recording
 from edge.learners.tails.preprocess import Curve, preprocess
-from edge.recording import Recording
 from edge.timeline import HOUR, MINUTE, Floats, Mask
 
 _LEAST_FULL_AMPS = 2.0

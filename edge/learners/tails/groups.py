@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edge.common.tails import SHAPE_POINTS, Template
 from edge.errors import InputError, suggest
 from edge.learners.tails.distances import DISTANCES, euclidean, on_one_grid
 from edge.learners.tails.extract import Tail
@@ -12,7 +13,6 @@ from edge.learners.tails.indices import Indices, best_partition, consistent, ind
 from edge.learners.tails.medoids import Labels, k_medoids
 from edge.learners.tails.outline import nearest_by_part
 from edge.learners.tails.preprocess import stretch
-from edge.tail_templates import SHAPE_POINTS, Template
 
 MAX_TAILS = 2000
 # Outlines closer than this differ by no more than one car does from day to day.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from edge.recording import Recording
+from edge.common.tails import Recording
 from edge.timeline import Floats, Mask
 
 FINEST_SECONDS = 5.0

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.programme import Programme, Solver
+from edge.controllers.optimisation.programme import Programme, Solver
 from edge.studies.aggregator import feeder
 from edge.studies.aggregator.feeder import MAX_KW, PENALTY_PER_KWH, STEP_HOURS, Case
 from edge.timeline import Floats

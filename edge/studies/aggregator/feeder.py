@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.aggregator.ceiling import critical_kw
-from edge.controllers.programme import Indices
+from edge.controllers.optimisation.programme import Indices
+from edge.controllers.strategies.aggregator.ceiling import critical_kw
 from edge.site.aggregator import PAPER_KW, PAPER_MARGIN
 from edge.timeline import Floats
 

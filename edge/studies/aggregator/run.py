@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.parallel import Mapper, in_turn
+from edge.runtime.parallel import Mapper, in_turn
 from edge.studies.aggregator.day import Days, simulate
 from edge.studies.aggregator.feeder import PRODUCTS, Case
 from edge.studies.report import GENERATED, Report

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from edge import generated
+from edge.common.series import Series
 from edge.errors import InputError
 from edge.files.reader import Reader
-from edge.series import Series
+from edge.simulation import generated
 from edge.studies.ccms.stays import STEP_SECONDS
 from edge.studies.report import GENERATED, source
 from edge.timeline import DAY, Floats, Steps, midnight, stamp

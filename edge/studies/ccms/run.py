@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
+from edge.common.series import bridged
 from edge.learners.ccms import MODELS, forecast_day, mase
-from edge.parallel import Mapper, in_turn
-from edge.series import bridged
+from edge.runtime.parallel import Mapper, in_turn
 from edge.studies.ccms import rules
 from edge.studies.ccms.prices import STEPS_PER_DAY, History
 from edge.studies.ccms.scores import Purchases, Score, score

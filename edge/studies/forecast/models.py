@@ -6,13 +6,13 @@ from math import isnan
 
 import numpy as np
 
+from edge.common.series import Series, held
 from edge.errors import InputError, suggest
 from edge.learners import ccms
 from edge.learners.forecaster import Forecaster, Surroundings
 from edge.learners.models import OWN_MODELS
 from edge.learners.power import check_models, power_forecaster
 from edge.learners.price import PriceForecaster
-from edge.series import Series, held
 from edge.studies.forecast.record import Record
 from edge.timeline import DAY, HOUR, Floats, Steps
 

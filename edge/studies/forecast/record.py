@@ -6,17 +6,17 @@ from pathlib import Path
 
 import numpy as np
 
-from edge import generated
+from edge.common.units import PER_KWH
 from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.files.sessions import Session
 from edge.files.table import read_table
 from edge.learners.forecaster import Surroundings
+from edge.simulation import generated
 from edge.site.load import parse_site
 from edge.site.model import Site
 from edge.studies.stays import stays_in
 from edge.timeline import DAY, HOUR, MINUTE, Floats, Steps, midnight, stamp
-from edge.units import PER_KWH
 
 _INTERVALS = (5 * MINUTE, 10 * MINUTE, 15 * MINUTE, 30 * MINUTE, HOUR)
 _QUARTER = 15 * MINUTE

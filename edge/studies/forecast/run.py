@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from edge.common.series import held
 from edge.errors import InputError
 from edge.learners.elm.model import VARIANTS, Elm
 from edge.learners.elm.solver import GAMMAS
-from edge.parallel import Mapper, in_turn
-from edge.series import held
+from edge.runtime.parallel import Mapper, in_turn
 from edge.studies.extras import require
 from edge.studies.forecast.inputs import questions
 from edge.studies.forecast.record import Record

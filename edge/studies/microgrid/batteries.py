@@ -7,8 +7,8 @@ import numpy as np
 
 from edge.backtest.replay import replay
 from edge.backtest.scenario import Scenario
+from edge.common.series import bridged
 from edge.controllers.strategies import create_strategy
-from edge.series import bridged
 from edge.site.model import Site
 from edge.studies.microgrid import sites
 from edge.studies.microgrid.buildings import Building, office_load

@@ -9,9 +9,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge import generated
 from edge.errors import InputError
 from edge.files.samples import Samples
+from edge.simulation import generated
 from edge.timeline import DAY, HOUR, MINUTE, Steps, midnight, stamp
 
 # Each further run is in another season than the last.

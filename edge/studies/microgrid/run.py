@@ -8,7 +8,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from edge.files.reader import Reader
-from edge.parallel import Mapper, in_turn
+from edge.runtime.parallel import Mapper, in_turn
 from edge.studies.microgrid.batteries import Month, compare
 from edge.studies.microgrid.buildings import building, covered_months, generated_months
 from edge.studies.microgrid.sites import CENTRE_MEAN_KW, HALL_MEAN_KW

@@ -8,12 +8,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from edge import generated
 from edge.backtest.scenario import Scenario
 from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.files.samples import Samples
 from edge.files.sessions import Session
+from edge.simulation import generated
 from edge.site.model import MAX_CHARGERS
 from edge.studies.microgrid import sites
 from edge.studies.microgrid.batteries import controlled_kw

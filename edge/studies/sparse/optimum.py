@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.controllers.programme import Programme, Solver
+from edge.controllers.optimisation.programme import Programme, Solver
 from edge.studies.sparse.town import EFFICIENCY, MAX_KW, MAX_SOC, MIN_SOC, Town
 from edge.timeline import Floats
 

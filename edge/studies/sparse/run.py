@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.controllers.fleet.admm import Agents, rounds
-from edge.parallel import Mapper, in_turn
+from edge.controllers.strategies.fleet.admm import Agents, rounds
+from edge.runtime.parallel import Mapper, in_turn
 from edge.studies.report import GENERATED, Report
 from edge.studies.sparse.optimum import central_optimum
 from edge.studies.sparse.town import Town, generate

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.controllers.fleet.needs import Needs, Trip
-from edge.controllers.fleet.supply import Supply
+from edge.controllers.strategies.fleet.needs import Needs, Trip
+from edge.controllers.strategies.fleet.supply import Supply
 from edge.timeline import Floats, Mask
 
 MAX_KW = 7.0

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.tail_templates import Template
+from edge.common.tails import Template
 from edge.timeline import HOUR, Floats
 
 

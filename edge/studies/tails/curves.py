@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.recording import Recording
+from edge.common.tails import Recording
 from edge.timeline import MINUTE, Floats
 
 _START = 1_772_438_400

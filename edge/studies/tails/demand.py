@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from edge.common.tails import Template
 from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.studies.stays import read_stays
 from edge.studies.tails.cars import Car, reconstruct
-from edge.tail_templates import Template
 from edge.timeline import HOUR, Floats, stamp
 
 _FULL_KW = 6.6

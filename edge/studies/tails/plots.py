@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
+from edge.common.tails import Template
 from edge.learners.tails.extract import Tail
 from edge.learners.tails.groups import Groups
 from edge.studies.plotting import BLUE, GREY, ORANGE, new_figure, write
-from edge.tail_templates import Template
 from edge.timeline import MINUTE
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from edge.errors import InputError
-from edge.parallel import Mapper, in_turn
+from edge.runtime.parallel import Mapper, in_turn
 from edge.studies.extras import require
 from edge.studies.report import GENERATED, Report, source
 from edge.studies.tails.comparison import Capacity, Score, capacities, compare

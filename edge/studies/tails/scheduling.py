@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from edge.controllers.programme import Programme, Solver
+from edge.controllers.optimisation.programme import Programme, Solver
 from edge.studies.tails.cars import Car
 from edge.timeline import Floats
 

@@ -10,13 +10,12 @@ from typing import TextIO
 import msgspec
 import numpy as np
 
+from edge.common.tails import Recording, Template, TemplateFile
 from edge.errors import InputError
 from edge.files.recordings import add_recordings, check_size, read_recordings
 from edge.learners.tails.extract import Tail, extract_tail
 from edge.learners.tails.groups import Groups, group_tails, identify
-from edge.recording import Recording
 from edge.storage.recordings import is_database, read_history
-from edge.tail_templates import Template, TemplateFile
 
 
 @dataclass(frozen=True)

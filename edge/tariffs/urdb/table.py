@@ -3,7 +3,7 @@
 import json
 from typing import Any, NamedTuple
 
-from edge.logs import printable
+from edge.runtime.logs import printable
 from edge.tariffs.urdb.convert import tariff_keys
 from edge.tariffs.urdb.omissions import to_check, unsupported
 from edge.tariffs.urdb.record import parse

@@ -1,0 +1,1 @@
+"""Types and sums that several layers share."""

@@ -1,0 +1,234 @@
+"""Counts the energy of the site and of each stay, and what the billing month has saved."""
+
+from math import ceil, isnan
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from edge import topics
+from edge.common.records import MonthRecord, SessionRecord
+from edge.common.series import Series, bridged
+from edge.controllers.accounting.baseline import Conditions, Operation, by_itself, on_arrival_kw
+from edge.controllers.accounting.stay_costs import Account, Supply, settle
+from edge.controllers.plan import PastStay
+from edge.controllers.state.loadpoint import Bay
+from edge.controllers.state.site import SiteState
+from edge.controllers.state.stays import Stay
+from edge.site.model import Site
+from edge.tariffs.demand import interval_start
+from edge.tariffs.months import BillingMonth
+from edge.tariffs.rates import Rates
+from edge.timeline import DAY, HOUR, Floats, Now, Steps
+
+_KEPT = 33 * DAY
+# A longer wait between two counts is a gap, in which nothing was seen.
+_LONGEST_SECONDS = 120
+
+
+class MonthSeen(NamedTuple):
+    """A private copy of what was seen of a billing month, to be worked out on any thread."""
+
+    site: Site
+    month: BillingMonth
+    conditions: Conditions
+    real: Operation
+    stays: list[PastStay]
+    first_socs: dict[str, float]
+    building_kwh: float
+    # The share of the month, from its first count, that is still to come.
+    to_come: float
+
+    def record(self) -> MonthRecord:
+        """The bill has demand charges in full. Of a saving in them, only the share counts that
+        has gone by."""
+        conditions, month = self.conditions, self.month
+        steps, base_kw = conditions.steps, conditions.base_kw
+        cars_kw = on_arrival_kw(self.site, steps, base_kw, self.stays)
+        plain = by_itself(self.site, conditions, cars_kw, self.first_socs)
+        before, after = conditions.bill(plain), conditions.bill(self.real)
+        saving = before.total - after.total - self.to_come * (before.demand - after.demand)
+        seconds = self.site.tariff.demand_seconds
+        imports_kwh = (base_kw + self.real.controlled_kw).clip(0) * steps.hours
+        by_interval = np.bincount(np.arange(steps.count) * steps.seconds // seconds, imports_kwh)
+        return MonthRecord(
+            month.name,
+            float(month.start),
+            float(month.end),
+            bill=float(after.total - after.wear),
+            demand_cost=float(after.demand),
+            saving=float(saving),
+            peak_kw=float(by_interval.max()) * HOUR / seconds,
+            import_kwh=float(after.import_kwh),
+            export_kwh=float(after.export_kwh),
+            building_kwh=self.building_kwh,
+        )
+
+
+class Savings:
+    def __init__(self, state: SiteState) -> None:
+        self._state = state
+        self._rates = Rates(state.site)
+        self._calendar = self._rates.calendar
+        self._seconds = state.site.slot_seconds
+        # For each slot, under their names in the state file: the kWh of the cars and batteries
+        # together; the kWh of all else; and the cost of the batteries' wear.
+        self._totals = {name: Series(self._seconds, _KEPT) for name in ("slots", "base", "wear")}
+        # By the stay's charger and arrival.
+        self._accounts: dict[tuple[str, float], Account] = {}
+        self._price = (0.0, 0.0)
+        self._counted = 0.0
+        # By battery: when it was first heard in this month, and its state of charge then.
+        self._first_socs: dict[str, tuple[float, float]] = {}
+        self._last_rises: dict[str, float] = {}
+        self._mono: float | None = None
+
+    def prices(self, steps: Steps) -> Floats:
+        """What one more kWh costs."""
+        market_per_kwh = self._state.market.as_billed(steps).mean
+        tiers = self._state.consumption.tier_prices(steps)
+        return self._rates.retail_prices(steps, market_per_kwh) + tiers
+
+    def stay_cost(self, charger: str) -> float:
+        stay = self._state.bays[charger].stay
+        account = stay and self._accounts.get((charger, stay.arrival))
+        return account.cost if account else 0.0
+
+    def count(self, now: Now) -> None:
+        """Call every few seconds."""
+        state = self._state
+        if not state.knows_date(now):
+            return
+        seconds = min(now.mono - (self._mono or now.mono), _LONGEST_SECONDS)
+        self._mono, month_start = now.mono, self._calendar.month_at(now.utc).start
+        self._counted = now.utc
+        load_kw = state.learning.load_kw(now) if "load" in state.learning.signals else 0
+        base_kw = load_kw - state.learning.total_kw(topics.SOLAR, now)
+        if not isnan(base_kw):
+            self._add("base", base_kw * seconds / HOUR, now.utc, seconds)
+        for battery, soc in state.batteries.heard(now.mono):
+            if self._first_socs.get(battery.id, (0, 0))[0] < month_start:
+                self._first_socs[battery.id] = now.utc, soc
+            # Without the meter, there is no telling what the battery would have done by itself.
+            if not isnan(base_kw):
+                kwh = state.limiter.devices[battery.id].measured[0] * seconds / HOUR
+                self._add("slots", kwh, now.utc, seconds)
+                if kwh < 0 and battery.wear_per_kwh:
+                    self._add("wear", -kwh * battery.wear_per_kwh, now.utc, seconds)
+        for bay in state.bays.values():
+            if bay.stay:
+                self._count_stay(bay, bay.stay, now.utc)
+
+    def settle(self, stay: Stay) -> SessionRecord:
+        """For a stay that has ended."""
+        bay = self._state.bays[stay.charger]
+        account = self._count_stay(bay, stay, stay.last_seen)
+        del self._accounts[stay.charger, stay.arrival]
+        max_kw = self._state.as_past(stay).max_kw
+        return settle(stay, account, max_kw, self._seconds, self._supply)
+
+    def ended_month(self, now: Now) -> float | None:
+        """The last second of the month that was counted last, if another has begun since."""
+        if not (self._counted and self._state.knows_date(now)):
+            return None
+        end = self._calendar.month_at(self._counted).end
+        return end - 1 if end <= now.utc else None
+
+    def month_seen(self, utc: float) -> MonthSeen | None:
+        """Up to a moment in it. None if nothing of it was seen."""
+        state, month = self._state, self._calendar.month_at(utc)
+        seconds = state.site.tariff.demand_seconds
+        end = interval_start(self._rates, seconds, utc) + seconds
+        steps = Steps.covering(month.start, end, self._seconds)
+        controlled, base, wear = (series.over(steps) for series in self._totals.values())
+        if not len(counted := steps.starts[~np.isnan(controlled) | ~np.isnan(base)]):
+            return None
+        # What an earlier release counted has no base of its own.
+        known_kw = np.where(np.isnan(controlled), 0, state.learning.past_base_kw(steps))
+        base_kw = np.nan_to_num(np.where(np.isnan(base), known_kw, base / steps.hours))
+        markets = state.market.prices, state.market.export_forecaster.history
+        bought, sold = (np.nan_to_num(bridged(prices.over(steps))) for prices in markets)
+        conditions = Conditions(self._rates, steps, base_kw, bought, sold, state.demand.peaks_kw)
+
+        present = [state.as_past(bay.stay) for bay in state.bays.values() if bay.stay]
+        stays = [
+            stay._replace(departure=np.inf)
+            for stay in (*state.past_stays, *present)
+            if month.start <= stay.arrival < month.end and stay.departure >= counted[0]
+        ]
+        socs = {name: soc for name, (_, soc) in self._first_socs.items()}
+        real = Operation(np.nan_to_num(controlled) / steps.hours, np.nan_to_num(wear))
+        building_kwh = float(base_kw.clip(0).sum()) * steps.hours
+        to_come = (month.end - utc) / (month.end - counted[0])
+        return MonthSeen(state.site, month, conditions, real, stays, socs, building_kwh, to_come)
+
+    def state(self) -> dict[str, Any]:
+        present = ((name, bay.stay.arrival) for name, bay in self._state.bays.items() if bay.stay)
+        stays = {key[0]: self._accounts[key] for key in present if key in self._accounts}
+        state: dict[str, Any] = {
+            "stays": msgspec.to_builtins(stays, str_keys=True),
+            "first_socs": self._first_socs,
+        }
+        for name, series in self._totals.items():
+            steps = Steps.covering(
+                self._calendar.month_at(max(series.end - 1, 0)).start, series.end, self._seconds
+            )
+            known = ~np.isnan(values := series.over(steps))
+            state[name] = np.column_stack([steps.starts[known], values[known].round(4)]).tolist()
+        return state
+
+    def restore(self, state: dict[str, Any]) -> None:
+        for name, series in self._totals.items():
+            for start, value in state.get(name, ()):
+                series.put(start, self._seconds, value)
+        self._counted = max(max(series.end for series in self._totals.values()) - 1, 0)
+        accounts = msgspec.convert(state["stays"], dict[str, Account], str_keys=True)
+        self._accounts = {(name, account.arrival): account for name, account in accounts.items()}
+        self._first_socs = {
+            name: (t, soc) for name, (t, soc) in state.get("first_socs", {}).items()
+        }
+
+    def _count_stay(self, bay: Bay, stay: Stay, utc: float) -> Account:
+        account = self._accounts.setdefault((stay.charger, stay.arrival), Account(stay.arrival))
+        if more_kwh := stay.delivered_kwh - account.kwh:
+            # A stay from last month is left out of the comparison, like any other load.
+            total = "slots" if stay.arrival >= self._calendar.month_at(utc).start else "base"
+            seconds = self._seconds_taken(bay, stay, more_kwh, utc)
+            for start, kwh in self._add(total, more_kwh, utc, seconds):
+                account.slots_kwh[start] = round(account.slots_kwh.get(start, 0) + kwh, 6)
+            account.kwh = stay.delivered_kwh
+            account.cost += more_kwh * self._price_now(utc)
+        return account
+
+    def _price_now(self, utc: float) -> float:
+        if self._price[0] != utc:
+            supply = self._supply(Steps.covering(utc - 1, utc, self._seconds))
+            kwh = np.maximum(supply.taken_kwh, 1e-6)
+            self._price = utc, supply.cost(kwh) / float(kwh.sum())
+        return self._price[1]
+
+    def _supply(self, steps: Steps) -> Supply:
+        market = self._state.market
+        markets = market.as_billed(steps).mean, market.exports_as_billed(steps).mean
+        taken, base = (np.nan_to_num(self._totals[name].over(steps)) for name in ("slots", "base"))
+        sold = self._rates.export_prices(steps, *markets)
+        return Supply(self.prices(steps), sold, (-base).clip(0), taken)
+
+    def _seconds_taken(self, bay: Bay, stay: Stay, kwh: float, utc: float) -> float:
+        """A counter may move in whole kWh, or after an outage. All at once would be a peak."""
+        charger = bay.charger
+        since = utc - max(self._last_rises.get(charger.id, 0), stay.arrival)
+        self._last_rises[charger.id] = utc
+        least_kw = charger.min_amps * bay.kw_per_amp
+        return min(max(since, abs(kwh) / bay.max_kw * HOUR), abs(kwh) / least_kw * HOUR)
+
+    def _add(self, name: str, amount: float, utc: float, seconds: float) -> list[tuple[int, float]]:
+        """Spread over the seconds up to now. Returns the start of each slot, and its part."""
+        parts = []
+        series, since = self._totals[name], utc - min(max(seconds, 1), DAY)
+        for start in range(int(since // self._seconds) * self._seconds, ceil(utc), self._seconds):
+            share = (min(start + self._seconds, utc) - max(start, since)) / (utc - since)
+            (total,) = series.over(Steps(start, self._seconds, 1)).tolist()
+            series.put(start, self._seconds, (0 if isnan(total) else total) + share * amount)
+            parts.append((start, share * amount))
+        return parts

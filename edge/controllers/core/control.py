@@ -1,0 +1,128 @@
+"""The controller of a site. The gateway feeds it from MQTT, and a backtest from files."""
+
+from dataclasses import replace
+from math import inf, isnan
+from typing import NamedTuple
+
+from edge import topics
+from edge.controllers.core.charging import Charging
+from edge.controllers.core.prospects import prospects
+from edge.controllers.core.snapshots import Situations
+from edge.controllers.limiting.peak import margin_kw
+from edge.controllers.plan import Command, Plan, Situation, Track
+from edge.controllers.state.site import SiteState
+from edge.site.model import Site
+from edge.timeline import Now, Steps
+
+PRICE_WAIT_SECONDS = 20
+BACK_FILL_WAIT_SECONDS = 10
+
+
+class Question(NamedTuple):
+    """A situation to plan for, and the revision of each bay that it shows."""
+
+    situation: Situation
+    revisions: dict[str, int]
+
+
+class Core(SiteState):
+    """Call `observe` with each message, `ask` and `adopt` around the strategy when `wants_plan`,
+    and `command` whenever the setpoints may have changed."""
+
+    def __init__(self, site: Site, now: Now, not_before: float = -inf) -> None:
+        super().__init__(site, now, not_before)
+        self._step = site.step_seconds
+        self.plan = Plan(Steps(0, self._step, 0))
+        self._situations = Situations(self)
+        self._asked_step: float | None = None
+        self._charging = Charging(self)
+        self._situation: Situation | None = None
+        self._prospects: dict[str, Track] | None = None
+
+    def wants_plan(self, now: Now) -> bool:
+        return (self.has_news or self._asked_step != now.utc // self._step) and self.knows_date(now)
+
+    def is_worth_waiting(self, now: Now) -> bool:
+        """A plan made a moment before the step's price comes might switch a car for nothing."""
+        if self.has_command:
+            return False
+        if self.market.is_overdue(now.utc):
+            # A feed that starts together with the charger is about to back-fill.
+            since = min(self._charging.waiting_since.values(), default=-inf)
+            return now.mono - since < BACK_FILL_WAIT_SECONDS
+        return now.utc % self._step < PRICE_WAIT_SECONDS and self.market.is_price_imminent(now.utc)
+
+    def ask(self, now: Now) -> Question:
+        self.has_news = self.has_command = False
+        self._asked_step = now.utc // self._step
+        self.ledger.turn((bay.stay for bay in self.bays.values() if bay.stay), now.utc, self._step)
+        revisions = {name: bay.revision for name, bay in self.bays.items()}
+        return Question(self._situations.at(now), revisions)
+
+    def adopt(self, question: Question, plan: Plan | None) -> None:
+        """With no plan, the last one goes on for the cars that it still fits."""
+        if plan is None:
+            fitting = {
+                name: track
+                for name, track in self.plan.cars.items()
+                if self._charging.planned_revisions[name] == question.revisions[name]
+            }
+            plan = replace(self.plan, cars=fitting)
+        else:
+            self.ledger.terms, self._situation = plan.terms, question.situation
+        self._prospects = None
+        for name, quote in plan.quotes.items():
+            bay = self.bays[name]
+            if bay.stay and bay.revision == question.revisions[name]:
+                self.ledger.count(bay.stay)
+                bay.stay.quote = quote
+        self.plan = plan
+        self._charging.adopt(plan, question.situation, question.revisions)
+
+    @property
+    def prospects(self) -> dict[str, Track]:
+        """The cars' tracks as the limits will let them run."""
+        if self._prospects is None:
+            self._prospects = prospects(self.plan, self._situation) if self._situation else {}
+        return self._prospects
+
+    def command(self, now: Now) -> dict[str, Command]:
+        limiter = self.limiter
+        limiter.set_operator_limit(self.events.import_limit_kw(now.utc))
+        self.end_stays(now)
+        wishes = self._charging.wishes(now)
+        commands = limiter.limit_cars(wishes, self.batteries.firm_kw(self.plan, now), now.mono)
+        for name in self._charging.switches.keys() & commands.keys():
+            commands[name] = commands[name]._replace(phases=self._charging.switches[name].phases)
+        target_kw = self.plan.peak_target_kw
+        if self.plan.keeps_limits and self.bays and self.site.tariff.demand:
+            target_kw -= margin_kw(limiter.headroom.base_load(now.mono))
+        allowance_kw = self.demand.allowance_kw(target_kw, now)
+        # Our own limit on an inverter already leaves room for the batteries.
+        is_hidden = not self.curtailment.limits_kw and self.learning.is_curtailed(now)
+        commands |= self.batteries.command(
+            self.plan, self._others_kw(now), is_hidden, allowance_kw, now
+        )
+        if self.site.curtailable:
+            commands |= self._curtail(now)
+        return commands
+
+    def _curtail(self, now: Now) -> dict[str, Command]:
+        others_kw, solar_kw = self._others_kw(now), self.learning.total_kw(topics.SOLAR, now)
+        is_wanted = self.plan.curtails and self.plan.is_current(now.utc)
+        if not is_wanted or others_kw is None or isnan(solar_kw):
+            self.curtailment.release()
+            return {}
+        ours_kw = sum(self.batteries.appetites_kw(self.plan, now).values())
+        ours_kw += self.limiter.cars_kw(now.mono)
+        return self.curtailment.command(
+            others_kw + solar_kw, ours_kw, self.learning.solar_kw(now), now.mono
+        )
+
+    def _others_kw(self, now: Now) -> float | None:
+        """Load less solar; None if the meters that would tell are silent."""
+        if self.site.grid_meter or not self.site.batteries:
+            base_load = self.limiter.headroom.base_load(now.mono)
+            return base_load.now if base_load else None
+        load_kw, solar_kw = (self.learning.total_kw(k, now) for k in (topics.LOAD, topics.SOLAR))
+        return None if isnan(load_kw - solar_kw) else load_kw - solar_kw

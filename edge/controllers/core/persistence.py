@@ -1,0 +1,142 @@
+"""The core's state as named JSON documents, so that a restart goes on where it stopped."""
+
+import zlib
+from base64 import b64decode
+from contextlib import suppress
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from edge.controllers.core.control import Core
+from edge.controllers.plan import PastStay
+from edge.controllers.state.billing_records import (
+    billing_documents,
+    restore_billing_month,
+    restore_peaks,
+)
+from edge.controllers.state.settings import Settings
+from edge.controllers.state.stays import BayRecord
+from edge.controllers.strategies.aggregator.ledger import Ledger
+from edge.learners.adjuster import RtpAdjuster
+from edge.learners.tails.detector import TailWatch
+from edge.learners.tails.library import TailLibrary
+from edge.messages import Event
+
+
+def save(core: Core) -> dict[str, bytes]:
+    documents: dict[str, object] = {f"bay/{name}": bay.record for name, bay in core.bays.items()}
+    documents["adjusters"] = {name: a.state() for name, a in core.market.adjusters.items()}
+    documents |= {f"watch/{name}": core.cars.watches.get(name) for name in core.bays}
+    documents["tails"] = core.cars.library
+    documents["settings"] = core.settings
+    documents["events"] = core.events.by_id
+    if core.ledger.terms or core.ledger.accounts:
+        documents["ledger"] = core.ledger
+    documents |= billing_documents(core)
+    documents |= {
+        f"flow/{name}": rules.state() for name, rules in core.batteries.flow_rules.items()
+    }
+    return {name: _ENCODER.encode(document) for name, document in documents.items()}
+
+
+def save_learners(core: Core) -> dict[str, bytes]:
+    """These are large and change slowly, so they are saved less often."""
+    states: dict[str, object] = {}
+    states["scorecards"] = {name: card.state() for name, card in core.learning.scorecards.items()}
+    states["past stays"] = {"stays": core.past_stays}
+    if core.routines.is_used:
+        states["learner/habits"] = core.routines.habits.state()
+    states["learner/emissions"] = core.market.emissions.state()
+    if core.site.tariff.export_market:
+        states["learner/export price"] = core.market.export_forecaster.state()
+    return {name: _ENCODER.encode(state) for name, state in states.items()}
+
+
+def save_forecasters(core: Core) -> dict[str, bytes]:
+    """Those of power, which are the largest of all."""
+    signals = core.learning.signals
+    return {f"learner/{name}": _ENCODER.encode(signal.state()) for name, signal in signals.items()}
+
+
+def restore(core: Core, documents: dict[str, bytes]) -> list[str]:
+    """Returns the names of the documents that could not be read."""
+    unreadable = []
+    for name, document in documents.items():
+        try:
+            _restore(core, name, document)
+        except (msgspec.DecodeError, ValueError, KeyError, TypeError, zlib.error):
+            unreadable.append(name)
+    return unreadable
+
+
+def _restore(core: Core, name: str, document: bytes) -> None:
+    kind, _, device = name.partition("/")
+    if kind == "bay" and device in core.bays:
+        core.bays[device].record = msgspec.json.decode(document, type=BayRecord)
+    elif kind == "learner" and device in core.learning.signals:
+        core.learning.signals[device].restore(_unpacked(msgspec.json.decode(document)))
+    elif name == "learner/emissions":
+        core.market.emissions.restore(_unpacked(msgspec.json.decode(document)))
+    elif name == "learner/habits":
+        core.routines.habits.restore(_unpacked(msgspec.json.decode(document)))
+    elif name == "learner/export price" and core.site.tariff.export_market:
+        core.market.export_forecaster.restore(_unpacked(msgspec.json.decode(document)))
+    elif kind == "past stays":
+        core.past_stays = msgspec.json.decode(document, type=dict[str, list[PastStay]])["stays"]
+    elif kind == "watch" and device in core.bays:
+        if watch := msgspec.json.decode(document, type=TailWatch | None):
+            core.cars.watches[device] = watch
+    elif kind == "tails":
+        core.cars.library = msgspec.json.decode(document, type=TailLibrary)
+    elif kind == "settings":
+        _restore_settings(core, msgspec.json.decode(document, type=Settings))
+    elif kind == "events":
+        core.events.by_id = msgspec.json.decode(document, type=dict[str, Event])
+    elif kind == "ledger":
+        core.ledger = msgspec.json.decode(document, type=Ledger)
+    elif kind == "peaks":
+        restore_peaks(core, document)
+    elif kind == "billing month":
+        restore_billing_month(core, document)
+    elif kind == "flow" and device in core.batteries.flow_rules:
+        core.batteries.flow_rules[device].restore(msgspec.json.decode(document))
+    elif kind == "scorecards":
+        for signal, errors in msgspec.json.decode(document, type=dict[str, list[float]]).items():
+            core.learning.scorecards[signal].restore(errors)
+    elif kind == "adjusters":
+        states = msgspec.json.decode(document, type=dict[str, tuple[float, float, float]])
+        for charger, state in states.items():
+            core.market.adjusters[charger] = RtpAdjuster()
+            core.market.adjusters[charger].restore(state)
+
+
+def _restore_settings(core: Core, saved: Settings) -> None:
+    core.settings.charger_routines |= saved.charger_routines
+    core.settings.vehicle_routines |= saved.vehicle_routines
+    for battery, soc in saved.reserve_socs.items():
+        # The site file may have lost the battery since, or narrowed its range.
+        with suppress(KeyError, ValueError):
+            core.set_reserve(battery, soc)
+
+
+def _packed(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return {"shape": value.shape, "float64": zlib.compress(value.astype("<f8").tobytes(), 1)}
+    if isinstance(value, np.generic):
+        return value.item()
+    raise NotImplementedError(type(value))
+
+
+def _unpacked(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_unpacked(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    if value.keys() == {"shape", "float64"}:
+        data = zlib.decompress(b64decode(value["float64"]))
+        return np.frombuffer(data, "<f8").reshape(value["shape"]).copy()
+    return {key: _unpacked(item) for key, item in value.items()}
+
+
+_ENCODER = msgspec.json.Encoder(enc_hook=_packed)

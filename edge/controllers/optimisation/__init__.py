@@ -1,0 +1,1 @@
+"""Linear programmes, and the equations of a site that the strategies share."""

@@ -1,0 +1,125 @@
+"""`aggregator`: quotes Clairand's products, and keeps the quotes at least cost under a ceiling."""
+
+from dataclasses import replace
+from math import inf
+
+import numpy as np
+
+from edge.controllers.plan import Car, Plan, Situation, Terms
+from edge.controllers.state.events import laid_on
+from edge.controllers.strategies.aggregator.ceiling import Ceiling, ceiling_of
+from edge.controllers.strategies.aggregator.model import QuotedModel
+from edge.controllers.strategies.aggregator.quotes import Quoter
+from edge.controllers.strategies.planner.costs import costs_of, import_prices
+from edge.controllers.strategies.planner.solution import read_plan, with_batteries
+from edge.controllers.strategies.planner.strategy import Planner
+from edge.messages import Quote
+from edge.site.model import Site
+from edge.timeline import Floats
+
+_NOTABLE_KWH = 0.1
+
+
+class Aggregator(Planner):
+    """With no product named and no ceiling, its programme is the planner's."""
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self._quoter = Quoter(site, self.rates, self.peaks)
+        self._terms: Terms | None = None
+        self._busy_step: int | None = None
+
+    def plan(self, situation: Situation) -> Plan:
+        plan = super().plan(situation)
+        ceiling = ceiling_of(self.site.aggregator, situation)
+        terms = _terms(situation, plan, ceiling, self._prices(situation))
+        # An idle site is shown no market and no forecast, yet its last car may have charged in
+        # this very step, and a car in mode `solar` charges with no plan.
+        if situation.cars or situation.batteries:
+            self._terms, self._busy_step = terms, situation.steps.start
+        elif self._terms is None or self._busy_step != situation.steps.start:
+            last = self._terms if self._terms and self.site.tariff.market else terms
+            self._terms = terms._replace(per_kwh=last.per_kwh)
+        return replace(plan, terms=self._terms)
+
+    def optimise(self, situation: Situation) -> Plan:
+        ceiling = ceiling_of(self.site.aggregator, situation)
+        if any(car.order for car in situation.cars) or ceiling.import_kw.min() < inf:
+            return self._plan_with_quotes(situation, ceiling)
+        return super().optimise(situation)
+
+    def _prices(self, situation: Situation) -> Floats:
+        """As billed, without the weight that the planner gives emissions."""
+        prices = import_prices(self.rates, situation)
+        return prices + laid_on(situation.events, situation.steps)[0]
+
+    def _plan_with_quotes(self, situation: Situation, ceiling: Ceiling) -> Plan:
+        site, costs = self.site, costs_of(self.site, self.rates, situation)
+        prices = self._prices(situation)
+        cars = [replace(car, mode="smart") if car.order else car for car in situation.cars]
+        quotes = self._quoter.quotes(replace(situation, cars=cars), costs.limit_kw, prices)
+        situation = replace(situation, cars=[_quoted(car, quotes.get(car.id)) for car in cars])
+        expected = self.arrivals.expected(situation)
+        storage = self.foreseen_storage(situation, costs)
+        model = QuotedModel(
+            site, self.rates, situation, costs, self.peaks, expected, ceiling, storage=storage
+        )
+        solution = self.capacity_steps.solve(model, costs, self.solver)
+
+        # Rounding to least currents must neither pass the ceiling nor pause a car that is due.
+        allowed_kw = np.maximum(ceiling.import_kw, model.base_kw) + solution[model.over]
+        costs = costs._replace(limit_kw=np.minimum(costs.limit_kw, allowed_kw))
+        due = replace(situation, cars=[_due_at_finish(car) for car in situation.cars])
+        plan = read_plan(model, solution, due, costs)
+        _hand_on(sum(solution[car.power[0]] for car in model.cars.values()), plan, due)
+        plan = with_batteries(plan, model, solution, situation, costs, storage)
+        if storage:
+            plan = replace(plan, peak_target_kw=min(plan.peak_target_kw, float(allowed_kw[0])))
+
+        warnings = {
+            f"quote/{name}": f"the car at {name} will lack {kwh:.1f} kWh at its quoted finish"
+            for name, late in model.late.items()
+            if (kwh := float(solution[late][0])) > _NOTABLE_KWH
+        }
+        warnings |= {
+            f"quote/{car.id}": f"the car at {car.id} is past its quoted finish"
+            for car in situation.cars
+            if car.order and car.order.is_overdue and car.remaining_kwh > _NOTABLE_KWH
+        }
+        if (over_kwh := float(solution[model.over] @ model.hours)) > _NOTABLE_KWH:
+            warnings["ceiling"] = f"the plan passes the operator's ceiling by {over_kwh:.1f} kWh"
+        return replace(plan, quotes=quotes, warnings=plan.warnings | warnings)
+
+
+def _quoted(car: Car, quote: Quote | None) -> Car:
+    if not (quote and car.order):
+        return car
+    finish = quote.finish.timestamp() - car.order.tail_seconds
+    return replace(car, order=car.order._replace(finish=finish, unpromised_kwh=quote.shortfall_kwh))
+
+
+def _due_at_finish(car: Car) -> Car:
+    if car.order and car.order.finish and not car.order.is_overdue:
+        return replace(car, departure=min(car.order.finish, car.departure))
+    return car
+
+
+def _hand_on(solved_kw: float, plan: Plan, situation: Situation) -> None:
+    """What a car lost in rounding goes to quoted cars, which then leave it more room later."""
+    spare_kw = solved_kw - sum(track.power_kw[0] for track in plan.cars.values())
+    hours = situation.steps.hours_left(situation.now)[0]
+    for car in sorted(situation.cars, key=lambda car: car.last_start):
+        power_kw = plan.cars[car.id].power_kw
+        if car.order and power_kw[0]:
+            most_kw = min(car.max_kw, car.remaining_kwh / hours)
+            more_kw = max(min(spare_kw, most_kw - power_kw[0]), 0)
+            power_kw[0] += more_kw
+            spare_kw -= more_kw
+
+
+def _terms(situation: Situation, plan: Plan, ceiling: Ceiling, prices: Floats) -> Terms:
+    others_kw = situation.load.mean[0] - situation.solar.mean[0]
+    others_kw += sum(track.power_kw[0] for track in plan.batteries.values())
+    room_kw = float(ceiling.import_kw[0] - others_kw)
+    penalty_per_kwh = float(ceiling.penalty_per_kwh[0])
+    return Terms(float(prices[0]), room_kw if room_kw < inf else None, penalty_per_kwh)

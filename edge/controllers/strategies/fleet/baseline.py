@@ -1,0 +1,145 @@
+"""The game's baseline: the cars' optimal power on recent days of the same kind, on average."""
+
+from datetime import date, timedelta
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.common.series import bridged
+from edge.controllers.optimisation.equations import SiteEquations
+from edge.controllers.optimisation.programme import Solver
+from edge.controllers.plan import Past, PastStay, Situation, past_days
+from edge.controllers.strategies.fleet.needs import needs_of
+from edge.controllers.strategies.fleet.supply import Supply
+from edge.site.model import Site
+from edge.tariffs.demand import demand_windows
+from edge.tariffs.rates import Rates
+from edge.timeline import DAY, HOUR, Floats, Steps, midnight, stamp
+
+_SLOT = 900
+_SLOTS = DAY // _SLOT
+_HOUR_WEIGHTS = np.array([1, 2, 2, 2, 1]) / 8
+_THETA = 0.8, 1.2
+_SOLVER_SECONDS = 4
+# Of a typical price, for each hour's delay: of equal schedules, the early one leaves room.
+_IMPATIENCE = 1e-4
+
+
+class _Day(NamedTuple):
+    stays: tuple[PastStay, ...]
+    # By the time of day: the optimal power, and Σ energy still needed / time left.
+    profiles_kw: Floats
+    peaks_kw: dict[int, float]
+
+
+class Baseline:
+    def __init__(self, site: Site, rates: Rates) -> None:
+        self._site, self._rates = site, rates
+        self._past: Past | None = None
+        self._days: dict[date, _Day] = {}
+        self._by_kind: dict[bool, Floats] = {}
+
+    def over(self, steps: Steps, situation: Situation, supply: Supply) -> Floats:
+        """Adjusted by θ, the ratio of what the cars ask now to what they usually ask."""
+        if situation.past is not self._past:
+            self._learn(situation)
+        power_kw, asked_kw = self._usual(steps)
+        if not asked_kw[0]:
+            return _optimum_now(steps, situation, supply) if situation.cars else power_kw
+        cars, now = situation.cars, situation.now
+        now_kw = sum(min(c.remaining_kwh * HOUR / (c.departure - now), c.max_kw) for c in cars)
+        adjusted_kw: Floats = power_kw * np.clip(now_kw / asked_kw[0], *_THETA)
+        return np.minimum(adjusted_kw, supply.room_kw)
+
+    def _usual(self, steps: Steps) -> Floats:
+        zone, usual = self._site.zone, np.zeros((2, steps.count))
+        day, middles = stamp(steps.start, zone).date(), steps.starts + steps.seconds / 2
+        while (start := midnight(day, zone)) < steps.end:
+            slots = ((middles[middles >= start] - start) // _SLOT).astype(int) % _SLOTS
+            known = self._by_kind.get(self._site.is_rest_day(day))
+            usual[:, middles >= start] = 0 if known is None else known[:, slots]
+            day += timedelta(1)
+        return usual
+
+    def _learn(self, situation: Situation) -> None:
+        past, known = situation.past, self._days
+        self._past, self._days, self._by_kind = past, {}, {}
+        first_arrival = min((stay.arrival for stay in past.stays), default=np.inf)
+        for day, start, end in reversed(list(past_days(self._site, past))):
+            stays = tuple(s for s in past.stays if start <= s.arrival < min(end, s.departure))
+            if day in known and known[day].stays == stays:
+                self._days[day] = known[day]
+            elif end > first_arrival:
+                self._days[day] = self._optimise(start, stays, situation)
+        for kind in (False, True):
+            alike = [d for day, d in self._days.items() if self._site.is_rest_day(day) == kind]
+            if alike:
+                mean = np.mean([day.profiles_kw for day in alike], axis=0)
+                shifted = [np.roll(mean, shift, axis=1) for shift in range(-2, 3)]
+                self._by_kind[kind] = np.tensordot(_HOUR_WEIGHTS, shifted, 1)
+
+    def _optimise(self, start: int, stays: tuple[PastStay, ...], situation: Situation) -> _Day:
+        """Equation 3.17 for one day's arrivals. Peaks that earlier days needed are paid for."""
+        if not stays:
+            return _Day(stays, np.zeros((2, _SLOTS)), {})
+        steps, past = Steps(start, _SLOT, 2 * _SLOTS), situation.past
+        at = ((steps.starts - past.steps.start) // past.steps.seconds).astype(int)
+        base_kw = _filled(past.base_kw[at.clip(0, past.steps.count - 1)])
+        per_kwh = self._rates.retail_prices(steps, _filled(situation.prices.over(steps)))
+        scale = float(abs(per_kwh).mean()) or 1.0
+        model = SiteEquations(np.full(steps.count, steps.hours), base_kw)
+        limit_kw = np.maximum(self._site.general.import_limit_kw or np.inf, base_kw)
+        bought = model.supply("bought", per_kwh + _delay(model.hours, scale), limit_kw)
+        model.outlet("sold", np.minimum(per_kwh, 0), (-base_kw).clip(0))
+        peaks, penalty = [], 4 * (abs(per_kwh).max() + scale)
+        for window in demand_windows(self._rates, steps):
+            paid_kw = max(
+                (d.peaks_kw.get(window.charge, 0) for d in self._days.values()), default=0
+            )
+            per_kw = window.per_kw * self._site.strategy.demand_weight
+            peaks.append(window)
+            model.peak(window, [bought], (0, per_kw), (paid_kw, np.inf))
+            penalty += 4 * per_kw / steps.hours
+        cars = []
+        for number, stay in enumerate(stays):
+            there = steps.hours_between(stay.arrival, stay.departure) / steps.hours
+            first, most_kw = steps.index(stay.arrival), stay.max_kw * there[there > 0]
+            cars.append(model.car(number, first, most_kw, stay.kwh, penalty))
+        solution = Solver(_SOLVER_SECONDS).solve(model)
+        profiles_kw = np.zeros((2, steps.count))
+        for car in cars:
+            power_kw = solution[car.power]
+            profiles_kw[0, car.steps] += power_kw
+            to_come = power_kw[::-1].cumsum() / np.arange(1, len(power_kw) + 1)
+            profiles_kw[1, car.steps] += to_come[::-1]
+        peaks_kw = {window.charge: window.peak_kw(solution[bought]) for window in peaks}
+        return _Day(stays, profiles_kw.reshape(2, 2, _SLOTS).sum(axis=1), peaks_kw)
+
+
+def _optimum_now(steps: Steps, situation: Situation, supply: Supply) -> Floats:
+    """Where the past has no car at this time of day, the cars that are here are all there is."""
+    needs = needs_of(situation.cars, steps, situation.now)
+    model = SiteEquations(needs.hours, supply.base_kw)
+    per_kwh = supply.per_kwh + _delay(needs.hours, supply.typical_per_kwh)
+    bought = model.supply("bought", per_kwh, np.maximum(supply.base_kw + supply.room_kw, 0))
+    earned = 0 if supply.export_per_kwh is None else supply.export_per_kwh
+    model.outlet("sold", earned, (-supply.base_kw).clip(0))
+    penalty = 4 * (abs(per_kwh).max() + sum(peak.per_kw for peak in supply.peaks) / steps.hours)
+    for number, peak in enumerate(supply.peaks):
+        under = model.constraints((number, "under"), len(peak.steps), high=peak.paid_kw)
+        model.add(under, bought[peak.steps])
+        model.add(under, model.variables((number, "peak"), 1, peak.per_kw), -1)
+    cars = [
+        model.car(number, 0, most_kw, kwh, penalty).power
+        for number, (most_kw, kwh) in enumerate(zip(needs.most_kw, needs.least_kwh, strict=True))
+    ]
+    total_kw: Floats = Solver(_SOLVER_SECONDS).solve(model)[np.array(cars)].sum(axis=0)
+    return total_kw
+
+
+def _delay(hours: Floats, typical_per_kwh: float) -> Floats:
+    return _IMPATIENCE * typical_per_kwh * np.cumsum(hours)
+
+
+def _filled(values: Floats) -> Floats:
+    return np.zeros(len(values)) if np.isnan(values).all() else bridged(values)

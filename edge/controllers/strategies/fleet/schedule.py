@@ -1,0 +1,112 @@
+"""A settled schedule, and the tracks that follow it as far as departures and limits allow."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from edge.controllers.optimisation.minimums import in_whole_minimums
+from edge.controllers.optimisation.programme import SOLVER_SECONDS, Programme, Solver
+from edge.controllers.plan import Car, Situation, Track
+from edge.controllers.state.events import laid_on
+from edge.controllers.strategies.fleet.needs import fill, most_power, needs_of
+from edge.timeline import HOUR, Floats, Steps
+
+_NOTHING_KW, _TRICKLE_KW = 0.002, 0.02
+# What a car has fallen behind goes to the steps that it uses anyway, as long as they have room.
+_IDLE_GIVE = 1e-5
+
+# For each car what a kW takes of a limit, and for each step what the limit leaves.
+Room = tuple[Floats, Floats]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    steps: Steps
+    cars: Sequence[Car]
+    power_kw: Floats
+    # Whether other sites count on it.
+    is_promised: bool = False
+
+    def is_for(self, cars: Sequence[Car]) -> bool:
+        return {_terms(car) for car in cars} <= {_terms(car) for car in self.cars}
+
+    def wanted_kw(self, cars: Sequence[Car], steps: Steps, now: float) -> Floats:
+        """On other steps. A car or a time that it does not cover gets an even pace."""
+        known = {_terms(car): row for car, row in zip(self.cars, self.power_kw, strict=True)}
+        own = np.append(self.steps.starts, self.steps.end)
+        edges = np.append(np.maximum(steps.starts, now), steps.end)
+        wanted_kw = np.empty((len(cars), steps.count))
+        for number, car in enumerate(cars):
+            wanted_kw[number] = car.remaining_kwh * HOUR / max(car.departure - now, 1)
+            if (row := known.get(_terms(car))) is not None:
+                so_far = np.interp(edges, own, np.append(0, row.cumsum()) * self.steps.seconds)
+                is_covered = edges[1:] <= self.steps.end
+                wanted_kw[number, is_covered] = (np.diff(so_far) / np.diff(edges))[is_covered]
+        return wanted_kw
+
+    def tracks(self, situation: Situation, import_limit_kw: float | None) -> dict[str, Track]:
+        cars, steps, now = situation.cars, situation.steps, situation.now
+        if not cars:
+            return {}
+        needs, power_kw = needs_of(cars, steps, now), self.wanted_kw(cars, steps, now)
+        # A dropped trickle's energy goes to other steps, where a fleet's ceiling may have no room.
+        is_trickle = power_kw < _TRICKLE_KW
+        if self.is_promised:
+            is_trickle[:, 1:] = power_kw[:, 1:] < _NOTHING_KW
+        power_kw[is_trickle] = 0
+        give, none = power_kw + _IDLE_GIVE, np.zeros(steps.count)
+        power_kw = fill(power_kw, give, none, needs.most_kw, needs.hours, needs.least_kwh)
+        rooms = _rooms(situation, import_limit_kw)
+        if any((takes @ power_kw > room + _TRICKLE_KW).any() for takes, room in rooms):
+            power_kw = _within(rooms, power_kw, situation)
+        power_kw[power_kw < _NOTHING_KW] = 0
+        short_kwh = np.array([car.remaining_kwh for car in cars]) - power_kw @ needs.hours
+        tracks = {
+            car.id: Track(row, "", float(short) if short > 0.05 else 0.0)
+            for car, row, short in zip(cars, power_kw, short_kwh, strict=True)
+        }
+        return in_whole_minimums(situation, tracks, 0)
+
+
+NO_SCHEDULE = Schedule(Steps(0, HOUR, 1), (), np.zeros((0, 1)))
+
+
+def _terms(car: Car) -> tuple[str, float, str, float]:
+    """A departure moves by moments as the tail is learned, which is no reason to start again."""
+    return car.id, car.arrival, car.mode, 0 if car.mode == "now" else round(car.departure / 900)
+
+
+def _rooms(situation: Situation, import_limit_kw: float | None) -> list[Room]:
+    cars, count = situation.cars, situation.steps.count
+    limit_kw = np.minimum(laid_on(situation.events, situation.steps)[1], import_limit_kw or np.inf)
+    left_kw = np.maximum(limit_kw - situation.load.mean + situation.solar.mean, 0)
+    rooms = [(np.ones(len(cars)), left_kw)]
+    for limit, room in situation.rooms.items():
+        if not limit.is_power:
+            takes = [car.use_of(limit) for car in cars]
+            rooms.append((np.array(takes), np.full(count, max(room, 0))))
+    return rooms
+
+
+def _within(rooms: list[Room], wanted_kw: Floats, situation: Situation) -> Floats:
+    """Moves as little energy as the site's limits require, to the earliest steps with room."""
+    cars, steps = situation.cars, situation.steps
+    hours, most_kw = steps.hours_left(situation.now), most_power(cars, steps, situation.now)
+    model, shape = Programme(), wanted_kw.shape
+    kept = model.variables("kept", wanted_kw.size, high=wanted_kw.ravel()).reshape(shape)
+    per_kw = np.tile(hours * np.linspace(1, 2, steps.count), len(cars))
+    spare_kw = np.maximum(most_kw - wanted_kw, 0).ravel()
+    moved = model.variables("moved", wanted_kw.size, per_kw, high=spare_kw).reshape(shape)
+    energy = model.equations("energy", len(cars), wanted_kw @ hours)
+    # Dearer than a chain of moves through every car, and less dear for a car with no departure.
+    penalty = [(2 if car.mode == "now" else 4) * (len(cars) + 1) for car in cars]
+    model.add(energy, model.variables("shortfall", len(cars), penalty))
+    limits = [model.constraints(n, steps.count, high=room) for n, (_, room) in enumerate(rooms)]
+    for power in (kept, moved):
+        model.add(energy[:, None], power, hours)
+        for limit, (takes, _) in zip(limits, rooms, strict=True):
+            model.add(limit, power[takes > 0], takes[takes > 0, None])
+    solution = Solver(SOLVER_SECONDS, presolve=True).solve(model)
+    power_kw: Floats = solution[kept] + solution[moved]
+    return power_kw

@@ -1,0 +1,85 @@
+"""What the cars' total power costs whoever supplies it: a site, or a fleet's coordinator."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from edge.controllers.optimisation.programme import Indices
+from edge.controllers.plan import Situation
+from edge.controllers.strategies.fleet.needs import fill
+from edge.controllers.strategies.planner.costs import costs_of, export_prices
+from edge.site.model import Site
+from edge.tariffs.demand import demand_windows
+from edge.tariffs.rates import Rates
+from edge.timeline import Floats, Steps
+
+# In typical prices. Being finite, it lets prices settle where the ceiling cannot be kept.
+_PENALTY = 100
+
+
+class Peak(NamedTuple):
+    """A demand charge on what passes `paid_kw` in any of some steps."""
+
+    steps: Indices
+    per_kw: float
+    paid_kw: float
+
+
+@dataclass(frozen=True)
+class Supply:
+    hours: Floats
+    per_kwh: Floats
+    # Everything but the cars.
+    base_kw: Floats
+    # What the ceiling leaves for the cars.
+    room_kw: Floats
+    typical_per_kwh: float
+    # The rise in price for each kW of load, which is what fills valleys.
+    slope: float = 0.0
+    export_per_kwh: Floats | None = None
+    peaks: tuple[Peak, ...] = ()
+
+    def marginal_per_kwh(self, cars_kw: Floats) -> Floats:
+        return self.per_kwh + self.slope * (self.base_kw + cars_kw)
+
+    def offer_kw(self, asked_kw: Floats, stiffness: float, margin_kw: float) -> Floats:
+        """The power that minimises its cost + stiffness / 2 × (power − asked)²."""
+        pull, firmness = stiffness * (self.base_kw + asked_kw), stiffness + self.slope
+        net_kw = (pull - self.per_kwh) / firmness
+        regardless_kw = net_kw - _PENALTY * self.typical_per_kwh / firmness
+        if self.export_per_kwh is not None:
+            net_kw = np.maximum(net_kw, np.minimum((pull - self.export_per_kwh) / firmness, 0))
+        for peak in self.peaks:
+            within = net_kw[peak.steps]
+            worth = np.array([peak.per_kw / firmness])
+            above = np.maximum(within - peak.paid_kw, 0)
+            cut = fill(within[None], 1, 0 * above, above, self.hours[peak.steps], worth)
+            net_kw[peak.steps] -= cut[0]
+        ceiling_kw = self.base_kw + np.maximum(self.room_kw - margin_kw, 0)
+        offer_kw: Floats = np.minimum(net_kw, np.maximum(ceiling_kw, regardless_kw)) - self.base_kw
+        return offer_kw
+
+
+def site_supply(site: Site, rates: Rates, situation: Situation, steps: Steps) -> Supply:
+    """The site's tariff, forecasts and import limit, on steps that may be a fleet's."""
+    costs, own = costs_of(site, rates, situation), situation.steps
+    middles = steps.starts + steps.seconds / 2
+    at = ((middles - own.start) // own.seconds).astype(int).clip(0, own.count - 1)
+    base_kw = situation.base_kw
+    earned = export_prices(rates, situation) * (1 - site.strategy.emission_weight)
+    peaks = []
+    for window in demand_windows(rates, steps) if costs.demand else ():
+        within = np.unique(window.intervals)
+        paid_kw = situation.peaks.paid_kw(window.charge, window.month)
+        unavoidable_kw = max(paid_kw, base_kw[at][within].max())
+        peaks.append(Peak(within, costs.demand * window.per_kw, unavoidable_kw))
+    return Supply(
+        hours=steps.hours_left(situation.now),
+        per_kwh=costs.bought[at],
+        base_kw=base_kw[at],
+        room_kw=np.maximum(costs.limit_kw - base_kw, 0)[at],
+        typical_per_kwh=costs.scale,
+        export_per_kwh=np.minimum(earned, costs.bought)[at],
+        peaks=tuple(peaks),
+    )

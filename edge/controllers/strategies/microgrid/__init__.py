@@ -1,0 +1,1 @@
+"""Xue's battery controllers."""

@@ -1,0 +1,109 @@
+"""The batteries' part of a plan: what their energy is worth, given what the programme settles."""
+
+from math import hypot
+
+import numpy as np
+
+from edge.controllers.limits import draw_at_power
+from edge.controllers.plan import Past, Situation, Track
+from edge.controllers.strategies.planner.costs import Costs
+from edge.controllers.strategies.planner.flow import FlowCycle
+from edge.controllers.strategies.planner.futures import FutureMaker
+from edge.controllers.strategies.planner.policy import expected_kw, first_powers_kw, windows
+from edge.controllers.strategies.planner.pool import Pool
+from edge.controllers.strategies.planner.stages import Ceiling, in_stages
+from edge.controllers.strategies.planner.worth import curve_beyond, worth_curves
+from edge.site.model import Site
+from edge.timeline import HOUR, Floats
+
+# With no car and no news, curves serve for this many steps, but not for over an hour.
+_STANDING_STEPS = 4
+_BEYOND_SECONDS = 3 * HOUR
+
+
+class Storage:
+    """For one flow battery, or for any number of the others.
+
+    Call `foresee` and then `value`, unless the curves still `stand`; and then `tracks`.
+    """
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._maker = FutureMaker(site)
+        self._occasion: object = None
+        self._beyond_period: float | None = None
+
+    def stands(self, situation: Situation) -> bool:
+        is_same = not situation.cars and self._occasion == _occasion_of(situation)
+        return is_same and self._steps.start <= situation.steps.start
+
+    def foresee(self, situation: Situation, costs: Costs) -> None:
+        """Sets all that the programme needs to know of stored energy."""
+        pool, self._occasion = Pool(situation.batteries, costs), None
+        self._futures = self._maker.around(situation, costs)
+        self.size_kwh = pool.size_kwh
+        self.error_kw = hypot(self._futures.error_kw, _usual_car_kw(situation.past))
+        if self._beyond_period != situation.now // _BEYOND_SECONDS:
+            nothing = np.zeros(situation.steps.count)
+            unlimited = Ceiling(nothing + np.inf, nothing)
+            stages = in_stages(self._site, situation, self._futures, nothing, unlimited)
+            self.at_end = curve_beyond(pool, stages)
+            self._beyond_period = situation.now // _BEYOND_SECONDS
+
+    def value(self, situation: Situation, costs: Costs, cars_kw: Floats, ceiling: Ceiling) -> None:
+        pool, self._steps = Pool(situation.batteries, costs), situation.steps
+        stages = self._stages = in_stages(self._site, situation, self._futures, cars_kw, ceiling)
+        if pool.is_flow:
+            return
+        offers = pool.offers(stages, _most_fill_kw(situation))
+        self._curves = worth_curves(pool, stages, offers, self.at_end, self.error_kw)
+        self._expected_kw = expected_kw(pool, stages, offers, self._curves, costs.scale)
+        self._occasion = None if situation.cars else _occasion_of(situation)
+
+    def tracks(
+        self, situation: Situation, costs: Costs, cars_kw: float, ceiling_kw: float
+    ) -> dict[str, Track]:
+        pool, steps = Pool(situation.batteries, costs), situation.steps
+        if pool.is_flow:
+            name = pool.batteries[0].id
+            return {
+                name: FlowCycle(pool, self._stages, costs.scale).track(situation.flow_phases[name])
+            }
+        step = self._steps.index(steps.start)
+        hours, bought = (steps.start + steps.seconds - situation.now) / HOUR, float(costs.bought[0])
+        sold = min(max(costs.sold[0], 0) if self._site.curtailable else costs.sold[0], bought)
+        edges = windows(pool, self._curves[step], hours, bought, sold, costs.scale)
+        first_kw = first_powers_kw(pool, edges, hours, situation.base_kw[0], cars_kw, ceiling_kw)
+        later_kw = np.append(self._expected_kw[step + 1 :], np.zeros(step)) / pool.size_kwh
+        return {
+            battery.id: Track(
+                np.append(first_kw[n], later_kw * pool.sizes_kwh[n]), "", window=edges[n]
+            )
+            for n, battery in enumerate(pool.batteries)
+        }
+
+
+def _occasion_of(situation: Situation) -> object:
+    period = situation.now // min(_STANDING_STEPS * situation.steps.seconds, HOUR)
+    reserves = [battery.reserve_soc for battery, _ in situation.batteries]
+    return period, situation.events, situation.prices.end, reserves
+
+
+def _usual_car_kw(past: Past) -> float:
+    """The least that a car adds while it stays. One more or fewer may come than is expected."""
+    hours = sum(stay.departure - stay.arrival for stay in past.stays) / HOUR
+    return sum(stay.kwh for stay in past.stays) / hours if hours > 0 else 0.0
+
+
+def _most_fill_kw(situation: Situation) -> float:
+    """What each battery's circuits could carry."""
+    most_kw = 0.0
+    for battery, _ in situation.batteries:
+        use = draw_at_power(battery, 1)
+        rooms_kw = (
+            max(room, 0) / limit.of(use)
+            for limit, room in situation.rooms.items()
+            if battery.id in limit.members and limit.of(use) > 0 and not limit.is_power
+        )
+        most_kw += min([battery.max_charge_kw, *rooms_kw])
+    return most_kw

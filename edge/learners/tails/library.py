@@ -1,0 +1,146 @@
+"""The tails that a site has seen, and which vehicle has which. Both are bounded."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from msgspec import Struct
+from msgspec.structs import replace
+
+from edge.common.tails import SHAPE_POINTS, Template
+from edge.learners.tails.detector import IDLE_AMPS, TailWatch
+from edge.timeline import HOUR, Floats
+
+MAX_TEMPLATES = 24
+MAX_VEHICLES = 1000
+_SAME_TAIL = 0.1
+_MEMORY_STAYS = 20
+# Until one has been seen: the current falls to a tenth in three quarters of an hour.
+_GUESS = Template("guess", 1, 32, 2700, tuple(np.logspace(0, -1, SHAPE_POINTS).tolist()))
+
+
+class Vehicle(Struct, frozen=True):
+    template: str | None = None
+    # How often its recent stays ended in a tail, of those that could have.
+    tail_share: float = 0.0
+    # The current that it keeps to when offered more.
+    most_amps: float | None = None
+    pilot_share: float | None = None
+
+
+class Remainder(NamedTuple):
+    amp_hours: float
+    seconds: float
+
+
+class TailLibrary(Struct):
+    templates: dict[str, Template] = {}
+    vehicles: dict[str, Vehicle] = {}
+    tail_share: float = 0.0
+    _named: int = 0
+
+    def learn(self, vehicle_id: str, watch: TailWatch, is_complete: bool) -> None:
+        """From a finished stay. One that was cut short cannot show that a car has no tail."""
+        vehicle = self.vehicles.pop(vehicle_id, Vehicle(tail_share=self.tail_share))
+        # One low sample may be no more than the mean of an interval in which the car stopped.
+        has_tail = len(watch.tail) > 2
+        if has_tail or is_complete:
+            self.tail_share += (has_tail - self.tail_share) / 5
+            share = max(float(has_tail), vehicle.tail_share * 0.7)
+            vehicle = replace(vehicle, tail_share=share)
+        if has_tail and (is_complete or watch.tail[-1][1] < 0.85 * watch.tail[0][1]):
+            tail = watch.tail if is_complete else _carried_on(watch.tail)
+            vehicle = replace(vehicle, template=self._absorb(_template_of(tail)))
+        if watch.full_amps:
+            vehicle = replace(
+                vehicle, most_amps=watch.own_limit_amps, pilot_share=watch.pilot_share
+            )
+        self.vehicles[vehicle_id] = vehicle
+        if len(self.vehicles) > MAX_VEHICLES:
+            del self.vehicles[next(iter(self.vehicles))]
+
+    def expected(self, vehicle_id: str, is_known_vehicle: bool) -> Template | None:
+        """The tail to plan for. For a stranger it is one of the slower, to be safe."""
+        vehicle = self.vehicles.get(vehicle_id) if is_known_vehicle else None
+        if vehicle and vehicle.template in self.templates:
+            return self.templates[vehicle.template] if vehicle.tail_share > 0.2 else None
+        if not self.templates or (vehicle.tail_share if vehicle else self.tail_share) <= 0.2:
+            return None
+        by_length = sorted(self.templates.values(), key=lambda template: template.seconds)
+        stays = np.cumsum([template.stays for template in by_length])
+        return by_length[int(np.searchsorted(stays, 0.8 * stays[-1]))]
+
+    def remainder(self, tail: list[tuple[float, float]], expected: Template | None) -> Remainder:
+        """What is left of a tail under way, by the template that fits it best so far."""
+        amp_hours, amps = np.transpose(tail)
+
+        def misfit(template: Template) -> float:
+            _, template_amp_hours, template_amps = _curve(template)
+            gap = np.interp(amp_hours, template_amp_hours, template_amps, right=0) - amps
+            return float(np.sqrt(np.mean(gap**2)) / amps[0]) - 0.03 * (template is expected)
+
+        best = min(self.templates.values() or [_GUESS], key=misfit)
+        seconds, so_far, currents = _curve(best)
+        if misfit(best) < 0.08 and amp_hours[-1] < so_far[-1]:
+            at, pace = float(amp_hours[-1]), 1.0
+        else:
+            # No template fits: take the place from the current, and the pace from the fall so far.
+            at = float(np.interp(-amps[-1] / amps[0], -currents / currents[0], so_far))
+            pace = float(np.clip(amp_hours[-1] / max(at, 1e-3), 0.1, 10))
+            seconds = seconds * pace * currents[0] / amps[0]
+        passed = float(np.interp(at, so_far, seconds))
+        return Remainder(pace * (so_far[-1] - at), seconds[-1] - passed)
+
+    def _absorb(self, tail: Template) -> str:
+        """Into the nearest template, unless it is unlike them all and there is room."""
+        nearest = min(self.templates.values(), key=lambda t: _distance(t, tail), default=None)
+        is_new = nearest is None or _distance(nearest, tail) > _SAME_TAIL
+        if nearest is None or (is_new and len(self.templates) < MAX_TEMPLATES):
+            self._named += 1
+            name = f"learned-{self._named}"
+            self.templates[name] = replace(tail, name=name)
+            return name
+        rate = 1 / min(nearest.stays + 1, _MEMORY_STAYS)
+        old, new = (np.array([t.full_amps, t.seconds, *t.shape]) for t in (nearest, tail))
+        full_amps, seconds, *shape = (old + rate * (new - old)).tolist()
+        name = nearest.name
+        self.templates[name] = Template(name, nearest.stays + 1, full_amps, seconds, tuple(shape))
+        return name
+
+
+def delay_seconds(template: Template, amp_hours: float, most_amps: float) -> float:
+    """How much longer the last `amp_hours` take than they would at `most_amps` throughout."""
+    _, so_far, currents = _curve(template)
+    slices = np.diff(np.maximum(so_far, so_far[-1] - amp_hours))
+    slowness = 1 / np.minimum((currents[1:] + currents[:-1]) / 2, most_amps) - 1 / most_amps
+    return float(slices @ slowness) * HOUR
+
+
+@lru_cache(maxsize=4 * MAX_TEMPLATES)
+def _curve(template: Template) -> tuple[Floats, Floats, Floats]:
+    """Seconds, amp-hours and amps at each of its points."""
+    amps = np.maximum(np.minimum.accumulate(template.shape) * template.full_amps, IDLE_AMPS)
+    seconds = np.linspace(0, template.seconds, SHAPE_POINTS)
+    slices = (amps[1:] + amps[:-1]) / 2 * np.diff(seconds) / HOUR
+    return seconds, np.append(0, np.cumsum(slices)), amps
+
+
+def _carried_on(tail: list[tuple[float, float]]) -> list[tuple[float, float]]:
+    """A car that leaves in its tail is the very one to learn from. Its fall would have gone on."""
+    (_, first_amps), (amp_hours, amps) = tail[0], tail[-1]
+    rest = np.linspace(amps, min(0.15 * first_amps, amps), 6)[1:].tolist()
+    return tail + [(amp_hours * (first_amps - a) / (first_amps - amps), a) for a in rest]
+
+
+def _template_of(tail: list[tuple[float, float]]) -> Template:
+    """A tail runs on energy, so this is its course in time had the pilot never held it."""
+    amp_hours, amps = np.transpose(tail)
+    seconds = np.append(0, np.cumsum(np.diff(amp_hours) * HOUR * 2 / (amps[1:] + amps[:-1])))
+    shape = np.interp(np.linspace(0, seconds[-1], SHAPE_POINTS), seconds, amps) / amps[0]
+    return Template("", 1, float(amps[0]), float(seconds[-1]), tuple(shape.clip(0, 1).tolist()))
+
+
+def _distance(one: Template, other: Template) -> float:
+    shapes = float(np.sqrt(np.mean(np.subtract(one.shape, other.shape) ** 2)))
+    sizes = abs(np.log([one.seconds / other.seconds, one.full_amps / other.full_amps]))
+    return shapes + 0.4 * float(sizes.sum())

@@ -1,0 +1,1 @@
+"""What a running program needs of its machine: time, logs, threads, processes and TLS."""

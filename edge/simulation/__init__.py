@@ -1,0 +1,1 @@
+"""Models of cars, batteries and houses, and generated data for them."""
