@@ -14,7 +14,7 @@ import numpy as np
 from edge import topics
 from edge.controllers.core import Core
 from edge.controllers.optimisation.programme import Unsolved
-from edge.controllers.plan import Plan, Situation
+from edge.controllers.plan import Plan, Snapshot
 from edge.controllers.strategies.planner.strategy import Planner
 from edge.messages import BatteryReading, ChargerReading, MeterReading, Price, Request
 from edge.simulation import generated
@@ -74,22 +74,22 @@ print(json.dumps({"version": metadata.version("emhass"), "runs": runs, **powers}
 
 def main() -> None:
     home = parse_site(HOME, Path("home.toml"))
-    situations = _situations(home, {"garage": (13, 30)})
-    (cold, warm), plans = _timed(home, situations)
+    snapshots = _snapshots(home, {"garage": (13, 30)})
+    (cold, warm), plans = _timed(home, snapshots)
     print(f"home, {_size(plans[-1])}: {cold * 1e3:.1f} ms of CPU cold, {warm * 1e3:.1f} ms warm")
     if python := os.environ.get("EMHASS_PYTHON"):
-        _compare(python, home, situations, plans, cold, warm)
+        _compare(python, home, snapshots, plans, cold, warm)
     else:
         print("EMHASS was skipped: set EMHASS_PYTHON to a Python that has it installed")
 
     depot, random = parse_site(DEPOT, Path("depot.toml")), np.random.default_rng(0)
     needs = {c.id: (random.uniform(8, 24), random.uniform(10, 45)) for c in depot.chargers}
     try:
-        (cold, warm), plans = _timed(depot, _situations(depot, needs), runs=1)
+        (cold, warm), plans = _timed(depot, _snapshots(depot, needs), runs=1)
     except Unsolved as reason:
         print(f"depot, {CARS} cars: no plan, {reason} (target 1 s)")
         return
-    short_kwh = sum(track.shortfall_kwh for track in plans[-1].cars.values())
+    short_kwh = sum(schedule.shortfall_kwh for schedule in plans[-1].cars.values())
     print(
         f"depot, {_size(plans[-1])}: {cold:.2f} s of CPU cold, {warm:.2f} s warm (target 1 s); "
         f"peak {plans[-1].peak_target_kw:.0f} kW, {short_kwh:.1f} kWh short"
@@ -100,9 +100,9 @@ def _size(plan: Plan) -> str:
     return f"{len(plan.cars)} car{'s' * (len(plan.cars) > 1)} over {plan.steps.count} steps"
 
 
-def _situations(site: Site, needs: dict[str, tuple[float, float]]) -> list[Situation]:
+def _snapshots(site: Site, needs: dict[str, tuple[float, float]]) -> list[Snapshot]:
     """Two steps in a row, after a week of history. Each car needs (hours, kWh)."""
-    first, situations = EVENING - 7 * DAY, []
+    first, snapshots = EVENING - 7 * DAY, []
     core = Core(site, Now(first, first))
     for utc in range(first, EVENING + site.step_seconds + 1, 300):
         now, at = Now(utc, utc), stamp(utc)
@@ -124,19 +124,19 @@ def _situations(site: Site, needs: dict[str, tuple[float, float]]) -> list[Situa
             if utc == EVENING:
                 request = Request(at, "smart", stamp(utc + hours * HOUR), energy_kwh=kwh)
                 core.observe(Topic(topics.REQUEST, name), request, now)
-        situations.append(core.ask(now).situation)
-    return situations
+        snapshots.append(core.ask(now).snapshot)
+    return snapshots
 
 
 def _timed(
-    site: Site, situations: list[Situation], runs: int = RUNS
+    site: Site, snapshots: list[Snapshot], runs: int = RUNS
 ) -> tuple[list[float], list[Plan]]:
     """The median CPU seconds for each situation, by a planner that is new at the first."""
     seconds = []
     for _ in range(runs):
         planner, plans, clock = Planner(site), [], [time.process_time()]
-        for situation in situations:
-            plans.append(planner.plan(situation))
+        for snapshot in snapshots:
+            plans.append(planner.plan(snapshot))
             clock.append(time.process_time())
         seconds.append(np.diff(clock))
     return np.median(seconds, axis=0).tolist(), plans
@@ -145,12 +145,12 @@ def _timed(
 def _compare(
     python: str,
     site: Site,
-    situations: list[Situation],
+    snapshots: list[Snapshot],
     plans: list[Plan],
     cold: float,
     warm: float,
 ) -> None:
-    problems = [_emhass_problem(site, *pair) for pair in zip(situations, plans, strict=True)]
+    problems = [_emhass_problem(site, *pair) for pair in zip(snapshots, plans, strict=True)]
     job = {"runs": RUNS, "settings": _emhass_settings(site), "problems": problems}
     output = subprocess.check_output([python, "-c", EMHASS], input=json.dumps(job), text=True)
     answer = json.loads(output.splitlines()[-1])
@@ -159,9 +159,9 @@ def _compare(
         f"EMHASS {answer['version']}: {their_cold * 1e3:.0f} ms cold, {their_warm * 1e3:.0f} ms "
         f"warm; we take {cold / their_cold:.1%} and {warm / their_warm:.1%} of that (target 20%)"
     )
-    situation, plan = situations[-1], plans[-1]
-    ours = _cost(site, situation, plan.cars["garage"].power_kw, plan.batteries["battery"].power_kw)
-    theirs = _cost(site, situation, *np.divide([answer["car_w"], answer["battery_w"]], 1000))
+    snapshot, plan = snapshots[-1], plans[-1]
+    ours = _cost(site, snapshot, plan.cars["garage"].power_kw, plan.batteries["battery"].power_kw)
+    theirs = _cost(site, snapshot, *np.divide([answer["car_w"], answer["battery_w"]], 1000))
     print(
         f"on the forecast, energy and wear cost {ours:.3f} by our plan and {theirs:.3f} by theirs"
     )
@@ -192,18 +192,18 @@ def _emhass_settings(site: Site) -> dict[str, object]:
     }
 
 
-def _emhass_problem(site: Site, situation: Situation, plan: Plan) -> dict[str, object]:
+def _emhass_problem(site: Site, snapshot: Snapshot, plan: Plan) -> dict[str, object]:
     """EMHASS must be told where the battery ends, and so is told where our plan leaves it."""
-    car, (battery, soc), steps = situation.cars[0], situation.batteries[0], situation.steps
+    car, (battery, soc), steps = snapshot.cars[0], snapshot.batteries[0], snapshot.steps
     final_soc = soc
     for power_kw in plan.batteries[battery.id].power_kw.tolist():
         final_soc = battery.soc_after(final_soc, power_kw, steps.hours)
     return {
         "start": stamp(steps.start).isoformat(),
         "series": {
-            "solar": (situation.solar.mean * 1000).tolist(),
-            "load": (situation.load.mean * 1000).tolist(),
-            "unit_load_cost": _prices(site, situation).tolist(),
+            "solar": (snapshot.solar.mean * 1000).tolist(),
+            "load": (snapshot.load.mean * 1000).tolist(),
+            "unit_load_cost": _prices(site, snapshot).tolist(),
             "unit_prod_price": [site.tariff.export_per_kwh] * steps.count,
         },
         "arguments": {
@@ -216,13 +216,13 @@ def _emhass_problem(site: Site, situation: Situation, plan: Plan) -> dict[str, o
     }
 
 
-def _prices(site: Site, situation: Situation) -> np.ndarray:
-    return situation.market.mean + site.tariff.energy[0].per_kwh
+def _prices(site: Site, snapshot: Snapshot) -> np.ndarray:
+    return snapshot.market.mean + site.tariff.energy[0].per_kwh
 
 
-def _cost(site: Site, situation: Situation, car_kw: np.ndarray, battery_kw: np.ndarray) -> float:
-    grid_kw = situation.base_kw + battery_kw
+def _cost(site: Site, snapshot: Snapshot, car_kw: np.ndarray, battery_kw: np.ndarray) -> float:
+    grid_kw = snapshot.base_kw + battery_kw
     grid_kw[: len(car_kw)] += car_kw
-    per_kwh = np.where(grid_kw > 0, _prices(site, situation), site.tariff.export_per_kwh)
+    per_kwh = np.where(grid_kw > 0, _prices(site, snapshot), site.tariff.export_per_kwh)
     wear = site.batteries[0].wear_per_kwh * (-battery_kw).clip(0).sum()
-    return float(per_kwh @ grid_kw + wear) * situation.steps.hours
+    return float(per_kwh @ grid_kw + wear) * snapshot.steps.hours

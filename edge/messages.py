@@ -200,7 +200,7 @@ class SolarSetpoint(Message, frozen=True):
     reason: str
 
 
-class Forecast(Message, frozen=True):
+class ForecastReport(Message, frozen=True):
     """One value for each interval of `minutes` from `start`."""
 
     start: Time
@@ -239,7 +239,7 @@ class Span(Struct, frozen=True):
     power_kw: float
 
 
-class Schedule(Message, frozen=True):
+class PlanReport(Message, frozen=True):
     """The plan: for each device, the spans in which it is not idle."""
 
     strategy: str

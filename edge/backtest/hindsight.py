@@ -11,7 +11,7 @@ from edge.backtest.monthly_charges import Choices, MonthlyCharges
 from edge.backtest.scenario import Scenario
 from edge.controllers.optimisation.equations import SiteEquations
 from edge.controllers.optimisation.programme import Solver
-from edge.controllers.plan import NOTHING_KW, Car, Plan, Situation, Track
+from edge.controllers.plan import NOTHING_KW, Car, Plan, Schedule, Snapshot
 from edge.tariffs.bill import monthly_usage
 from edge.tariffs.demand import dearest_per_kw
 from edge.timeline import Floats, Mask, Steps
@@ -142,25 +142,25 @@ class Hindsight:
         self._steps = steps
         self._optimum = optimum
 
-    def plan(self, situation: Situation) -> Plan:
-        step = self._steps.index(situation.now)
+    def plan(self, snapshot: Snapshot) -> Plan:
+        step = self._steps.index(snapshot.now)
         ceiling_kw = float(self._optimum.ceiling_kw[step])
         return Plan(
-            situation.steps,
-            {car.id: self._track(car, step) for car in situation.cars},
+            snapshot.steps,
+            {car.id: self._schedule(car, step) for car in snapshot.cars},
             {
-                name: Track(power_kw[step : step + 1], _REASON)
+                name: Schedule(power_kw[step : step + 1], _REASON)
                 for name, power_kw in self._optimum.batteries.items()
             },
             peak_target_kw=ceiling_kw,
             keeps_limits=ceiling_kw < np.inf,
-            due_cars=situation.due_cars,
+            due_cars=snapshot.due_cars,
             curtails=bool(self._optimum.curtails[step]),
         )
 
-    def _track(self, car: Car, step: int) -> Track:
+    def _schedule(self, car: Car, step: int) -> Schedule:
         """Aims at the energy that the optimum leaves for later, which undoes any rounding."""
         first = self._steps.index(car.arrival)
         later_kw = self._optimum.cars[car.id, first][step - first + 1 :].sum()
         power_kw = car.remaining_kwh / self._steps.hours - later_kw
-        return Track(np.array([power_kw if power_kw > 1e-3 else 0]), _REASON)
+        return Schedule(np.array([power_kw if power_kw > 1e-3 else 0]), _REASON)

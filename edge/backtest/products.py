@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from edge.backtest.replay import Row
 from edge.backtest.scenario import Scenario
-from edge.controllers.plan import Plan, Situation, Strategy, Terms
+from edge.controllers.plan import Plan, Snapshot, Strategy, Terms
 from edge.controllers.strategies.aggregator.ledger import Ledger
 from edge.messages import ProductCosts, Quote
 
@@ -29,13 +29,13 @@ class Witness:
         self._terms: dict[int, Terms] = {}
         self._quotes: dict[str, Quote] = {}
 
-    def plan(self, situation: Situation) -> Plan:
-        plan, scenario = self._strategy.plan(situation), self._scenario
+    def plan(self, snapshot: Snapshot) -> Plan:
+        plan, scenario = self._strategy.plan(snapshot), self._scenario
         if plan.terms:
-            step = scenario.steps.index(situation.now)
+            step = scenario.steps.index(snapshot.now)
             self._terms[step] = plan.terms
             for stay in scenario.sessions if plan.quotes else ():
-                if stay.charger in plan.quotes and stay.arrival <= situation.now < stay.departure:
+                if stay.charger in plan.quotes and stay.arrival <= snapshot.now < stay.departure:
                     self._quotes[stay.id] = plan.quotes[stay.charger]
         return plan
 

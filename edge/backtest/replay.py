@@ -37,11 +37,11 @@ def replay(
     for step, utc in enumerate(range(steps.start, steps.end, steps.seconds)):
         now = Now(utc, utc)
         hear(world.messages(step))
-        question = core.ask(now)
+        plan_request = core.ask(now)
         try:
-            core.adopt(question, strategy.plan(question.situation))
+            core.adopt(plan_request, strategy.plan(plan_request.snapshot))
         except Unsolved:
-            core.adopt(question, None)
+            core.adopt(plan_request, None)
         trace += [Row(step, *power) for power in world.obey(step, core.command(now))]
         hear(world.responses(step))
         on_step()

@@ -5,7 +5,7 @@ from datetime import datetime, time, timedelta, tzinfo
 
 from msgspec.structs import replace
 
-from edge.files.sessions import Session
+from edge.files.sessions import RecordedStay
 from edge.site.devices import Charger, Trip
 from edge.site.model import Site
 from edge.timeline import HOUR, Steps, stamp
@@ -17,7 +17,7 @@ _LEAST_AWAY = HOUR
 _KWH_TO_TARGET = 10
 
 
-def stays_from_routines(site: Site, steps: Steps) -> list[Session]:
+def stays_from_routines(site: Site, steps: Steps) -> list[RecordedStay]:
     """In order of arrival."""
     stays = (stay for charger in usual_chargers(site) for stay in _stays(charger, steps, site.zone))
     return sorted(stays, key=lambda stay: stay.arrival)
@@ -33,7 +33,7 @@ def has_routine(charger: Charger) -> bool:
     return isinstance(charger.routine, tuple) and bool(charger.routine)
 
 
-def how_stays_were_made(site: Site, stays: list[Session]) -> str:
+def how_stays_were_made(site: Site, stays: list[RecordedStay]) -> str:
     chargers = usual_chargers(site)
     trips = [trip for each in chargers if isinstance(each.routine, tuple) for trip in each.routine]
     idle = [charger.id for charger in chargers if not has_routine(charger)]
@@ -47,7 +47,7 @@ def how_stays_were_made(site: Site, stays: list[Session]) -> str:
     )
 
 
-def _stays(charger: Charger, steps: Steps, zone: tzinfo) -> Iterator[Session]:
+def _stays(charger: Charger, steps: Steps, zone: tzinfo) -> Iterator[RecordedStay]:
     left, free_from = float(steps.start), 0.0
     while (next_trip := charger.next_trip(left, zone)) and next_trip[0] <= steps.end:
         left, trip = next_trip
@@ -55,7 +55,7 @@ def _stays(charger: Charger, steps: Steps, zone: tzinfo) -> Iterator[Session]:
         arrival = max(_arrival(departure), free_from)
         if steps.start <= arrival < left:
             name = f"{charger.id}@{departure:%FT%H:%M}"
-            yield Session(name, charger.id, arrival, left, _energy_kwh(charger, trip))
+            yield RecordedStay(name, charger.id, arrival, left, _energy_kwh(charger, trip))
         free_from = left + _LEAST_AWAY
 
 

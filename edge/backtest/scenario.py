@@ -23,7 +23,7 @@ from edge.controllers.plan import PastStay
 from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.files.samples import Samples
-from edge.files.sessions import Session
+from edge.files.sessions import RecordedStay
 from edge.site.model import Site
 from edge.tariffs.bill import Bill
 from edge.tariffs.rates import Rates
@@ -36,13 +36,13 @@ MAX_STEPS = 1_100_000
 class Scenario:
     site: Site
     steps: Steps
-    sessions: list[Session]
+    sessions: list[RecordedStay]
     prices: Samples | None = None
     load: Samples | None = None
     pv: Samples | None = None
     emissions: Samples | None = None
     # Stays that ended before the window, for the learners.
-    earlier_sessions: tuple[Session, ...] = ()
+    earlier_sessions: tuple[RecordedStay, ...] = ()
     has_tails: bool = False
     export_market: Samples | None = None
     # Of the site file.
@@ -76,7 +76,7 @@ class Scenario:
     def has_nothing_to_control(self) -> bool:
         return not (self.sessions or self.site.batteries or self.site.curtailable)
 
-    def span(self, session: Session) -> slice:
+    def span(self, session: RecordedStay) -> slice:
         """The steps that lie wholly within a stay."""
         first = ceil((session.arrival - self.steps.start) / self.steps.seconds)
         return slice(first, max(first, self.steps.index(session.departure)))
@@ -182,7 +182,11 @@ def read_scenario(
 
 
 def _window(
-    site: Site, series: list[Samples], stays: list[Session], first: date | None, end: date | None
+    site: Site,
+    series: list[Samples],
+    stays: list[RecordedStay],
+    first: date | None,
+    end: date | None,
 ) -> Steps:
     """A missing date is that of the data: what all series cover, or else all the stays."""
     spans = [(float(samples.starts[0]), samples.end) for samples in series]

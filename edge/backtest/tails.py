@@ -3,7 +3,7 @@
 from random import Random
 from typing import NamedTuple
 
-from edge.files.sessions import Session
+from edge.files.sessions import RecordedStay
 
 _MINUTE_HOURS = 1 / 60
 
@@ -23,7 +23,7 @@ class Tail(NamedTuple):
         return needed_kwh - left_kwh
 
 
-def tail_of(session: Session, max_kw: float, hours: float) -> Tail | None:
+def tail_of(session: RecordedStay, max_kw: float, hours: float) -> Tail | None:
     """The same for the same id; shortened until the car could be filled if it were alone."""
     random = Random(session.id)
     tail = Tail(random.uniform(0.3, 0.7) * max_kw, random.uniform(0.1, 0.25), max_kw)

@@ -17,7 +17,7 @@ from edge.controllers.limiting.curtailment import inverter_key
 from edge.controllers.plan import Command
 from edge.controllers.state.intake import PRICE_HISTORY
 from edge.files.samples import Samples
-from edge.files.sessions import Session
+from edge.files.sessions import RecordedStay
 from edge.messages import (
     FARTHEST_DEPARTURE_SECONDS,
     BatteryReading,
@@ -75,11 +75,11 @@ class World:
             circuits=tuple(replace(circuit, meter=None) for circuit in site.circuits),
         )
         self._chargers = {charger.id: charger for charger in site.chargers}
-        self._arrivals: dict[int, list[Session]] = defaultdict(list)
+        self._arrivals: dict[int, list[RecordedStay]] = defaultdict(list)
         for session in scenario.sessions:
             if (span := scenario.span(session)).stop > span.start:
                 self._arrivals[span.start].append(session)
-        self._present: dict[str, Session] = {}
+        self._present: dict[str, RecordedStay] = {}
         # Cars that were seen to draw and have since stopped, where only that tells they are full.
         self._full: set[str] = set()
         self._tails: dict[str, Tail | None] = {}
@@ -197,7 +197,7 @@ class World:
         for name in self._chargers:
             yield self._reading(name, time)
 
-    def _request(self, session: Session, time: datetime) -> Request | None:
+    def _request(self, session: RecordedStay, time: datetime) -> Request | None:
         """Only whole steps count. With no `stated` columns, the driver states the truth."""
         departure, kwh = session.stated or (session.departure, session.energy_kwh)
         if departure is None and kwh is None and not session.product:

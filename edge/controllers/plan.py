@@ -11,7 +11,7 @@ import numpy as np
 from edge.common.series import Series
 from edge.controllers.limiting.flow import Phase
 from edge.controllers.limits import Draw, Limit
-from edge.learners.forecaster import Outlook
+from edge.learners.forecaster import Forecast
 from edge.learners.habits import Spread
 from edge.messages import BatteryMode, Event, Mode, Product, Quote, SwitchedPhases, Verdict
 from edge.site.devices import Battery, Charger
@@ -106,7 +106,7 @@ class Past:
 
 
 @dataclass(frozen=True, slots=True)
-class Situation:
+class Snapshot:
     """A private copy of what is known, so that a strategy can run on another thread."""
 
     now: float
@@ -117,14 +117,14 @@ class Situation:
     flow_phases: dict[str, Phase]
     prices: Series
     # The market's price in each step as it will be billed.
-    market: Outlook
-    export_market: Outlook
+    market: Forecast
+    export_market: Forecast
     # What tiers are expected to add to one more kWh in each step.
     tier_per_kwh: Floats
     emissions_kg_per_kwh: Floats
     # In kW. The first step is what the meters show now; what the site lacks is zero.
-    load: Outlook
-    solar: Outlook
+    load: Forecast
+    solar: Forecast
     # What other loads can be relied on to leave of each limit.
     rooms: dict[Limit, float]
     events: tuple[Event, ...]
@@ -167,7 +167,7 @@ class Window(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Track:
+class Schedule:
     """A device's power in each step, and why it has that in the first."""
 
     power_kw: Floats
@@ -180,11 +180,11 @@ class Track:
 @dataclass(frozen=True, slots=True)
 class Plan:
     steps: Steps
-    cars: dict[str, Track] = field(default_factory=dict)
-    batteries: dict[str, Track] = field(default_factory=dict)
+    cars: dict[str, Schedule] = field(default_factory=dict)
+    batteries: dict[str, Schedule] = field(default_factory=dict)
     # The metered demand interval is to be kept under this.
     peak_target_kw: float = inf
-    # Whether the cars' tracks allow for every limit and for the peak, which they then defend.
+    # Whether the cars' schedules allow for every limit and for the peak, which they then defend.
     keeps_limits: bool = False
     # Whether it is the peak that holds the cars back in the first step.
     fills_peak: bool = False
@@ -204,11 +204,13 @@ class Plan:
         """In its first step. The next plan may be a moment late."""
         return 0 <= moment - self.steps.start < self.steps.seconds + _GRACE_SECONDS
 
-    def wish(self, track: Track | None, moment: float) -> tuple[float, str] | None:
+    def wish(self, schedule: Schedule | None, moment: float) -> tuple[float, str] | None:
         step = self.steps.index(moment)
-        if track is None or not 0 <= step < len(track.power_kw):
+        if schedule is None or not 0 <= step < len(schedule.power_kw):
             return None
-        return float(track.power_kw[step]), "following the last plan" if step else track.reason
+        return float(
+            schedule.power_kw[step]
+        ), "following the last plan" if step else schedule.reason
 
 
 class Command(NamedTuple):
@@ -222,7 +224,7 @@ class Command(NamedTuple):
 
 
 class Strategy(Protocol):
-    def plan(self, situation: Situation) -> Plan: ...
+    def plan(self, snapshot: Snapshot) -> Plan: ...
 
 
 REMEMBERED_DAYS = 28

@@ -4,27 +4,27 @@ from itertools import groupby
 
 from edge import topics
 from edge.controllers.core import Core
-from edge.controllers.plan import Plan, Track
-from edge.controllers.state.loadpoint import Bay
+from edge.controllers.plan import Plan, Schedule
+from edge.controllers.state.loadpoint import Loadpoint
 from edge.learners.price import PriceForecaster
 from edge.learners.stream import PowerStream
-from edge.messages import CarState, CostReport, Forecast, Schedule, Span, StayStatus
+from edge.messages import CarState, CostReport, ForecastReport, PlanReport, Span, StayStatus
 from edge.site.model import Site
 from edge.timeline import DAY, HOUR, MINUTE, Now, Steps, stamp
 
 _NOTABLE_KWH = 0.1
 
 
-def schedule(plan: Plan, strategy: str, utc: float) -> Schedule:
-    return Schedule(
+def schedule(plan: Plan, strategy: str, utc: float) -> PlanReport:
+    return PlanReport(
         stamp(utc),
         plan.made_by or strategy,
-        {name: _spans(track, plan.steps) for name, track in plan.cars.items()},
-        {name: _spans(track, plan.steps) for name, track in plan.batteries.items()},
+        {name: _spans(schedule, plan.steps) for name, schedule in plan.cars.items()},
+        {name: _spans(schedule, plan.steps) for name, schedule in plan.batteries.items()},
     )
 
 
-def forecast(core: Core, signal: str, utc: float) -> Forecast | None:
+def forecast(core: Core, signal: str, utc: float) -> ForecastReport | None:
     """The next 24 hours or more; None for a signal of which nothing has been heard."""
     source: PowerStream | PriceForecaster | None = core.learning.signals.get(signal)
     source = {"price": core.market.forecaster, "emissions": core.market.emissions}.get(
@@ -38,14 +38,16 @@ def forecast(core: Core, signal: str, utc: float) -> Forecast | None:
     values, low, high = (part.round(5).tolist() for part in outlook)
     minutes = steps.seconds / MINUTE
     errors, model = card.errors(), source.model_name
-    return Forecast(stamp(utc), stamp(steps.start), minutes, values, low, high, *errors, model)
+    return ForecastReport(
+        stamp(utc), stamp(steps.start), minutes, values, low, high, *errors, model
+    )
 
 
 def car_state(core: Core, name: str, utc: float) -> CarState | None:
     if (watch := core.cars.watches.get(name)) is None:
         return None
     most_amps = watch.own_limit_amps if watch.ceiling_amps is None else watch.ceiling_amps
-    left = core.cars.left(core.bays[name])
+    left = core.cars.left(core.loadpoints[name])
     kwh, minutes = (
         (round(float(left[0]), 2), round(float(left[1]) / MINUTE, 1)) if left else (None, None)
     )
@@ -57,16 +59,16 @@ def stays(core: Core, now: Now) -> dict[str, StayStatus]:
         name: StayStatus(
             mode=stay.wishes.mode,
             delivered_kwh=round(stay.delivered_kwh, 3),
-            remaining_kwh=(remaining := bay.remaining_kwh()) and round(remaining, 3),
+            remaining_kwh=(remaining := loadpoint.remaining_kwh()) and round(remaining, 3),
             departure=stamp(stay.wishes.departure) if stay.wishes.departure else None,
             energy_kwh=stay.wishes.energy_kwh,
             target_soc=stay.wishes.target_soc,
-            shortfall_kwh=round(_shortfall_kwh(bay, core.prospects, now.utc), 3),
+            shortfall_kwh=round(_shortfall_kwh(loadpoint, core.prospects, now.utc), 3),
             quote=stay.quote,
             vehicle=stay.vehicle,
         )
-        for name, bay in core.bays.items()
-        if (stay := bay.stay)
+        for name, loadpoint in core.loadpoints.items()
+        if (stay := loadpoint.stay)
     }
 
 
@@ -85,16 +87,20 @@ def alerts(core: Core, now: Now) -> dict[str, str]:
         device = topic.kind.removeprefix("telemetry/")
         noun = device if topic.kind in (topics.CHARGER, topics.BATTERY) else f"{device} meter"
         found[f"silent/{device}/{topic.id}"] = f"{noun} {topic.id} is silent"
-    for name, bay in core.bays.items():
+    for name, loadpoint in core.loadpoints.items():
         if name in core.limiter.ignored:
             found[f"disobeys/{name}"] = f"charger {name} draws more than its setpoint"
-        if bay.fault:
-            found[f"fault/{name}"] = f"charger {name} reports a fault: {bay.fault}"
-        if (stay := bay.stay) is None:
+        if loadpoint.fault:
+            found[f"fault/{name}"] = f"charger {name} reports a fault: {loadpoint.fault}"
+        if (stay := loadpoint.stay) is None:
             continue
-        if (short := _shortfall_kwh(bay, core.prospects, now.utc)) > _NOTABLE_KWH:
+        if (short := _shortfall_kwh(loadpoint, core.prospects, now.utc)) > _NOTABLE_KWH:
             found[f"shortfall/{name}"] = f"the car at {name} will leave {short:.1f} kWh short"
-        if name in core.cars.wakers and core.cars.wakers[name].has_given_up and bay.remaining_kwh():
+        if (
+            name in core.cars.wakers
+            and core.cars.wakers[name].has_given_up
+            and loadpoint.remaining_kwh()
+        ):
             found[f"asleep/{name}"] = f"the car at {name} does not charge; it may be asleep or full"
         if stay.wishes.target_soc is not None and stay.soc is None:
             found[f"soc/{name}"] = f"{name} reports no state of charge, so the need is a guess"
@@ -113,24 +119,24 @@ def _why_unquoted(site: Site) -> str | None:
     return None if site.strategy.name == "aggregator" else 'only "aggregator" quotes'
 
 
-def _shortfall_kwh(bay: Bay, tracks: dict[str, Track], utc: float) -> float:
-    remaining, stay = bay.remaining_kwh(), bay.stay
+def _shortfall_kwh(loadpoint: Loadpoint, schedules: dict[str, Schedule], utc: float) -> float:
+    remaining, stay = loadpoint.remaining_kwh(), loadpoint.stay
     if not remaining or not stay or not stay.wishes.departure or stay.wishes.mode == "off":
         return 0.0
-    if bay.uptake.is_done:
+    if loadpoint.uptake.is_done:
         return 0.0  # It is full, whatever was asked.
     if stay.is_on_trial and not stay.has_drawn:
         return 0.0  # How fast it charges will be known in a moment.
-    track, seconds = tracks.get(bay.charger.id), stay.wishes.departure - utc
-    planned_kwh = max(track.shortfall_kwh, 0.0) if track else 0.0
-    if (needed := bay.seconds_needed()) <= seconds:
+    schedule, seconds = schedules.get(loadpoint.charger.id), stay.wishes.departure - utc
+    planned_kwh = max(schedule.shortfall_kwh, 0.0) if schedule else 0.0
+    if (needed := loadpoint.seconds_needed()) <= seconds:
         return planned_kwh
     return max(remaining * (1 - max(seconds, 0) / needed), planned_kwh)
 
 
-def _spans(track: Track, steps: Steps) -> list[Span]:
+def _spans(schedule: Schedule, steps: Steps) -> list[Span]:
     spans, start = [], steps.start
-    for power_kw, run in groupby(track.power_kw.round(2).tolist()):
+    for power_kw, run in groupby(schedule.power_kw.round(2).tolist()):
         end = start + len(list(run)) * steps.seconds
         if power_kw:
             spans.append(Span(stamp(start), stamp(end), power_kw))

@@ -13,7 +13,7 @@ from edge.files.documents import parse_json
 from edge.files.grid import MAX_BYTES
 from edge.files.moments import parse_web_time
 from edge.files.placing import placed
-from edge.files.sessions import MAX_KWH, Session
+from edge.files.sessions import MAX_KWH, RecordedStay
 from edge.files.text import ZIP_MARK, as_text, read_bytes
 
 
@@ -25,7 +25,7 @@ class _Item(Struct):
     space: str | None = field(name="spaceID", default=None)
 
 
-def read_acn(path: Path, chargers: Sequence[str] | None) -> tuple[list[Session], str] | None:
+def read_acn(path: Path, chargers: Sequence[str] | None) -> tuple[list[RecordedStay], str] | None:
     """The stays in order of arrival, and how they were read. None for another kind of file.
 
     With no `chargers`, each station is a charger.
@@ -45,7 +45,7 @@ def read_acn(path: Path, chargers: Sequence[str] | None) -> tuple[list[Session],
     in_order = sorted(stays.values(), key=lambda stay: stay.arrival)
     stations = sorted({stay.charger for stay in in_order})
 
-    def fail(stay: Session, cause: str) -> InputError:
+    def fail(stay: RecordedStay, cause: str) -> InputError:
         return InputError(f"{path}, session {stay.id.removeprefix('acn-')}: {cause}")
 
     found, how = placed(in_order, stations if chargers is None else chargers, fail)
@@ -66,7 +66,7 @@ def _items(path: Path, text: str) -> list[_Item]:
         raise InputError(f"{path}: is not a list of ACN-Data sessions: {error}") from None
 
 
-def _stay(path: Path, number: int, item: _Item, chargers: Sequence[str]) -> Session | None:
+def _stay(path: Path, number: int, item: _Item, chargers: Sequence[str]) -> RecordedStay | None:
     if not item.departure or item.energy_kwh is None:
         return None
     arrival, departure = parse_web_time(item.arrival), parse_web_time(item.departure)
@@ -76,5 +76,5 @@ def _stay(path: Path, number: int, item: _Item, chargers: Sequence[str]) -> Sess
     if not 0 <= item.energy_kwh <= MAX_KWH:
         raise InputError(f"{path}, session {number}: kWhDelivered must be from 0 to {MAX_KWH}")
     station = item.space if item.space and item.space in chargers else item.station
-    stay = Session(f"acn-{number}", station, arrival, departure, item.energy_kwh)
+    stay = RecordedStay(f"acn-{number}", station, arrival, departure, item.energy_kwh)
     return stay if departure > arrival else None

@@ -8,12 +8,14 @@ from typing import TYPE_CHECKING
 from edge.errors import InputError
 
 if TYPE_CHECKING:
-    from edge.files.sessions import Session
+    pass
 
 
 def placed(
-    stays: "list[Session]", chargers: Sequence[str], fail: "Callable[[Session, str], InputError]"
-) -> "tuple[list[Session], str]":
+    stays: "list[RecordedStay]",
+    chargers: Sequence[str],
+    fail: "Callable[[RecordedStay, str], InputError]",
+) -> "tuple[list[RecordedStay], str]":
     """A station keeps the charger of its name or gets a spare one; else a car takes any free.
 
     The stays are in order of arrival. The text says how they were placed.

@@ -9,7 +9,7 @@ from edge.files.acn_sessions import read_acn
 from edge.files.exports.plausibility import check_price_level
 from edge.files.hints import Hints
 from edge.files.samples import Samples, read_samples
-from edge.files.sessions import Session, read_sessions
+from edge.files.sessions import RecordedStay, read_sessions
 from edge.files.text import within_memory
 
 
@@ -41,7 +41,7 @@ class Reader:
             check_price_level(str(path), samples.values, stated, (samples.name, currency), hints)
         return samples.per_kwh(unit)
 
-    def acn_stays(self, path: Path, chargers: Sequence[str] | None) -> list[Session] | None:
+    def acn_stays(self, path: Path, chargers: Sequence[str] | None) -> list[RecordedStay] | None:
         if (found := read_acn(path, chargers)) is None:
             return None
         self._note(f"{path} as sessions: {found[1]}")
@@ -49,7 +49,7 @@ class Reader:
 
     def stays(
         self, address: str, path: Path, chargers: Sequence[str], zone: tzinfo
-    ) -> list[Session]:
+    ) -> list[RecordedStay]:
         with within_memory(path):
             if stays := self.acn_stays(path, chargers):
                 return stays

@@ -26,7 +26,7 @@ class Stated(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Session:
+class RecordedStay:
     id: str
     charger: str
     arrival: float
@@ -44,24 +44,24 @@ def read_sessions(
     zone: tzinfo,
     hints: Hints = NO_HINTS,
     remarks: list[str] | None = None,
-) -> list[Session]:
+) -> list[RecordedStay]:
     """In order of arrival. `remarks` gets what had to be worked out, for the user to check."""
     stays = read_stay_table(path, zone, hints)
     table, said = stays.table, stays.remarks
     columns = stays.ids, stays.chargers, stays.arrivals, stays.departures, stays.energies_kwh
     optional = _products(table), _vehicles(stays.vehicles), _statements(table, stays.zone)
     rows = sorted(range(len(stays.ids)), key=stays.arrivals.__getitem__)
-    sessions = list(map(Session, *columns, *optional))
+    sessions = list(map(RecordedStay, *columns, *optional))
     sessions = [sessions[row] for row in rows]
     if not stays.names_our_chargers:
 
-        def fail(session: Session, cause: str) -> InputError:
+        def fail(session: RecordedStay, cause: str) -> InputError:
             return table.error(stays.ids.index(session.id), f"this stay {cause}")
 
         sessions, how = placed(sessions, chargers, fail)
         said = [*said, how]
     ids: set[str] = set()
-    latest: dict[str, Session] = {}
+    latest: dict[str, RecordedStay] = {}
     for row, session in zip(rows, sessions, strict=True):
         if fault := _fault(session, chargers, ids, latest.get(session.charger)):
             raise table.error(row, fault)
@@ -103,7 +103,7 @@ def _statements(table: Table, zone: tzinfo) -> list[Stated | None]:
 
 
 def _fault(
-    session: Session, chargers: Collection[str], ids: set[str], previous: Session | None
+    session: RecordedStay, chargers: Collection[str], ids: set[str], previous: RecordedStay | None
 ) -> str | None:
     if not session.id or session.id in ids:
         return f'the id "{session.id}" is empty or used twice'

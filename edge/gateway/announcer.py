@@ -61,9 +61,9 @@ class Announcer:
         if not self._core.ledger.terms:
             return False
         sold: dict[Topic, Message] = {
-            Topic(topics.QUOTE, name): bay.stay.quote
-            for name, bay in self._core.bays.items()
-            if bay.stay and bay.stay.quote
+            Topic(topics.QUOTE, name): loadpoint.stay.quote
+            for name, loadpoint in self._core.loadpoints.items()
+            if loadpoint.stay and loadpoint.stay.quote
         }
         if costs := reports.costs(self._core):
             sold[Topic(topics.COSTS)] = costs

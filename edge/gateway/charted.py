@@ -9,7 +9,7 @@ from edge import topics
 from edge.common.series import resampled
 from edge.controllers.accounting.savings import Savings
 from edge.controllers.core import Core
-from edge.controllers.plan import Track
+from edge.controllers.plan import Schedule
 from edge.gateway.accounting import Accounts
 from edge.messages import Message, Time
 from edge.runtime.clock import Clock
@@ -79,10 +79,10 @@ def _drawn_kw(core: Core, kind: str, now: Now) -> float:
 def _planned(core: Core, savings: Savings, utc: float) -> Planned:
     """From the next interval on, so that the past keeps what was planned just before it."""
 
-    def total_kw(tracks: Iterable[Track]) -> Floats:
+    def total_kw(schedules: Iterable[Schedule]) -> Floats:
         plan_kw = np.zeros(plan.steps.count + 1)
-        for track in tracks:
-            plan_kw[: len(track.power_kw)] += track.power_kw
+        for schedule in schedules:
+            plan_kw[: len(schedule.power_kw)] += schedule.power_kw
         index = (fine.starts - plan.steps.start) // plan.steps.seconds
         # The spare last step, which is idle, stands for all that lies beyond the plan.
         found: Floats = plan_kw.take(index.astype(int), mode="clip")

@@ -45,7 +45,7 @@ class Control:
         self._idle.set()
         self._act_is_scheduled = self._has_stopped = False
         self._acted = -inf
-        self._switching = [core.bays[c.id] for c in core.site.chargers if c.switch_phases]
+        self._switching = [core.loadpoints[c.id] for c in core.site.chargers if c.switch_phases]
         for kind in (*topics.TELEMETRY, topics.REQUEST, topics.EVENT, topics.RESET):
             bus.subscribe(Topic(kind, "+"), self._hear)
         bus.on_connect.append(self._connected)
@@ -69,13 +69,13 @@ class Control:
         while True:
             await self._plan_wanted.wait()
             self._plan_wanted.clear()
-            question = self.core.ask(self._clock.now())
-            plan = await self._runner.plan(question.situation)
-            self.core.adopt(question, plan)
+            plan_request = self.core.ask(self._clock.now())
+            plan = await self._runner.plan(plan_request.snapshot)
+            self.core.adopt(plan_request, plan)
             self._act()
             if plan:
                 self._announce_sales()
-                await self._announcer.plan(plan, question.situation.now)
+                await self._announcer.plan(plan, plan_request.snapshot.now)
             if not self._plan_wanted.is_set():
                 self._idle.set()
 
@@ -95,8 +95,8 @@ class Control:
 
     def _hear(self, topic: Topic, message: Message) -> None:
         now = self._clock.now()
-        bay = self.core.bays.get(topic.id)
-        revision = bay.revision if bay else 0
+        loadpoint = self.core.loadpoints.get(topic.id)
+        revision = loadpoint.revision if loadpoint else 0
         is_pressing = self.core.observe(topic, message, now)
         if is_pressing and isinstance(message, MeterReading):
             self._act()
@@ -115,7 +115,9 @@ class Control:
             log.info("the learner of %s starts afresh", topic.id)
             self._announcer.forget_forecasts()
             self._saver.include_learners()
-        if topic.kind in (topics.EVENT, topics.RESET) or (bay and bay.revision != revision):
+        if topic.kind in (topics.EVENT, topics.RESET) or (
+            loadpoint and loadpoint.revision != revision
+        ):
             self._hurry()
 
     def _act(self) -> None:
@@ -123,9 +125,9 @@ class Control:
         if self._has_stopped:
             return
         now = self._clock.now()
-        before = [bay.is_on_one_phase for bay in self._switching]
+        before = [loadpoint.is_on_one_phase for loadpoint in self._switching]
         commands, self._acted = self.core.command(now), now.mono
-        if before != [bay.is_on_one_phase for bay in self._switching]:
+        if before != [loadpoint.is_on_one_phase for loadpoint in self._switching]:
             # Forgotten in a crash, the switch would be undone with the car drawing.
             self._recorder.commit_soon()
         if self.bus.connected.is_set():

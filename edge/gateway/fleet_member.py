@@ -13,8 +13,8 @@ import msgspec
 
 from edge.bus import Bus
 from edge.controllers.core import Core
-from edge.controllers.core.snapshots import Situations
-from edge.controllers.plan import Plan, Situation
+from edge.controllers.core.snapshots import Snapshots
+from edge.controllers.plan import Plan, Snapshot
 from edge.controllers.strategies.fleet import messages
 from edge.controllers.strategies.fleet.member import Member
 from edge.controllers.strategies.fleet.messages import Answer, Call, Close, Open
@@ -41,7 +41,7 @@ class Membership:
         assert site.fleet.name
         self.bus = Bus(site.name, broker, "fleet")
         self._core, self._clock, self._fleet = core, clock, site.fleet.name
-        self._member, self._situations = Member(site), Situations(core)
+        self._member, self._snapshots = Member(site), Snapshots(core)
         self._alone, self._thresholds = Planner(site), Thresholds(site, Rates(site))
         self._valid_until = -inf
         self._calls: deque[Call] = deque(maxlen=_WAITING_CALLS)
@@ -49,13 +49,13 @@ class Membership:
         self._throttle = Throttle(log)
         self.bus.raw.subscribe(messages.call_topic(self._fleet, site.name), self._hear)
 
-    def plan(self, situation: Situation) -> Plan:
+    def plan(self, snapshot: Snapshot) -> Plan:
         if self._clock.now().mono >= self._valid_until:
-            plan = self._alone.plan(situation)
+            plan = self._alone.plan(snapshot)
             warning = f"there is no schedule from the fleet {self._fleet}; planning alone"
             return replace(plan, warnings=plan.warnings | {"fleet": warning}, made_by="planner")
-        cars = self._member.schedule.tracks(situation, self._core.site.general.import_limit_kw)
-        return replace(self._thresholds.plan(situation, cars, shave_peaks), made_by="fleet")
+        cars = self._member.schedule.schedules(snapshot, self._core.site.general.import_limit_kw)
+        return replace(self._thresholds.plan(snapshot, cars, shave_peaks), made_by="fleet")
 
     async def answer_calls(self) -> None:
         while True:
@@ -83,7 +83,7 @@ class Membership:
         if not self._core.knows_date(now):
             return
         if isinstance(call, Open):
-            await self._send(partial(self._member.open, call, self._situations.at(now)))
+            await self._send(partial(self._member.open, call, self._snapshots.at(now)))
         else:
             await self._send(partial(self._member.answer, call))
 

@@ -58,9 +58,11 @@ def restored_core(site: Site, database: Database, now: Now) -> Core:
             "%s: the saved %s is unreadable, and starts afresh", database.path, printable(name)
         )
     core.cars.load(read_templates(site.strategy.tail_templates))
-    for name, bay in core.bays.items():
-        if bay.stay:
-            log.info("%s: going on with a stay that has had %.1f kWh", name, bay.stay.delivered_kwh)
+    for name, loadpoint in core.loadpoints.items():
+        if loadpoint.stay:
+            log.info(
+                "%s: going on with a stay that has had %.1f kWh", name, loadpoint.stay.delivered_kwh
+            )
     return core
 
 

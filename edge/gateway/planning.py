@@ -4,7 +4,7 @@ import asyncio
 import logging
 from concurrent.futures import Future
 
-from edge.controllers.plan import Plan, Situation, Strategy
+from edge.controllers.plan import Plan, Snapshot, Strategy
 from edge.runtime.logs import Throttle
 from edge.runtime.threads import start_thread
 
@@ -19,11 +19,11 @@ class PlanRunner:
         self._running: Future[Plan] | None = None
         self._throttle = Throttle(log)
 
-    async def plan(self, situation: Situation) -> Plan | None:
+    async def plan(self, snapshot: Snapshot) -> Plan | None:
         """None, with an alert, if the strategy fails or runs out of time."""
         if self._running and not self._running.done():
             return None  # A thread cannot be stopped, and a strategy is not for two at once.
-        self._running = start_thread(lambda: self._strategy.plan(situation))
+        self._running = start_thread(lambda: self._strategy.plan(snapshot))
         try:
             async with asyncio.timeout(self._time_limit):
                 plan = await asyncio.wrap_future(self._running)

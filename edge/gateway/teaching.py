@@ -64,7 +64,7 @@ def teach(
 
 
 def _recall_stays(core: Core, path: Path, reader: Reader, utc: float) -> int:
-    stays = reader.stays("sessions", path, list(core.bays), core.site.zone)
+    stays = reader.stays("sessions", path, list(core.loadpoints), core.site.zone)
     if not (ended := [stay for stay in stays if stay.departure <= utc]):
         raise InputError(f"{path}: has no stay that has ended")
     for stay in sorted(ended, key=lambda stay: stay.departure):

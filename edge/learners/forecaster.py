@@ -6,15 +6,15 @@ from edge.common.series import Series
 from edge.timeline import DAY, MINUTE, Floats, Steps
 
 
-class Outlook(NamedTuple):
+class Forecast(NamedTuple):
     """The expected value in each step, and a band that should hold eight values in ten."""
 
     mean: Floats
     low: Floats
     high: Floats
 
-    def shifted(self, by: Floats) -> "Outlook":
-        return Outlook(self.mean + by, self.low + by, self.high + by)
+    def shifted(self, by: Floats) -> "Forecast":
+        return Forecast(self.mean + by, self.low + by, self.high + by)
 
 
 class Surroundings:
@@ -35,7 +35,7 @@ class Forecaster(Protocol):
     def learn(self, start: int, value: float) -> None:
         """The mean of one interval. Intervals come in order, with gaps of any length."""
 
-    def predict(self, steps: Steps) -> Outlook:
+    def predict(self, steps: Steps) -> Forecast:
         """For up to 8 days of its own intervals, from any time after the last one learned."""
 
     def state(self) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from edge.common.series import Series, known_mean
-from edge.learners.forecaster import Outlook
+from edge.learners.forecaster import Forecast
 from edge.timeline import DAY, HOUR, Floats, Steps
 
 PATHS = 24
@@ -39,9 +39,9 @@ class ErrorPaths:
         self._errors = np.where(np.isnan(errors), _generated(*days.shape), errors).ravel()
         self._persistence = _autocorrelation(self._errors, self._per_day)
 
-    def around(self, outlook: Outlook, steps: Steps) -> Floats:
+    def around(self, forecast: Forecast, steps: Steps) -> Floats:
         """By path and step. The first step is the present, so all paths agree on it."""
-        return outlook.mean + self._ahead(steps) * (_ERROR_SHARE * (outlook.high - outlook.low))
+        return forecast.mean + self._ahead(steps) * (_ERROR_SHARE * (forecast.high - forecast.low))
 
     def _ahead(self, steps: Steps) -> Floats:
         """Errors of mean 0 and mean size 1, less what the present already tells of them."""
@@ -66,10 +66,10 @@ class PricePaths(ErrorPaths):
         self._knows_the_usual = len(known) > 0
         super().__init__(past, self._scores(prices.over(past)))
 
-    def around(self, outlook: Outlook, steps: Steps) -> Floats:
+    def around(self, forecast: Forecast, steps: Steps) -> Floats:
         """A price that is known is the same on every path."""
-        low, high = self._scores(outlook.low), self._scores(outlook.high)
-        scores = super().around(Outlook((low + high) / 2, low, high), steps)
+        low, high = self._scores(forecast.low), self._scores(forecast.high)
+        scores = super().around(Forecast((low + high) / 2, low, high), steps)
         reach = np.arcsinh(_SPIKE_RANGES)
         scores = scores.clip(np.minimum(low, -reach), np.maximum(high, reach))
         return self._centre + self._scale * np.sinh(scores)

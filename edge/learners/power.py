@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 
 from edge.errors import InputError
-from edge.learners.forecaster import Outlook, Surroundings
+from edge.learners.forecaster import Forecast, Surroundings
 from edge.learners.leads import Band, blend, leads_for, persistence
 from edge.learners.models import OWN_MODELS, model_maker
 from edge.learners.ridge import LeadRidge
@@ -105,7 +105,7 @@ class PowerForecaster:
         errors = (value - np.maximum(guess, self._signal.least)) / expected.scale
         self._band.learn(int(expected.group[0]), errors, usable)
 
-    def predict(self, steps: Steps) -> Outlook:
+    def predict(self, steps: Steps) -> Forecast:
         signal = self._signal
         expected = signal.expect(steps)
         leads = self._blend(steps.start // self.seconds - int(self._journal.latest[0]), steps.count)
@@ -121,7 +121,7 @@ class PowerForecaster:
 
         offsets = self._band.offsets(expected.group, leads.nearest, guess)
         low, high = mean + offsets * (scale * leads.widening)
-        return Outlook(mean, np.maximum(low, signal.least), high)
+        return Forecast(mean, np.maximum(low, signal.least), high)
 
     def state(self) -> dict[str, Any]:
         state = {name: part.state() for name, part in self._parts().items()}

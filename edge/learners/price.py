@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from edge.common.series import Series
-from edge.learners.forecaster import Outlook, Surroundings
+from edge.learners.forecaster import Forecast, Surroundings
 from edge.learners.price_fit import PriceFit, fit_prices, level_rates
 from edge.site.calendar import Timetable
 from edge.site.model import Site
@@ -44,11 +44,11 @@ class PriceForecaster:
             self._levels, self._levels_until = self._fit.levels.copy(), self._fitted_until
         return is_news
 
-    def predict(self, steps: Steps) -> Outlook:
+    def predict(self, steps: Steps) -> Forecast:
         """A price that is known is its own forecast."""
         known = self.history.over(steps)
         if (fit := self._catch_up()) is None:
-            return Outlook(*np.zeros((3, steps.count)))
+            return Forecast(*np.zeros((3, steps.count)))
         per_day = DAY // self.seconds
         slots = np.arange(steps.count) + (steps.start - self._fitted_until) // self.seconds
         leads = slots - ((self._levels_until - self._fitted_until) // self.seconds - 1)
@@ -64,8 +64,8 @@ class PriceForecaster:
         variance = growth * growth
         mean = (np.exp(score + up * variance) - np.exp(down * variance - score)) / 2
         low, high = (np.sinh(score + size * growth * edge) for edge in (below, above))
-        outlook = fit.centre + fit.scale * np.array([mean, low, high])
-        return Outlook(*np.where(np.isnan(known), outlook, known))
+        forecast = fit.centre + fit.scale * np.array([mean, low, high])
+        return Forecast(*np.where(np.isnan(known), forecast, known))
 
     def state(self) -> dict[str, Any]:
         steps = Steps.covering(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from edge.common.series import Series
-from edge.learners.forecaster import Outlook
+from edge.learners.forecaster import Forecast
 from edge.learners.power import PowerForecaster
 from edge.timeline import DAY, Floats, Steps
 
@@ -29,7 +29,7 @@ class PowerStream:
         self._unlearned: deque[tuple[int, float]] = deque(maxlen=800 * DAY // self.seconds)
         self._learned_until = 0
         self._start, self._total, self._count = 0, 0.0, 0
-        self._cached: tuple[Steps, Outlook] | None = None
+        self._cached: tuple[Steps, Forecast] | None = None
 
     def sample(self, utc: float, power_kw: float, stands_for: float = 0) -> None:
         """A sample that stands for a whole interval is all that will be heard of it."""
@@ -54,7 +54,7 @@ class PowerStream:
     def model_name(self) -> str:
         return self._caught_up().model_name
 
-    def predict(self, steps: Steps) -> Outlook:
+    def predict(self, steps: Steps) -> Forecast:
         self._close_before(steps.start)
         if self._unlearned or not self._cached or self._cached[0] != steps:
             self._cached = steps, self._caught_up().predict(steps)

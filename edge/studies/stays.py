@@ -4,20 +4,20 @@ from datetime import tzinfo
 from pathlib import Path
 
 from edge.files.reader import Reader
-from edge.files.sessions import Session
+from edge.files.sessions import RecordedStay
 from edge.files.table import NoHeader, read_table
 
 # For a portal's file, whose stations are laid on as many of these as they need.
 _SPARE_CHARGERS = [f"bay-{number}" for number in range(1, 1001)]
 
 
-def read_stays(path: Path, zone: tzinfo, reader: Reader) -> list[Session]:
+def read_stays(path: Path, zone: tzinfo, reader: Reader) -> list[RecordedStay]:
     if stays := stays_in(path, zone, reader, "sessions"):
         return stays
     return reader.stays("sessions", path, _SPARE_CHARGERS, zone)
 
 
-def stays_in(path: Path, zone: tzinfo, reader: Reader, address: str) -> list[Session]:
+def stays_in(path: Path, zone: tzinfo, reader: Reader, address: str) -> list[RecordedStay]:
     """Empty if the file is not one of stays."""
     if stays := reader.acn_stays(path, None):
         return stays

@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from edge import topics
 from edge.bus import Bus
-from edge.controllers.state.loadpoint import Bay
+from edge.controllers.state.loadpoint import Loadpoint
 from edge.errors import Refusal
 from edge.messages import (
     FARTHEST_DEPARTURE_SECONDS,
@@ -45,7 +45,7 @@ class ChargerRoutes:
     async def request(self, call: web.Request) -> web.Response:
         # The body may be slow to come, and the car may have changed by then.
         fields, link = await body_of(call, dict[str, Any]), link_of(call)
-        bay, now = self._bay(call), self._clock.now()
+        loadpoint, now = self._loadpoint(call), self._clock.now()
         try:
             payload = msgspec.json.encode(fields | {"time": stamp(now.utc)})
             request = topics.decode(topics.REQUEST, payload)
@@ -61,11 +61,11 @@ class ChargerRoutes:
             raise ApiError(403, "only the site's manager can say whose car is at a charger")
         if request.vehicle and request.vehicle not in self._view.core.vehicles.by_name:
             raise ApiError(400, "the site has no such vehicle")
-        await self._publish(Topic(topics.REQUEST, bay.charger.id), request)
+        await self._publish(Topic(topics.REQUEST, loadpoint.charger.id), request)
         return as_json(await self._view.state(self._clock.now(), link))
 
     async def command(self, call: web.Request) -> web.Response:
-        action, charger = (await body_of(call, _Command)).action, self._bay(call).charger
+        action, charger = (await body_of(call, _Command)).action, self._loadpoint(call).charger
         if charger.driver != "ocpp":
             raise ApiError(409, "only an OCPP charger takes commands")
         command = ChargerCommand(stamp(self._clock.now().utc), action)
@@ -80,14 +80,14 @@ class ChargerRoutes:
             self._awaited.pop(key, None)
         return as_json({"result": "unanswered", "reason": "the charger has not answered yet"})
 
-    def _bay(self, call: web.Request) -> Bay:
+    def _loadpoint(self, call: web.Request) -> Loadpoint:
         name, link = call.match_info["id"], link_of(call)
-        bay = self._view.core.bays.get(name)
-        if link and not (bay and self._view.is_open_to(link, bay)):
+        loadpoint = self._view.core.loadpoints.get(name)
+        if link and not (loadpoint and self._view.is_open_to(link, loadpoint)):
             raise ApiError(403, f"this link is only for the {link.kind} {link.name}")
-        if bay is None:
+        if loadpoint is None:
             raise ApiError(404, "the site has no such charger")
-        return bay
+        return loadpoint
 
     async def _publish(self, topic: Topic, message: Message) -> None:
         self._bus.publish(topic, message)

@@ -16,7 +16,7 @@ from edge.controllers import reports
 from edge.controllers.accounting.savings import Savings
 from edge.controllers.core import Core
 from edge.controllers.plan import Plan
-from edge.controllers.state.loadpoint import Bay
+from edge.controllers.state.loadpoint import Loadpoint
 from edge.messages import StayStatus
 from edge.site.devices import Battery
 from edge.storage.recorder import Recorder
@@ -64,9 +64,9 @@ class View:
             "currency": site.tariff.currency,
             "per_kwh": per_kwh,
             "chargers": [
-                self._charger(bay, stays.get(name), now)
-                for name, bay in core.bays.items()
-                if link is None or self.is_open_to(link, bay)
+                self._charger(loadpoint, stays.get(name), now)
+                for name, loadpoint in core.loadpoints.items()
+                if link is None or self.is_open_to(link, loadpoint)
             ],
         }
         if link:
@@ -92,11 +92,15 @@ class View:
             "has_password": site.web.has_password,
         }
 
-    def is_open_to(self, link: Link, bay: Bay) -> bool:
+    def is_open_to(self, link: Link, loadpoint: Loadpoint) -> bool:
         """With the plug out a request is for the next car, which may be anyone's."""
         if link.kind == "charger":
-            return bay.charger.id == link.name
-        return bay.stay is not None and bay.stay.unplugged is None and bay.stay.vehicle == link.name
+            return loadpoint.charger.id == link.name
+        return (
+            loadpoint.stay is not None
+            and loadpoint.stay.unplugged is None
+            and loadpoint.stay.vehicle == link.name
+        )
 
     def outlook(self, now: Now) -> Json:
         """From six hours ago to a day ahead."""
@@ -107,11 +111,13 @@ class View:
         factor = rates.with_tax * rates.market_factor
         planned = {"cars_kw": np.zeros(steps.count), "battery_kw": np.zeros(steps.count)}
         first = steps.index(core.plan.steps.start)
-        for total, tracks in zip(
+        for total, schedules in zip(
             planned.values(), (core.plan.cars, core.plan.batteries), strict=True
         ):
-            for track in tracks.values() if 0 <= first < steps.count else ():
-                total[first : first + len(track.power_kw)] += track.power_kw[: steps.count - first]
+            for schedule in schedules.values() if 0 <= first < steps.count else ():
+                total[first : first + len(schedule.power_kw)] += schedule.power_kw[
+                    : steps.count - first
+                ]
         series = planned | {
             "per_kwh": prices,
             "low": prices + factor * (market.low - market.mean),
@@ -120,12 +126,12 @@ class View:
         head = {"time": stamp(now.utc), "start": stamp(steps.start), "minutes": steps.seconds / 60}
         return head | {name: values.round(4).tolist() for name, values in series.items()}
 
-    def _charger(self, bay: Bay, stay: StayStatus | None, now: Now) -> Json:
-        name, device = bay.charger.id, self.core.limiter.devices[bay.charger.id]
-        watch, waiting = self.core.cars.watches.get(name), bay.waiting(now)
-        wishes = bay.stay.wishes if bay.stay else waiting
-        tag = (bay.stay and bay.stay.tag) or ""
-        ready, to_pay = self._prospect(bay, now.utc)
+    def _charger(self, loadpoint: Loadpoint, stay: StayStatus | None, now: Now) -> Json:
+        name, device = loadpoint.charger.id, self.core.limiter.devices[loadpoint.charger.id]
+        watch, waiting = self.core.cars.watches.get(name), loadpoint.waiting(now)
+        wishes = loadpoint.stay.wishes if loadpoint.stay else waiting
+        tag = (loadpoint.stay and loadpoint.stay.tag) or ""
+        ready, to_pay = self._prospect(loadpoint, now.utc)
         waker, is_silent = self.core.cars.wakers.get(name), device.is_silent(now.mono)
         return {
             "id": name,
@@ -133,24 +139,24 @@ class View:
             "is_asleep": bool(waker and waker.has_given_up),
             "power_kw": None if is_silent else device.measured[0],
             "offered_amps": device.level,
-            "soc": bay.stay and bay.stay.soc,
+            "soc": loadpoint.stay and loadpoint.stay.soc,
             "phase": watch and watch.phase,
-            "mode": wishes.mode if wishes else bay.charger.mode,
+            "mode": wishes.mode if wishes else loadpoint.charger.mode,
             "departure": stamp(wishes.departure) if wishes and wishes.departure else None,
             "energy_kwh": wishes and wishes.energy_kwh,
             "target_soc": wishes and wishes.target_soc,
             "ready": ready and stamp(ready),
-            "cost": self.accounts.savings.stay_cost(name) + to_pay if bay.stay else None,
+            "cost": self.accounts.savings.stay_cost(name) + to_pay if loadpoint.stay else None,
             "reason": self._latest(Topic(topics.CHARGER_SETPOINT, name), "reason"),
             "stay": stay,
-            "vehicle": bay.stay.vehicle if bay.stay else waiting and waiting.vehicle,
+            "vehicle": loadpoint.stay.vehicle if loadpoint.stay else waiting and waiting.vehicle,
             "is_vehicle_chosen": bool(wishes and wishes.vehicle),
             "tag_ending": tag[-min(_SHOWN_OF_TAG, len(tag) // 2) :] if len(tag) > 1 else None,
-            "soc_at_departure": _soc_at_departure(bay, stay),
-            "usual_departure": _usual_departure(bay),
-            "is_learning": bay.has_learned_routine,
-            "fault": bay.fault,
-            "takes_commands": bay.charger.driver == "ocpp",
+            "soc_at_departure": _soc_at_departure(loadpoint, stay),
+            "usual_departure": _usual_departure(loadpoint),
+            "is_learning": loadpoint.has_learned_routine,
+            "fault": loadpoint.fault,
+            "takes_commands": loadpoint.charger.driver == "ocpp",
         }
 
     def _battery(self, battery: Battery) -> Json:
@@ -167,24 +173,26 @@ class View:
             "keeps_reserve": battery.control != "read_only" and battery.chemistry != "flow",
         }
 
-    def _prospect(self, bay: Bay, utc: float) -> tuple[float | None, float]:
+    def _prospect(self, loadpoint: Loadpoint, utc: float) -> tuple[float | None, float]:
         """When the car will have what it wants, and what the rest of that will cost."""
-        plan, guess = self.core.plan, bay.guess
-        remaining = bay.remaining_kwh() or (guess and guess.kwh)
-        track = self.core.prospects.get(bay.charger.id)
-        if not (remaining and track and bay.stay) or bay.stay.wishes.mode == "off":
+        plan, guess = self.core.plan, loadpoint.guess
+        remaining = loadpoint.remaining_kwh() or (guess and guess.kwh)
+        schedule = self.core.prospects.get(loadpoint.charger.id)
+        if not (remaining and schedule and loadpoint.stay) or loadpoint.stay.wishes.mode == "off":
             return None, 0.0
         if self._priced is None or self._priced[0] is not plan:
             self._priced = plan, self.accounts.savings.prices(plan.steps)
-        count = len(track.power_kw)
+        count = len(schedule.power_kw)
         hours = plan.steps.hours_between(utc, plan.steps.end)[:count]
-        so_far = np.minimum(np.cumsum(track.power_kw * hours), remaining)
+        so_far = np.minimum(np.cumsum(schedule.power_kw * hours), remaining)
         cost = float(np.diff(so_far, prepend=0) @ self._priced[1][:count])
         last = int(np.argmax(so_far >= so_far[-1] - 1e-6))
-        ready = plan.steps.start + (last + 1) * plan.steps.seconds + bay.uptake.tail_delay_seconds
+        ready = (
+            plan.steps.start + (last + 1) * plan.steps.seconds + loadpoint.uptake.tail_delay_seconds
+        )
         # What the plan leaves out follows at full power.
-        unplanned_kwh = max(track.shortfall_kwh, 0) + (remaining - guess.kwh if guess else 0)
-        ready += unplanned_kwh / bay.max_kw * HOUR
+        unplanned_kwh = max(schedule.shortfall_kwh, 0) + (remaining - guess.kwh if guess else 0)
+        ready += unplanned_kwh / loadpoint.max_kw * HOUR
         if unplanned_kwh > 0:
             cost += unplanned_kwh * float(self._priced[1][last])
         return (ready if so_far[-1] else None), cost
@@ -205,7 +213,7 @@ class View:
         if "load" in learning.signals:
             flows["load"] = learning.load_kw(now)
         if site.chargers:
-            devices = [self.core.limiter.devices[name] for name in self.core.bays]
+            devices = [self.core.limiter.devices[name] for name in self.core.loadpoints]
             flows["cars"] = sum(o.measured[0] for o in devices if not o.is_silent(now.mono))
         return {name: None if isnan(power_kw) else power_kw for name, power_kw in flows.items()}
 
@@ -225,15 +233,15 @@ class View:
         ]
 
 
-def _soc_at_departure(bay: Bay, status: StayStatus | None) -> float | None:
-    if not (status and status.departure and bay.stay and bay.stay.soc is not None):
+def _soc_at_departure(loadpoint: Loadpoint, status: StayStatus | None) -> float | None:
+    if not (status and status.departure and loadpoint.stay and loadpoint.stay.soc is not None):
         return None
-    since_soc_kwh = bay.stay.delivered_kwh - bay.stay.delivered_at_soc_kwh
-    to_come_kwh = bay.planned_kwh() - status.shortfall_kwh
-    return min(bay.stay.soc + (since_soc_kwh + to_come_kwh) / bay.kwh_per_soc, 1)
+    since_soc_kwh = loadpoint.stay.delivered_kwh - loadpoint.stay.delivered_at_soc_kwh
+    to_come_kwh = loadpoint.planned_kwh() - status.shortfall_kwh
+    return min(loadpoint.stay.soc + (since_soc_kwh + to_come_kwh) / loadpoint.kwh_per_soc, 1)
 
 
-def _usual_departure(bay: Bay) -> datetime | None:
-    if bay.guess is None or bay.stay is None or bay.stay.wishes.departure:
+def _usual_departure(loadpoint: Loadpoint) -> datetime | None:
+    if loadpoint.guess is None or loadpoint.stay is None or loadpoint.stay.wishes.departure:
         return None
-    return stamp(round(bay.guess.spread.departure(0.5) / _GUESSED_TO) * _GUESSED_TO)
+    return stamp(round(loadpoint.guess.spread.departure(0.5) / _GUESSED_TO) * _GUESSED_TO)

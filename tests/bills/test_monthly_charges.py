@@ -13,7 +13,7 @@ from edge.backtest.billing import make_statement
 from edge.backtest.hindsight import solve_optimum
 from edge.backtest.scenario import Scenario
 from edge.files.samples import Samples
-from edge.files.sessions import Session
+from edge.files.sessions import RecordedStay
 from edge.tariffs.bill import bill
 from edge.tariffs.statement import itemise
 from edge.timeline import DAY, HOUR, Steps, midnight
@@ -129,7 +129,7 @@ def nights(keys, kwh, first="2026-05-04", load_kw=0, **general):
     steps = Steps.covering(start, start + (len(kwh) + 1) * DAY, site.step_seconds)
     arrivals = (start + n * DAY + 20 * HOUR for n in range(len(kwh)))
     stays = [
-        Session(f"s{n}", "garage", arrival, arrival + 10 * HOUR, kwh[n])
+        RecordedStay(f"s{n}", "garage", arrival, arrival + 10 * HOUR, kwh[n])
         for n, arrival in enumerate(arrivals)
     ]
     load = Samples(Path(), steps.starts, np.resize(float(load_kw), steps.count), steps.seconds)

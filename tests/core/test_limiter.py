@@ -119,7 +119,7 @@ def test_a_car_heard_after_the_meter_is_not_taken_for_the_house():
     bench.meter(9)
     bench.car(32)
     assert bench.amps() == 32
-    assert bench.core.ask(bench.now).situation.room_kw == 9
+    assert bench.core.ask(bench.now).snapshot.room_kw == 9
 
 
 def test_a_car_heard_before_the_meter_is_not_taken_for_the_house_either():

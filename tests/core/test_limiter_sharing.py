@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edge import topics
-from edge.controllers.plan import Plan, Track
+from edge.controllers.plan import Plan, Schedule
 from edge.errors import Refusal
 from edge.timeline import Steps
 from tests.support.bench import Bench
@@ -73,9 +73,9 @@ def test_a_plan_for_less_than_the_minimum_gets_the_minimum_and_keeps_to_the_dwel
     bench.request(hours=9, energy_kwh=9)
 
     class Fickle:
-        def plan(self, situation):
-            is_on = situation.now % 600 == 0
-            return Plan(situation.steps, {"garage": Track(np.array([0.2 * is_on]), "")})
+        def plan(self, snapshot):
+            is_on = snapshot.now % 600 == 0
+            return Plan(snapshot.steps, {"garage": Schedule(np.array([0.2 * is_on]), "")})
 
     bench.strategy = Fickle()
     bench.wait(600 - bench.now.utc % 600)
@@ -87,9 +87,11 @@ def test_the_battery_and_the_cars_share_one_limit_and_the_cars_come_first():
     bench.car()
     bench.battery(0.2)
     bench.meter(1)
-    question = bench.core.ask(bench.now)
-    steps = question.situation.steps
-    bench.core.adopt(question, Plan(steps, batteries={"battery": Track(np.full(9, 5.0), "")}))
+    plan_request = bench.core.ask(bench.now)
+    steps = plan_request.snapshot.steps
+    bench.core.adopt(
+        plan_request, Plan(steps, batteries={"battery": Schedule(np.full(9, 5.0), "")})
+    )
     assert levels(bench, ["garage", "battery"]) == pytest.approx([32, 1])
 
 
@@ -143,9 +145,11 @@ def play(bench, event):
         case "request", name, mode:
             bench.request(mode, hours=5, energy_kwh=10, name=name)
         case "plan", powers:
-            tracks = [Track(np.full(99, kw), "") for kw in powers]
+            schedules = [Schedule(np.full(99, kw), "") for kw in powers]
             steps = Steps.covering(bench.now.utc, bench.now.utc + 9000, 300)
-            plan = Plan(steps, dict(zip(WIRING, tracks, strict=False)), {"battery": tracks[-1]})
+            plan = Plan(
+                steps, dict(zip(WIRING, schedules, strict=False)), {"battery": schedules[-1]}
+            )
             bench.core.adopt(bench.core.ask(bench.now), plan)
         case "battery", soc:
             bench.battery(soc)

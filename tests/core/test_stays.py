@@ -96,7 +96,7 @@ def test_charging_stops_at_the_target_state_of_charge():
     bench = Bench(charger())
     bench.car(soc=0.5)
     bench.request("now", target_soc=0.8)
-    assert bench.core.bays["garage"].remaining_kwh() == pytest.approx(0.3 * 60 / 0.9)
+    assert bench.core.loadpoints["garage"].remaining_kwh() == pytest.approx(0.3 * 60 / 0.9)
     bench.car(32, soc=0.8)
     assert bench.decide()["garage"][:2] == (0, "the request is met")
 
@@ -108,14 +108,14 @@ def test_a_state_of_charge_that_fails_is_carried_on_in_kwh_and_never_read_as_emp
     bench.request("now", target_soc=0.8)
     bench.wait(60)
     bench.car(soc=failure, energy_kwh=1)
-    assert bench.core.bays["garage"].remaining_kwh() == pytest.approx(19)
+    assert bench.core.loadpoints["garage"].remaining_kwh() == pytest.approx(19)
 
 
 def test_an_unknown_state_of_charge_is_a_stated_guess():
     bench = Bench(charger())
     bench.car()
     bench.request(hours=10, target_soc=0.7)
-    assert bench.core.bays["garage"].remaining_kwh() == pytest.approx(30)
+    assert bench.core.loadpoints["garage"].remaining_kwh() == pytest.approx(30)
     assert "soc/garage" in bench.alerts()
 
 
@@ -172,7 +172,7 @@ def test_a_request_sent_during_an_outage_is_for_the_new_stay():
     persistence.restore(after.core, persistence.save(before.core))
     after.request(hours=13, energy_kwh=16)
     after.car()
-    assert after.core.bays["garage"].remaining_kwh() == 16
+    assert after.core.loadpoints["garage"].remaining_kwh() == 16
 
 
 def test_a_one_phase_car_on_a_three_phase_charger_is_ready():

@@ -11,7 +11,7 @@ from edge.backtest.scenario import read_scenario
 from edge.common.tails import Template, TemplateFile
 from edge.controllers import reports
 from edge.controllers.core import persistence
-from edge.learners.tails.detector import TailWatch
+from edge.learners.tails.detector import TailDetector
 from tests.support.bench import Bench
 from tests.support.live import running
 from tests.support.sites import CHEAP_NIGHTS, charger, make_site, write_nights
@@ -120,7 +120,7 @@ def follow(bench, seconds, every=10, **cars):
 @pytest.mark.parametrize("every", [2, 15, 60])
 @pytest.mark.parametrize("share", [0.85, 0.92, 1])
 def test_a_slow_car_that_keeps_under_a_moving_pilot_has_no_tail(share, every):
-    car, watch, phases = Car(share), TailWatch(), set()
+    car, watch, phases = Car(share), TailDetector(), set()
     restless = np.repeat(car.random.uniform(8, 32, 150), 6)
     offers = [*np.repeat([32, 29, 32, 26, 0, 32, 16, 32], 610), *restless, *[32] * 600]
     for second, offer in enumerate(offers):
@@ -178,5 +178,5 @@ def test_a_car_that_would_not_wake_leaves_the_only_turn_to_one_that_charges():
 
 def test_a_tail_goes_on_after_a_restart_with_a_new_clock():
     watch, _ = watched(curve("linear", 3600)[:1000])
-    watch = msgspec.json.decode(msgspec.json.encode(watch), type=TailWatch)
+    watch = msgspec.json.decode(msgspec.json.encode(watch), type=TailDetector)
     assert {watch.learn_one(5 * n, 18, 32) for n in range(24)} == {"tail"}

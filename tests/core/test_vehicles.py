@@ -42,7 +42,7 @@ def test_a_vehicles_routine_follows_it_though_it_is_recognised_late(name, fields
     bench.wait(20)
     bench.car(name=name, soc=0.5, **fields)
     assert asked(bench, name) == ("Estate", 12, 0.6)
-    assert bench.core.bays[name].remaining_kwh() == pytest.approx(0.1 * 90 / 0.9)
+    assert bench.core.loadpoints[name].remaining_kwh() == pytest.approx(0.1 * 90 / 0.9)
 
 
 def test_it_is_known_by_its_own_telemetry():

@@ -139,7 +139,9 @@ async def test_the_controls_reach_the_gateway_whose_status_comes_back(tmp_path, 
             await site.ticks_until(lambda: assistant.shows(wanted | {"site/home/problem": "ON"}))
             assert "short" in assistant.state("site/home/alerts")
             await assistant.set("charger/garage/target_percent", "80")
-            await until(lambda: live.control.core.bays["garage"].stay.wishes.target_soc == 0.8)
+            await until(
+                lambda: live.control.core.loadpoints["garage"].stay.wishes.target_soc == 0.8
+            )
             await until(lambda: assistant.shows({"charger/garage/energy_kwh": None}))
             status = assistant.entity("charger/garage/mode")["availability_topic"]
             assert json.loads(assistant.link.all(status)[-1])["online"]

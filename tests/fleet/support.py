@@ -18,8 +18,8 @@ def garage(stays, *tables, strategy=None, **general):
     return bench
 
 
-def situation_of(bench):
-    return bench.core.ask(bench.now).situation
+def snapshot_of(bench):
+    return bench.core.ask(bench.now).snapshot
 
 
 def write_fleet(folder, url="mqtt://127.0.0.1:1", **keys):

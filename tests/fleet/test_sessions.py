@@ -12,7 +12,7 @@ from edge.controllers.strategies.fleet.messages import Answer, Open, Prices, rea
 from edge.errors import InputError, Refusal
 from edge.site.load import load_fleet
 from edge.timeline import HOUR, stamp
-from tests.fleet.support import FLEET_FILES, garage, make_fleet, situation_of
+from tests.fleet.support import FLEET_FILES, garage, make_fleet, snapshot_of
 from tests.support.sites import EVENING
 
 STAYS = {"a": [(13, 30), (12, 20)], "b": [(11, 25)], "c": [(13, 12), (40, 30)], "d": []}
@@ -41,7 +41,7 @@ class Town:
 
     def answer(self, site, call):
         if isinstance(call, Open):
-            return self.members[site].open(call, situation_of(self.benches[site]))
+            return self.members[site].open(call, snapshot_of(self.benches[site]))
         return self.members[site].answer(call)
 
     def total_kw(self):
@@ -66,7 +66,7 @@ def test_the_plans_that_follow_a_game_keep_to_its_ceiling(tmp_path):
     town.hold()
     total_kw = np.zeros(96)
     for name, member in town.members.items():
-        (track,) = member.schedule.tracks(situation_of(town.benches[name]), None).values()
+        (track,) = member.schedule.schedules(snapshot_of(town.benches[name]), None).values()
         total_kw[: len(track.power_kw)] += track.power_kw
     assert total_kw.max() == pytest.approx(6, abs=0.002)
 

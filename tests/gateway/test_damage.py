@@ -164,7 +164,7 @@ def test_the_gateway_plans_and_commands_after_any_damage(tmp_path, length):
         reading = ChargerReading(stamp(now.utc), True, (8,), 2)
         core.observe(Topic("telemetry/charger", "garage"), reading, now)
         core.observe(Topic("telemetry/grid", "main"), MeterReading(stamp(now.utc), 3), now)
-        question = core.ask(now)
-        core.adopt(question, create_strategy("planner", site).plan(question.situation))
+        plan_request = core.ask(now)
+        core.adopt(plan_request, create_strategy("planner", site).plan(plan_request.snapshot))
         assert 0 <= core.command(now)["garage"].level <= 32
         assert reports.stays(core, now)

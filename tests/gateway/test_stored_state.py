@@ -35,7 +35,7 @@ async def test_format_1_opens_with_its_stay_learners_events_peaks_and_history(tm
     site = make_site(*TABLES, folder=tmp_path, broker_port=0)
     async with running(site, SteppedClock(EVENING + HOUR)) as live:
         core = live.control.core
-        stay = core.bays["garage"].stay
+        stay = core.loadpoints["garage"].stay
         assert (stay.vehicle, stay.wishes.mode, stay.wishes.energy_kwh) == ("blue", "now", 20)
         assert stay.delivered_kwh == pytest.approx(2.13, abs=0.01)
         assert core.cars.library.vehicles["blue"].template in core.cars.library.templates

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 from edge.common.series import Series
-from edge.learners.forecaster import Outlook
+from edge.learners.forecaster import Forecast
 from edge.learners.paths import ErrorPaths, PricePaths
 from edge.timeline import DAY, HOUR, Steps
 
 PAST, AHEAD = Steps(0, HOUR, 35 * 24), Steps(35 * DAY + 5 * HOUR, HOUR, 24)
-OUTLOOK = Outlook(*np.outer([2, 1, 3], np.ones(24)))
+OUTLOOK = Forecast(*np.outer([2, 1, 3], np.ones(24)))
 RANDOM = np.random.default_rng(0)
 
 
@@ -36,7 +36,7 @@ def test_errors_last_as_long_as_they_did_and_signals_go_wrong_together():
 
 
 def test_a_price_that_is_known_is_the_same_on_every_path():
-    known = Outlook(*np.tile([0.1, -3, 90], (3, 8)))
+    known = Forecast(*np.tile([0.1, -3, 90], (3, 8)))
     prices = Series(HOUR, 40 * DAY)
     for start in PAST.starts:
         prices.put(start, HOUR, RANDOM.normal(0.1, 0.02))

@@ -37,8 +37,8 @@ def walk(kind, values, lead, surroundings=None, reveal=lambda moment, index: Non
     for index, value in enumerate(values[:-lead]):
         moment = START + index * HOUR
         if index > len(values) // 2:
-            outlook = forecaster.predict(Steps(moment, HOUR, lead))
-            rows.append([values[index + lead - 1], *(part[-1] for part in outlook)])
+            forecast = forecaster.predict(Steps(moment, HOUR, lead))
+            rows.append([values[index + lead - 1], *(part[-1] for part in forecast)])
         reveal(moment, index)
         forecaster.learn(moment, value)
     return np.array(rows).T
@@ -48,8 +48,8 @@ def rmse(rows):
     return np.sqrt(np.mean((rows[0] - rows[1]) ** 2))
 
 
-def assert_sane(outlook, most=40):
-    mean, low, high = outlook
+def assert_sane(forecast, most=40):
+    mean, low, high = forecast
     assert ((low >= 0) & (low <= mean) & (mean <= high) & (mean <= most) & (high < 4 * most)).all()
 
 
@@ -78,9 +78,9 @@ def test_one_sample_of_load_is_carried_forward():
 
 @pytest.mark.parametrize("site", [SITE, make_site()], ids=["located", "nowhere"])
 def test_solar_is_zero_at_night(site):
-    outlook = trained("pv", 3, site).predict(Steps(START + 3 * DAY, 900, 96))
-    assert not outlook.high[:16].any() and not outlook.high[-8:].any()
-    assert outlook.mean[52] > 2
+    forecast = trained("pv", 3, site).predict(Steps(START + 3 * DAY, 900, 96))
+    assert not forecast.high[:16].any() and not forecast.high[-8:].any()
+    assert forecast.mean[52] > 2
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -23,8 +23,8 @@ def test_it_beats_the_naive_forecasts_and_its_band_holds_about_eight_in_ten():
     for now, (start, price) in enumerate(zip(STARTS[:-36], PRICES, strict=False)):
         forecaster.learn(start, price)
         if now > 14 * 288 and now % 7 == 0:
-            outlook = forecaster.predict(Steps(start + 3 * HOUR, 300, 1))
-            rows.append([PRICES[now + 36], price, PRICES[now + 36 - 288], *np.ravel(outlook)])
+            forecast = forecaster.predict(Steps(start + 3 * HOUR, 300, 1))
+            rows.append([PRICES[now + 36], price, PRICES[now + 36 - 288], *np.ravel(forecast)])
     actual, newest, yesterday, mean, low, high = np.transpose(rows)
     assert np.std(actual - mean) < 0.85 * min(np.std(actual - newest), np.std(actual - yesterday))
     assert 0.7 < np.mean((low <= actual) & (actual <= high)) < 0.9
@@ -42,15 +42,15 @@ def test_the_expected_price_counts_the_spikes_that_the_median_ignores():
 @pytest.mark.parametrize("count", [1, 2, 100, 300, 700])
 @pytest.mark.parametrize("level", [0.0, -0.02, 55.0])
 def test_flat_prices_give_a_flat_forecast_from_the_first_sample(count, level):
-    outlook = taught((start, level) for start in STARTS[-count:]).predict(TOMORROW)
-    np.testing.assert_allclose(outlook, level, atol=1e-6)
+    forecast = taught((start, level) for start in STARTS[-count:]).predict(TOMORROW)
+    np.testing.assert_allclose(forecast, level, atol=1e-6)
 
 
 @pytest.mark.parametrize("days_silent", [0, 3, 60])
 def test_the_forecast_carries_on_through_gaps_and_after_prices_stop(days_silent):
     patchy = [pair for n, pair in enumerate(zip(STARTS, PRICES, strict=True)) if n % 700 > 90]
-    outlook = taught(patchy).predict(Steps(EVENING + days_silent * DAY, 300, 7 * 288))
-    assert ((outlook.mean > -0.02) & (outlook.mean < 0.3) & (outlook.low < outlook.high)).all()
+    forecast = taught(patchy).predict(Steps(EVENING + days_silent * DAY, 300, 7 * 288))
+    assert ((forecast.mean > -0.02) & (forecast.mean < 0.3) & (forecast.low < forecast.high)).all()
 
 
 def test_neither_the_order_of_arrival_nor_a_restart_changes_the_forecast():

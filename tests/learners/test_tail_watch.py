@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from edge.learners.tails.detector import TailWatch
+from edge.learners.tails.detector import TailDetector
 from edge.learners.tails.library import MAX_TEMPLATES, MAX_VEHICLES, TailLibrary
 from tests.support.tapers import SHAPES, curve, watched
 
@@ -68,7 +68,7 @@ def test_a_finished_stay_teaches_the_energy_and_time_left_in_the_next(shape):
 
 
 def test_the_library_is_bounded():
-    library, watch = TailLibrary(), TailWatch(full_amps=30)
+    library, watch = TailLibrary(), TailDetector(full_amps=30)
     for n in range(1100):
         size = 1.3 ** (n % 40)
         watch.tail = [(0, 30), (0.01 * size, 20), (0.02 * size, 5)]

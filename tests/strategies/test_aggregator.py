@@ -35,7 +35,7 @@ def hours_to(quote):
 
 def drive(bench, hours):
     """All cars take what they are offered. Returns each one's kW in each minute."""
-    names = [name for name, bay in bench.core.bays.items() if bay.stay]
+    names = [name for name, loadpoint in bench.core.loadpoints.items() if loadpoint.stay]
     history = {name: [] for name in names}
     for _ in range(round(hours * 60)):
         amps = {name: command.level for name, command in bench.decide().items()}
@@ -146,9 +146,9 @@ def test_a_quote_made_for_an_older_request_is_not_given():
     bench = bench_with()
     bench.car()
     bench.request(product="green", energy_kwh=9)
-    question = bench.core.ask(bench.now)
+    plan_request = bench.core.ask(bench.now)
     bench.request(product="red")
-    bench.core.adopt(question, bench.strategy.plan(question.situation))
+    bench.core.adopt(plan_request, bench.strategy.plan(plan_request.snapshot))
     assert bench.stay().quote is None
 
 
@@ -201,10 +201,10 @@ def test_the_forecast_sets_the_ceiling_wherever_the_operator_does_not():
     bench = bench_with(charger(), "[aggregator]\nforecast_ceiling = true\n")
     order(bench, "green", 9)
     bench.event(1, starts_in=1, ceiling_kw=50)
-    situation = bench.core.ask(bench.now).situation
-    assert ceiling_of(bench.site.aggregator, situation).import_kw[0] == np.inf
-    situation.load.mean[100] = 20
-    import_kw = ceiling_of(bench.site.aggregator, situation).import_kw
+    snapshot = bench.core.ask(bench.now).snapshot
+    assert ceiling_of(bench.site.aggregator, snapshot).import_kw[0] == np.inf
+    snapshot.load.mean[100] = 20
+    import_kw = ceiling_of(bench.site.aggregator, snapshot).import_kw
     assert import_kw[[0, 11, 12, 23, 24]].tolist() == [21, 21, 50, 50, 21]
 
 

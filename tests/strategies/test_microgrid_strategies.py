@@ -8,7 +8,7 @@ from edge.backtest.scenario import Scenario
 from edge.controllers.optimisation.programme import Solver
 from edge.controllers.strategies import create_strategy
 from edge.files.samples import Samples
-from edge.files.sessions import Session
+from edge.files.sessions import RecordedStay
 from edge.timeline import DAY, HOUR, Steps
 from tests.support.sites import BATTERY, CHEAP_NIGHTS, EVENING, charger, make_site
 
@@ -25,7 +25,7 @@ def daily(by_hour):
 
 
 def stay(name, arrival, departure, kwh):
-    return Session(name, name, MIDNIGHT + arrival * HOUR, MIDNIGHT + departure * HOUR, kwh)
+    return RecordedStay(name, name, MIDNIGHT + arrival * HOUR, MIDNIGHT + departure * HOUR, kwh)
 
 
 def run(strategy, *tables, stays=(), days=1, general=None, **series):

@@ -116,7 +116,7 @@ def test_two_batteries_that_may_not_feed_cars_do_not_do_so_together():
     bench.battery(0.8, name="second")
     bench.request("now")
     bench.decide()
-    assert sum(track.power_kw[0] for track in bench.core.plan.batteries.values()) >= -2.001
+    assert sum(schedule.power_kw[0] for schedule in bench.core.plan.batteries.values()) >= -2.001
 
 
 def test_with_the_meter_silent_the_battery_is_left_to_its_own_control():

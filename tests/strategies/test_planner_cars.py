@@ -33,7 +33,7 @@ def test_the_plan_keeps_to_a_circuit():
         bench.car(name=name)
         bench.request(hours=13, energy_kwh=32, name=name)
     bench.decide()
-    total_kw = sum(track.power_kw for track in bench.core.plan.cars.values())
+    total_kw = sum(schedule.power_kw for schedule in bench.core.plan.cars.values())
     assert (total_kw.max(), total_kw.sum() / 12) == pytest.approx((8, 64), abs=0.2)
 
 
@@ -111,8 +111,8 @@ def test_cars_that_leave_in_the_middle_of_a_step_do_not_count_on_all_of_it():
 
 def test_a_large_garage_is_planned_in_blocks_and_within_its_limit():
     bench = Bench(DEMAND, charger("bay", count=80), import_limit_kw=200, step_minutes=15)
-    for number, name in enumerate(bench.core.bays):
+    for number, name in enumerate(bench.core.loadpoints):
         bench.car(name=name)
         bench.request(hours=4 + number / 10, energy_kwh=10, name=name)
     assert sum(command.level for command in bench.decide().values()) / 4 <= 200
-    assert max(track.shortfall_kwh for track in bench.core.plan.cars.values()) < 1e-6
+    assert max(schedule.shortfall_kwh for schedule in bench.core.plan.cars.values()) < 1e-6

@@ -55,7 +55,7 @@ def test_a_sudden_rise_in_the_forecast_is_doubted_unless_a_car_would_fall_behind
     bench.battery(0.5)
     bench.car()
     bench.request(hours=hours, energy_kwh=6)
-    before = bench.core.ask(bench.now).situation
+    before = bench.core.ask(bench.now).snapshot
     revisions = Revisions()
     revisions.tempered(replace(before, load=before.load.shifted(1 - before.base_kw)))
     after = revisions.tempered(replace(before, load=before.load.shifted(3 - before.base_kw)))

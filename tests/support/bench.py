@@ -49,8 +49,8 @@ class Bench:
 
     def decide(self):
         if self.core.wants_plan(self.now):
-            question = self.core.ask(self.now)
-            self.core.adopt(question, self.strategy.plan(question.situation))
+            plan_request = self.core.ask(self.now)
+            self.core.adopt(plan_request, self.strategy.plan(plan_request.snapshot))
         self.commands = self.core.command(self.now)
         return self.commands
 
@@ -64,7 +64,7 @@ class Bench:
         return reports.alerts(self.core, self.now)
 
     def stay(self, name="garage"):
-        return self.core.bays[name].stay
+        return self.core.loadpoints[name].stay
 
     def run(self, hours, each_minute=lambda: None, name="garage"):
         """A car that takes what it is offered. Returns its amps in each minute."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.learners.tails.detector import TailWatch
+from edge.learners.tails.detector import TailDetector
 
 SHAPES = {
     "linear": lambda x: 1 - x,
@@ -21,6 +21,6 @@ def curve(shape, tail_seconds, full=30):
 def watched(amps, offers=32, noise=0.0, seed=0):
     offers = np.broadcast_to(offers, amps.shape)
     amps = amps * (1 + noise * np.random.default_rng(seed).normal(size=len(amps)))
-    watch = TailWatch()
+    watch = TailDetector()
     samples = enumerate(zip(amps.tolist(), offers.tolist(), strict=True))
     return watch, [watch.learn_one(5 * n, drawn, offer) for n, (drawn, offer) in samples]

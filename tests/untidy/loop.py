@@ -94,8 +94,8 @@ class Loop:
                 self.send(*topic, self.garble(reading) if topic.kind == topics.GRID else reading)
             self._act()
             if self.core.wants_plan(self.now):
-                question = self.core.ask(self.now)
-                self.core.adopt(question, self._strategy.plan(question.situation))
+                plan_request = self.core.ask(self.now)
+                self.core.adopt(plan_request, self._strategy.plan(plan_request.snapshot))
                 self._act()
             if self.now.mono % 5 == 0 and self.now.mono > 30:
                 self.alerts = reports.alerts(self.core, self.now) | self.alerts

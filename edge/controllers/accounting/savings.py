@@ -12,7 +12,7 @@ from edge.common.series import Series, bridged
 from edge.controllers.accounting.baseline import Conditions, Operation, by_itself, on_arrival_kw
 from edge.controllers.accounting.stay_costs import Account, Supply, settle
 from edge.controllers.plan import PastStay
-from edge.controllers.state.loadpoint import Bay
+from edge.controllers.state.loadpoint import Loadpoint
 from edge.controllers.state.site import SiteState
 from edge.controllers.state.stays import Stay
 from edge.site.model import Site
@@ -90,7 +90,7 @@ class Savings:
         return self._rates.retail_prices(steps, market_per_kwh) + tiers
 
     def stay_cost(self, charger: str) -> float:
-        stay = self._state.bays[charger].stay
+        stay = self._state.loadpoints[charger].stay
         account = stay and self._accounts.get((charger, stay.arrival))
         return account.cost if account else 0.0
 
@@ -115,14 +115,14 @@ class Savings:
                 self._add("slots", kwh, now.utc, seconds)
                 if kwh < 0 and battery.wear_per_kwh:
                     self._add("wear", -kwh * battery.wear_per_kwh, now.utc, seconds)
-        for bay in state.bays.values():
-            if bay.stay:
-                self._count_stay(bay, bay.stay, now.utc)
+        for loadpoint in state.loadpoints.values():
+            if loadpoint.stay:
+                self._count_stay(loadpoint, loadpoint.stay, now.utc)
 
     def settle(self, stay: Stay) -> SessionRecord:
         """For a stay that has ended."""
-        bay = self._state.bays[stay.charger]
-        account = self._count_stay(bay, stay, stay.last_seen)
+        loadpoint = self._state.loadpoints[stay.charger]
+        account = self._count_stay(loadpoint, stay, stay.last_seen)
         del self._accounts[stay.charger, stay.arrival]
         max_kw = self._state.as_past(stay).max_kw
         return settle(stay, account, max_kw, self._seconds, self._supply)
@@ -150,7 +150,11 @@ class Savings:
         bought, sold = (np.nan_to_num(bridged(prices.over(steps))) for prices in markets)
         conditions = Conditions(self._rates, steps, base_kw, bought, sold, state.demand.peaks_kw)
 
-        present = [state.as_past(bay.stay) for bay in state.bays.values() if bay.stay]
+        present = [
+            state.as_past(loadpoint.stay)
+            for loadpoint in state.loadpoints.values()
+            if loadpoint.stay
+        ]
         stays = [
             stay._replace(departure=np.inf)
             for stay in (*state.past_stays, *present)
@@ -163,7 +167,11 @@ class Savings:
         return MonthSeen(state.site, month, conditions, real, stays, socs, building_kwh, to_come)
 
     def state(self) -> dict[str, Any]:
-        present = ((name, bay.stay.arrival) for name, bay in self._state.bays.items() if bay.stay)
+        present = (
+            (name, loadpoint.stay.arrival)
+            for name, loadpoint in self._state.loadpoints.items()
+            if loadpoint.stay
+        )
         stays = {key[0]: self._accounts[key] for key in present if key in self._accounts}
         state: dict[str, Any] = {
             "stays": msgspec.to_builtins(stays, str_keys=True),
@@ -188,12 +196,12 @@ class Savings:
             name: (t, soc) for name, (t, soc) in state.get("first_socs", {}).items()
         }
 
-    def _count_stay(self, bay: Bay, stay: Stay, utc: float) -> Account:
+    def _count_stay(self, loadpoint: Loadpoint, stay: Stay, utc: float) -> Account:
         account = self._accounts.setdefault((stay.charger, stay.arrival), Account(stay.arrival))
         if more_kwh := stay.delivered_kwh - account.kwh:
             # A stay from last month is left out of the comparison, like any other load.
             total = "slots" if stay.arrival >= self._calendar.month_at(utc).start else "base"
-            seconds = self._seconds_taken(bay, stay, more_kwh, utc)
+            seconds = self._seconds_taken(loadpoint, stay, more_kwh, utc)
             for start, kwh in self._add(total, more_kwh, utc, seconds):
                 account.slots_kwh[start] = round(account.slots_kwh.get(start, 0) + kwh, 6)
             account.kwh = stay.delivered_kwh
@@ -214,13 +222,13 @@ class Savings:
         sold = self._rates.export_prices(steps, *markets)
         return Supply(self.prices(steps), sold, (-base).clip(0), taken)
 
-    def _seconds_taken(self, bay: Bay, stay: Stay, kwh: float, utc: float) -> float:
+    def _seconds_taken(self, loadpoint: Loadpoint, stay: Stay, kwh: float, utc: float) -> float:
         """A counter may move in whole kWh, or after an outage. All at once would be a peak."""
-        charger = bay.charger
+        charger = loadpoint.charger
         since = utc - max(self._last_rises.get(charger.id, 0), stay.arrival)
         self._last_rises[charger.id] = utc
-        least_kw = charger.min_amps * bay.kw_per_amp
-        return min(max(since, abs(kwh) / bay.max_kw * HOUR), abs(kwh) / least_kw * HOUR)
+        least_kw = charger.min_amps * loadpoint.kw_per_amp
+        return min(max(since, abs(kwh) / loadpoint.max_kw * HOUR), abs(kwh) / least_kw * HOUR)
 
     def _add(self, name: str, amount: float, utc: float, seconds: float) -> list[tuple[int, float]]:
         """Spread over the seconds up to now. Returns the start of each slot, and its part."""

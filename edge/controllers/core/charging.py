@@ -11,7 +11,7 @@ from edge.controllers.limiting.phases import PhaseSwitch
 from edge.controllers.limiting.solar import STEADY_SECONDS, SolarCharging, Surplus
 from edge.controllers.limiting.wishes import (
     NO_CAR,
-    Wish,
+    CurrentTarget,
     lending,
     plain_wish,
     planned_wish,
@@ -19,8 +19,8 @@ from edge.controllers.limiting.wishes import (
     with_spare_room,
     yielding,
 )
-from edge.controllers.plan import Plan, Situation
-from edge.controllers.state.loadpoint import Bay
+from edge.controllers.plan import Plan, Snapshot
+from edge.controllers.state.loadpoint import Loadpoint
 from edge.controllers.state.site import SiteState
 from edge.site.devices import DEVICE_STALE_SECONDS
 from edge.timeline import Now, Steps
@@ -33,11 +33,11 @@ class Charging:
     def __init__(self, state: SiteState) -> None:
         self._state, site, devices = state, state.site, state.limiter.devices
         self.switches = {
-            name: PhaseSwitch(bay, devices[name])
-            for name, bay in state.bays.items()
-            if bay.charger.switch_phases
+            name: PhaseSwitch(loadpoint, devices[name])
+            for name, loadpoint in state.loadpoints.items()
+            if loadpoint.charger.switch_phases
         }
-        # Of each bay: the revision that the plan is for, and since when it has lacked a plan.
+        # Of each loadpoint: the revision that the plan is for, and since when it has lacked a plan.
         self.planned_revisions: dict[str, int] = {}
         self.waiting_since: dict[str, float] = {}
         self._solar = SolarCharging(devices, self.switches)
@@ -46,76 +46,87 @@ class Charging:
         self._answered_step: float | None = None
         self._held_back: set[str] = set()
         self._serves_departure = False
-        self._planned: dict[str, Wish] = {}
+        self._planned: dict[str, CurrentTarget] = {}
 
-    def adopt(self, plan: Plan, situation: Situation, revisions: dict[str, int]) -> None:
+    def adopt(self, plan: Plan, snapshot: Snapshot, revisions: dict[str, int]) -> None:
         self._plan, self.planned_revisions = plan, revisions
-        self._answered_step = situation.now // situation.steps.seconds
-        self._held_back = held_back(plan, situation)
+        self._answered_step = snapshot.now // snapshot.steps.seconds
+        self._held_back = held_back(plan, snapshot)
         self._serves_departure = any(
             car.mode != "now" and car.id in plan.cars and plan.cars[car.id].power_kw[0]
-            for car in situation.cars
+            for car in snapshot.cars
         )
 
-    def wishes(self, now: Now) -> dict[str, Wish]:
+    def wishes(self, now: Now) -> dict[str, CurrentTarget]:
         """A charger that has had no time to be heard gets none."""
         state = self._state
         is_starting = now.mono - state.started.mono <= DEVICE_STALE_SECONDS
         planned = self._planned = {
-            name: self._wish(bay, now)
-            for name, bay in state.bays.items()
+            name: self._wish(loadpoint, now)
+            for name, loadpoint in state.loadpoints.items()
             if not (is_starting and state.limiter.devices[name].heard == -inf)
         }
-        wishes = self._solar.adjust(planned, state.bays, partial(self._surplus, now), now.mono)
+        wishes = self._solar.adjust(
+            planned, state.loadpoints, partial(self._surplus, now), now.mono
+        )
         if state.site.tariff.demand and (base_load := state.limiter.headroom.base_load(now.mono)):
             discharge_kw = state.batteries.discharge_kw(self._plan, now)
             wishes = self._peak.adjust(wishes, self._plan, base_load, discharge_kw, now)
         wishes = wishes | {
             name: lending(
-                state.cars.wakers[name].adjust(wishes[name], watch, now.mono), state.bays[name]
+                state.cars.wakers[name].adjust(wishes[name], watch, now.mono),
+                state.loadpoints[name],
             )
             for name, watch in state.cars.watches.items()
             if name in wishes and wishes[name] is not NO_CAR
         }
         for name in self.switches.keys() & wishes.keys():
-            charger = state.bays[name].charger
+            charger = state.loadpoints[name].charger
             needs_all = planned[name].amps > charger.min_amps * charger.never_pause
             wishes[name] = self.switches[name].adjust(wishes[name], needs_all, now.mono)
         return wishes
 
-    def _wish(self, bay: Bay, now: Now) -> Wish:
-        name, need, prompted = bay.charger.id, urgency(bay, now.utc), self._state.prompted
-        wish = plain_wish(bay, need, now.utc)
+    def _wish(self, loadpoint: Loadpoint, now: Now) -> CurrentTarget:
+        name, need, prompted = (
+            loadpoint.charger.id,
+            urgency(loadpoint, now.utc),
+            self._state.prompted,
+        )
+        wish = plain_wish(loadpoint, need, now.utc)
         if wish is None and not self._state.knows_date(now):
-            wish = Wish(bay.charger.max_amps, "the clock is not set, so charging now")
-        if wish is None and bay.stay and bay.stay.is_on_trial:
-            wish = Wish(bay.charger.max_amps, _TRIAL, need, firm=True, is_exempt=True)
-        fits = self.planned_revisions.get(name) == bay.revision
+            wish = CurrentTarget(
+                loadpoint.charger.max_amps, "the clock is not set, so charging now"
+            )
+        if wish is None and loadpoint.stay and loadpoint.stay.is_on_trial:
+            wish = CurrentTarget(
+                loadpoint.charger.max_amps, _TRIAL, need, firm=True, is_exempt=True
+            )
+        fits = self.planned_revisions.get(name) == loadpoint.revision
         if wish or (fits and self._answered_step == now.utc // self._plan.steps.seconds):
             self.waiting_since.pop(name, None)
         elif now.mono - self.waiting_since.setdefault(name, now.mono) < PLAN_WAIT_SECONDS:
-            return self._while_planning(bay)
+            return self._while_planning(loadpoint)
         planned = self._plan.wish(self._plan.cars.get(name), now.utc) if fits else None
-        is_now = bay.stay is not None and bay.stay.wishes.mode == "now"
+        is_now = loadpoint.stay is not None and loadpoint.stay.wishes.mode == "now"
         if wish is None:
-            wish = planned_wish(bay, planned, need, now.utc)
+            wish = planned_wish(loadpoint, planned, need, now.utc)
             if planned and name in self._held_back:
-                wish = with_spare_room(wish, bay)
+                wish = with_spare_room(wish, loadpoint)
         elif planned and wish.amps and is_now and self._serves_departure:
-            wish = yielding(wish, bay, planned[0])
+            wish = yielding(wish, loadpoint, planned[0])
         if name in prompted:
             prompted.discard(name)
             return wish if wish.firm else wish._replace(firm=True)
         return wish
 
-    def _while_planning(self, bay: Bay) -> Wish:
+    def _while_planning(self, loadpoint: Loadpoint) -> CurrentTarget:
         """Carry on as before, rather than switch twice within moments."""
-        charger, before = bay.charger, self._planned.get(bay.charger.id)
+        charger, before = loadpoint.charger, self._planned.get(loadpoint.charger.id)
         if before and not (charger.id in self._state.prompted and before.amps == 0):
             return before._replace(firm=False)
         drawn = self._state.limiter.devices[charger.id].drawn
         amps = min(max(round(drawn, 1), charger.min_amps), charger.max_amps)
-        return Wish(amps if drawn > DRAWING_AMPS else 0, "waiting for the plan")
+        return CurrentTarget(amps if drawn > DRAWING_AMPS else 0, "waiting for the plan")
 
     def _surplus(self, now: Now) -> Surplus | None:
         state = self._state

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from edge import topics
 from edge.controllers.core.charging import Charging
 from edge.controllers.core.prospects import prospects
-from edge.controllers.core.snapshots import Situations
+from edge.controllers.core.snapshots import Snapshots
 from edge.controllers.limiting.peak import margin_kw
-from edge.controllers.plan import Command, Plan, Situation, Track
+from edge.controllers.plan import Command, Plan, Schedule, Snapshot
 from edge.controllers.state.site import SiteState
 from edge.site.model import Site
 from edge.timeline import Now, Steps
@@ -18,11 +18,16 @@ PRICE_WAIT_SECONDS = 20
 BACK_FILL_WAIT_SECONDS = 10
 
 
-class Question(NamedTuple):
-    """A situation to plan for, and the revision of each bay that it shows."""
+class PlanRequest(NamedTuple):
+    """A snapshot to plan for, and the revision of each loadpoint that it shows."""
 
-    situation: Situation
+    snapshot: Snapshot
     revisions: dict[str, int]
+
+    @property
+    def situation(self) -> Snapshot:
+        """The first release's name, which rigs that drive the core from outside still use."""
+        return self.snapshot
 
 
 class Core(SiteState):
@@ -33,11 +38,11 @@ class Core(SiteState):
         super().__init__(site, now, not_before)
         self._step = site.step_seconds
         self.plan = Plan(Steps(0, self._step, 0))
-        self._situations = Situations(self)
+        self._snapshots = Snapshots(self)
         self._asked_step: float | None = None
         self._charging = Charging(self)
-        self._situation: Situation | None = None
-        self._prospects: dict[str, Track] | None = None
+        self._snapshot: Snapshot | None = None
+        self._prospects: dict[str, Schedule] | None = None
 
     def wants_plan(self, now: Now) -> bool:
         return (self.has_news or self._asked_step != now.utc // self._step) and self.knows_date(now)
@@ -52,38 +57,42 @@ class Core(SiteState):
             return now.mono - since < BACK_FILL_WAIT_SECONDS
         return now.utc % self._step < PRICE_WAIT_SECONDS and self.market.is_price_imminent(now.utc)
 
-    def ask(self, now: Now) -> Question:
+    def ask(self, now: Now) -> PlanRequest:
         self.has_news = self.has_command = False
         self._asked_step = now.utc // self._step
-        self.ledger.turn((bay.stay for bay in self.bays.values() if bay.stay), now.utc, self._step)
-        revisions = {name: bay.revision for name, bay in self.bays.items()}
-        return Question(self._situations.at(now), revisions)
+        self.ledger.turn(
+            (loadpoint.stay for loadpoint in self.loadpoints.values() if loadpoint.stay),
+            now.utc,
+            self._step,
+        )
+        revisions = {name: loadpoint.revision for name, loadpoint in self.loadpoints.items()}
+        return PlanRequest(self._snapshots.at(now), revisions)
 
-    def adopt(self, question: Question, plan: Plan | None) -> None:
+    def adopt(self, plan_request: PlanRequest, plan: Plan | None) -> None:
         """With no plan, the last one goes on for the cars that it still fits."""
         if plan is None:
             fitting = {
-                name: track
-                for name, track in self.plan.cars.items()
-                if self._charging.planned_revisions[name] == question.revisions[name]
+                name: schedule
+                for name, schedule in self.plan.cars.items()
+                if self._charging.planned_revisions[name] == plan_request.revisions[name]
             }
             plan = replace(self.plan, cars=fitting)
         else:
-            self.ledger.terms, self._situation = plan.terms, question.situation
+            self.ledger.terms, self._snapshot = plan.terms, plan_request.snapshot
         self._prospects = None
         for name, quote in plan.quotes.items():
-            bay = self.bays[name]
-            if bay.stay and bay.revision == question.revisions[name]:
-                self.ledger.count(bay.stay)
-                bay.stay.quote = quote
+            loadpoint = self.loadpoints[name]
+            if loadpoint.stay and loadpoint.revision == plan_request.revisions[name]:
+                self.ledger.count(loadpoint.stay)
+                loadpoint.stay.quote = quote
         self.plan = plan
-        self._charging.adopt(plan, question.situation, question.revisions)
+        self._charging.adopt(plan, plan_request.snapshot, plan_request.revisions)
 
     @property
-    def prospects(self) -> dict[str, Track]:
-        """The cars' tracks as the limits will let them run."""
+    def prospects(self) -> dict[str, Schedule]:
+        """The cars' schedules as the limits will let them run."""
         if self._prospects is None:
-            self._prospects = prospects(self.plan, self._situation) if self._situation else {}
+            self._prospects = prospects(self.plan, self._snapshot) if self._snapshot else {}
         return self._prospects
 
     def command(self, now: Now) -> dict[str, Command]:
@@ -95,7 +104,7 @@ class Core(SiteState):
         for name in self._charging.switches.keys() & commands.keys():
             commands[name] = commands[name]._replace(phases=self._charging.switches[name].phases)
         target_kw = self.plan.peak_target_kw
-        if self.plan.keeps_limits and self.bays and self.site.tariff.demand:
+        if self.plan.keeps_limits and self.loadpoints and self.site.tariff.demand:
             target_kw -= margin_kw(limiter.headroom.base_load(now.mono))
         allowance_kw = self.demand.allowance_kw(target_kw, now)
         # Our own limit on an inverter already leaves room for the batteries.

@@ -16,18 +16,20 @@ from edge.controllers.state.billing_records import (
     restore_peaks,
 )
 from edge.controllers.state.settings import Settings
-from edge.controllers.state.stays import BayRecord
+from edge.controllers.state.stays import LoadpointRecord
 from edge.controllers.strategies.aggregator.ledger import Ledger
 from edge.learners.adjuster import RtpAdjuster
-from edge.learners.tails.detector import TailWatch
+from edge.learners.tails.detector import TailDetector
 from edge.learners.tails.library import TailLibrary
 from edge.messages import Event
 
 
 def save(core: Core) -> dict[str, bytes]:
-    documents: dict[str, object] = {f"bay/{name}": bay.record for name, bay in core.bays.items()}
+    documents: dict[str, object] = {
+        f"bay/{name}": loadpoint.record for name, loadpoint in core.loadpoints.items()
+    }
     documents["adjusters"] = {name: a.state() for name, a in core.market.adjusters.items()}
-    documents |= {f"watch/{name}": core.cars.watches.get(name) for name in core.bays}
+    documents |= {f"watch/{name}": core.cars.watches.get(name) for name in core.loadpoints}
     documents["tails"] = core.cars.library
     documents["settings"] = core.settings
     documents["events"] = core.events.by_id
@@ -72,8 +74,8 @@ def restore(core: Core, documents: dict[str, bytes]) -> list[str]:
 
 def _restore(core: Core, name: str, document: bytes) -> None:
     kind, _, device = name.partition("/")
-    if kind == "bay" and device in core.bays:
-        core.bays[device].record = msgspec.json.decode(document, type=BayRecord)
+    if kind == "bay" and device in core.loadpoints:
+        core.loadpoints[device].record = msgspec.json.decode(document, type=LoadpointRecord)
     elif kind == "learner" and device in core.learning.signals:
         core.learning.signals[device].restore(_unpacked(msgspec.json.decode(document)))
     elif name == "learner/emissions":
@@ -84,8 +86,8 @@ def _restore(core: Core, name: str, document: bytes) -> None:
         core.market.export_forecaster.restore(_unpacked(msgspec.json.decode(document)))
     elif kind == "past stays":
         core.past_stays = msgspec.json.decode(document, type=dict[str, list[PastStay]])["stays"]
-    elif kind == "watch" and device in core.bays:
-        if watch := msgspec.json.decode(document, type=TailWatch | None):
+    elif kind == "watch" and device in core.loadpoints:
+        if watch := msgspec.json.decode(document, type=TailDetector | None):
             core.cars.watches[device] = watch
     elif kind == "tails":
         core.cars.library = msgspec.json.decode(document, type=TailLibrary)

@@ -5,41 +5,43 @@ from dataclasses import replace
 import numpy as np
 
 from edge.controllers.limits import Limit
-from edge.controllers.plan import NOTHING_KW, Car, Plan, Situation, Track
+from edge.controllers.plan import NOTHING_KW, Car, Plan, Schedule, Snapshot
 from edge.timeline import HOUR, Floats
 
 # A plan that uses this share of a fuse is held back by it.
 _FULL = 0.97
 
 
-def prospects(plan: Plan, situation: Situation) -> dict[str, Track]:
+def prospects(plan: Plan, snapshot: Snapshot) -> dict[str, Schedule]:
     """For ready times and shortfalls. A car that misses its plan still has its time to spare."""
     if plan.keeps_limits:
         return plan.cars
-    tracks = dict(_within_limits(plan, situation))
-    for car in situation.cars:
-        if (track := tracks.get(car.id)) and track.shortfall_kwh > 0 and car.spare_seconds:
-            rate_kw = float(track.power_kw.sum()) / (int(np.count_nonzero(track.power_kw)) or 1)
-            shortfall_kwh = max(track.shortfall_kwh - rate_kw * car.spare_seconds / HOUR, 0)
-            tracks[car.id] = replace(track, shortfall_kwh=shortfall_kwh)
-    return tracks
+    schedules = dict(_within_limits(plan, snapshot))
+    for car in snapshot.cars:
+        if (schedule := schedules.get(car.id)) and schedule.shortfall_kwh > 0 and car.spare_seconds:
+            rate_kw = float(schedule.power_kw.sum()) / (
+                int(np.count_nonzero(schedule.power_kw)) or 1
+            )
+            shortfall_kwh = max(schedule.shortfall_kwh - rate_kw * car.spare_seconds / HOUR, 0)
+            schedules[car.id] = replace(schedule, shortfall_kwh=shortfall_kwh)
+    return schedules
 
 
-def _within_limits(plan: Plan, situation: Situation) -> dict[str, Track]:
-    """Where tracks ask for more than the limits leave, the car
+def _within_limits(plan: Plan, snapshot: Snapshot) -> dict[str, Schedule]:
+    """Where schedules ask for more than the limits leave, the car
     with the least time to spare goes first, and those that fall behind catch up when they can."""
-    cars, steps = [car for car in situation.cars if car.id in plan.cars], plan.steps
+    cars, steps = [car for car in snapshot.cars if car.id in plan.cars], plan.steps
     if not cars:
         return plan.cars
     planned_kw = np.zeros((len(cars), steps.count))
     for row, car in zip(planned_kw, cars, strict=True):
         power_kw = plan.cars[car.id].power_kw[: steps.count]
         row[: len(power_kw)] = power_kw
-    uses = _uses(situation, cars)
-    rooms = {limit: max(situation.rooms[limit], 0) for limit in uses}
+    uses = _uses(snapshot, cars)
+    rooms = {limit: max(snapshot.rooms[limit], 0) for limit in uses}
     if all((use @ planned_kw).max() <= rooms[limit] + NOTHING_KW for limit, use in uses.items()):
         return plan.cars
-    hours = np.array([steps.hours_between(situation.now, car.departure) for car in cars])
+    hours = np.array([steps.hours_between(snapshot.now, car.departure) for car in cars])
     most_kw = np.array([car.max_kw for car in cars])
     lacking_kwh, behind_kwh = np.array([car.remaining_kwh for car in cars]), np.zeros(len(cars))
     hours_left, given_kw = hours[:, ::-1].cumsum(axis=1)[:, ::-1], np.zeros_like(planned_kw)
@@ -58,27 +60,27 @@ def _within_limits(plan: Plan, situation: Situation) -> dict[str, Track]:
         if lacking_kwh.max() < NOTHING_KW:
             break
     return {
-        car.id: Track(given_kw[n], plan.cars[car.id].reason, max(float(lacking_kwh[n]), 0))
+        car.id: Schedule(given_kw[n], plan.cars[car.id].reason, max(float(lacking_kwh[n]), 0))
         for n, car in enumerate(cars)
     }
 
 
-def held_back(plan: Plan, situation: Situation) -> set[str]:
+def held_back(plan: Plan, snapshot: Snapshot) -> set[str]:
     """The cars that would take more now if there were room: those that will be short, and those
     that fill a fuse. A plan counts on the mean room, so they must have it when there is more."""
-    cars = [car for car in situation.cars if car.id in plan.cars]
+    cars = [car for car in snapshot.cars if car.id in plan.cars]
     names = {car.id for car in cars if plan.cars[car.id].shortfall_kwh > NOTHING_KW}
-    if len(situation.rooms) > 1:
+    if len(snapshot.rooms) > 1:
         now_kw = np.array([plan.cars[car.id].power_kw[0] for car in cars])
-        for limit, use in _uses(situation, cars).items():
-            if not limit.is_power and use @ now_kw >= _FULL * situation.rooms[limit]:
+        for limit, use in _uses(snapshot, cars).items():
+            if not limit.is_power and use @ now_kw >= _FULL * snapshot.rooms[limit]:
                 names |= {cars[n].id for n in np.flatnonzero(use * now_kw)}
     return names
 
 
-def _uses(situation: Situation, cars: list[Car]) -> dict[Limit, Floats]:
+def _uses(snapshot: Snapshot, cars: list[Car]) -> dict[Limit, Floats]:
     return {
         limit: np.array([car.use_of(limit) for car in cars])
-        for limit, room in situation.rooms.items()
+        for limit, room in snapshot.rooms.items()
         if room < np.inf
     }

@@ -1,4 +1,4 @@
-"""Gathers what the core knows into a Situation for the strategy."""
+"""Gathers what the core knows into a Snapshot for the strategy."""
 
 from datetime import timedelta
 from math import inf, isnan
@@ -10,10 +10,10 @@ from edge.common.series import resampled
 from edge.controllers.limiting.estimate import OtherLoad
 from edge.controllers.limiting.peak import RECENT_SECONDS, margin_kw, swing_kw
 from edge.controllers.limits import Draw, Limit, draw
-from edge.controllers.plan import Car, Order, Past, Situation
-from edge.controllers.state.loadpoint import Bay
+from edge.controllers.plan import Car, Order, Past, Snapshot
+from edge.controllers.state.loadpoint import Loadpoint
 from edge.controllers.state.site import SiteState
-from edge.learners.forecaster import Outlook
+from edge.learners.forecaster import Forecast
 from edge.timeline import DAY, HOUR, MINUTE, Floats, Now, Steps, midnight, stamp
 
 MAX_HORIZON = 7 * DAY
@@ -24,7 +24,7 @@ _QUOTE_REACH = DAY
 _SPARE_SECONDS, _SPARE_WHEN_SHARING = MINUTE, 15 * MINUTE
 
 
-class Situations:
+class Snapshots:
     def __init__(self, state: SiteState) -> None:
         self._state = state
         site = state.site
@@ -43,11 +43,15 @@ class Situations:
         self._past_until = -inf
         self._no_prices = state.market.prices.copy()
 
-    def at(self, now: Now) -> Situation:
+    def at(self, now: Now) -> Snapshot:
         state, site = self._state, self._state.site
         headroom = state.limiter.headroom
         rooms = {limit: headroom.dependable_room(limit) for limit in headroom.limits}
-        cars = [car for bay in state.bays.values() if (car := self._car(bay, rooms, now))]
+        cars = [
+            car
+            for loadpoint in state.loadpoints.values()
+            if (car := self._car(loadpoint, rooms, now))
+        ]
         batteries = state.batteries.heard(now.mono)
         is_idle = not (cars or batteries or site.curtailable)
         looks_a_day_ahead = batteries or (
@@ -57,11 +61,11 @@ class Situations:
         end = max([now.utc + DAY * bool(looks_a_day_ahead), *ends])
         steps = Steps.covering(now.utc, end, site.step_seconds)
         zeros = np.zeros(steps.count)
-        nothing = Outlook(zeros, zeros, zeros)
+        nothing = Forecast(zeros, zeros, zeros)
         events = state.events.ahead(now.utc)
         forecasts = not is_idle and (self._needs_forecasts or bool(events))
         has_prices = site.tariff.market and not is_idle
-        return Situation(
+        return Snapshot(
             now=now.utc,
             steps=steps,
             cars=cars,
@@ -72,8 +76,8 @@ class Situations:
             export_market=nothing if is_idle else state.market.exports_as_billed(steps),
             tier_per_kwh=state.consumption.tier_prices(steps),
             emissions_kg_per_kwh=zeros if is_idle else state.market.emissions_over(steps),
-            load=(forecasts and self._outlook("load", steps, now)) or nothing,
-            solar=(forecasts and self._outlook("solar", steps, now)) or nothing,
+            load=(forecasts and self._forecast("load", steps, now)) or nothing,
+            solar=(forecasts and self._forecast("solar", steps, now)) or nothing,
             rooms=rooms,
             events=events,
             swing_kw=swing_kw(headroom.base_load(now.mono)) if site.tariff.demand else 0,
@@ -81,35 +85,35 @@ class Situations:
             past=self._past_at(now.utc),
         )
 
-    def _car(self, bay: Bay, rooms: dict[Limit, float], now: Now) -> Car | None:
-        stay, charger, utc = bay.stay, bay.charger, now.utc
+    def _car(self, loadpoint: Loadpoint, rooms: dict[Limit, float], now: Now) -> Car | None:
+        stay, charger, utc = loadpoint.stay, loadpoint.charger, now.utc
         if stay is None or stay.unplugged is not None:
             return None
-        mode, departure, guess = stay.wishes.mode, stay.wishes.departure, bay.guess
-        if mode == "off" or not (remaining := guess.kwh if guess else bay.planned_kwh()):
+        mode, departure, guess = stay.wishes.mode, stay.wishes.departure, loadpoint.guess
+        if mode == "off" or not (remaining := guess.kwh if guess else loadpoint.planned_kwh()):
             return None
         if guess:
             # A guess may be some minutes old.
-            departure = max(guess.deadline, utc + remaining / bay.max_kw * HOUR)
-        if bay.uptake.is_done or (departure is None and mode == "solar"):
+            departure = max(guess.deadline, utc + remaining / loadpoint.max_kw * HOUR)
+        if loadpoint.uptake.is_done or (departure is None and mode == "solar"):
             return None
-        order = self._order(bay, utc) if stay.wishes.product else None
+        order = self._order(loadpoint, utc) if stay.wishes.product else None
         if order and departure is None:
             hours = self._state.site.aggregator.hours(order.product, remaining)
             mode, departure = "now", (order.finish or utc + hours * HOUR) + _QUOTE_REACH
         elif departure is None or departure <= utc:
             mode, departure, order = "now", utc + DAY, None
         # Planning for an earlier departure leaves the time for the tail, and some to spare.
-        soonest = min(utc + remaining / bay.max_kw * HOUR, departure)
-        spare_seconds = bay.uptake.tail_delay_seconds
+        soonest = min(utc + remaining / loadpoint.max_kw * HOUR, departure)
+        spare_seconds = loadpoint.uptake.tail_delay_seconds
         if charger.response_seconds and not order:
             spare_seconds += _SPARE_WHEN_SHARING if self._shares_a_limit else _SPARE_SECONDS
         ready_by = max(departure - spare_seconds, soonest)
         if order and order.finish is None:
             order = order._replace(tail_seconds=departure - ready_by)
-        device, kw_per_amp = self._state.limiter.devices[charger.id], bay.kw_per_amp
+        device, kw_per_amp = self._state.limiter.devices[charger.id], loadpoint.kw_per_amp
         per_kw = draw(charger, 1, [(n in stay.phases) / kw_per_amp for n in range(charger.phases)])
-        min_kw = min(charger.min_amps * kw_per_amp, bay.max_kw)
+        min_kw = min(charger.min_amps * kw_per_amp, loadpoint.max_kw)
         is_firm = charger.id in self._state.prompted or mode == "now" or ready_by <= soonest
         starts = self._state.limiter.starts[charger.id]
         wait_seconds = starts.wait(is_firm, now.mono)[0] if device.level == 0 else 0
@@ -120,54 +124,54 @@ class Situations:
             departure=min(ready_by, utc + MAX_HORIZON),
             remaining_kwh=remaining,
             min_kw=min_kw,
-            max_kw=max(min(bay.max_kw, _under_fuses_kw(charger.id, per_kw, rooms)), min_kw),
+            max_kw=max(min(loadpoint.max_kw, _under_fuses_kw(charger.id, per_kw, rooms)), min_kw),
             per_kw=per_kw,
             is_charging=bool(device.level),
-            spare_seconds=max(departure - bay.uptake.tail_delay_seconds - ready_by, 0),
+            spare_seconds=max(departure - loadpoint.uptake.tail_delay_seconds - ready_by, 0),
             paused_until=utc + wait_seconds,
             newest_price=self._state.market.verdict(stay, departure, utc),
             order=order,
             spread=guess and guess.spread,
         )
 
-    def _order(self, bay: Bay, utc: float) -> Order:
-        assert bay.stay and bay.stay.wishes.product
-        quote, tail_seconds = bay.stay.quote, bay.uptake.tail_delay_seconds
+    def _order(self, loadpoint: Loadpoint, utc: float) -> Order:
+        assert loadpoint.stay and loadpoint.stay.wishes.product
+        quote, tail_seconds = loadpoint.stay.quote, loadpoint.uptake.tail_delay_seconds
         if quote is None:
-            return Order(bay.stay.wishes.product)
-        soonest = utc + bay.planned_kwh() / bay.max_kw * HOUR
+            return Order(loadpoint.stay.wishes.product)
+        soonest = utc + loadpoint.planned_kwh() / loadpoint.max_kw * HOUR
         if (finish := quote.finish.timestamp()) <= utc:
             return Order(quote.product, soonest, is_overdue=True)
         ready_by = max(finish - tail_seconds, min(soonest, finish))
         return Order(quote.product, ready_by, tail_seconds, quote.shortfall_kwh)
 
-    def _outlook(self, name: str, steps: Steps, now: Now) -> Outlook | None:
+    def _forecast(self, name: str, steps: Steps, now: Now) -> Forecast | None:
         learning = self._state.learning
         if (stream := learning.signals.get(name)) is None:
             return None
         own = Steps.covering(steps.start, steps.end, stream.seconds)
-        outlook = np.array(stream.predict(own))
+        forecast = np.array(stream.predict(own))
         if own != steps:
-            outlook = resampled(outlook, own, steps)
+            forecast = resampled(forecast, own, steps)
         now_kw = learning.load_kw(now) if name == "load" else learning.total_kw(topics.SOLAR, now)
         if not isnan(now_kw):
             # An inverter that is held down shows only the least that the sun could give.
             is_hidden = name == "solar" and learning.is_curtailed(now)
-            outlook[:, 0] = max(now_kw, outlook[0, 0]) if is_hidden else now_kw
+            forecast[:, 0] = max(now_kw, forecast[0, 0]) if is_hidden else now_kw
         if name == "load" and (base_load := self._state.limiter.headroom.base_load(now.mono)):
-            self._steady(outlook, base_load, now)
-        return Outlook(outlook[0], outlook[1], outlook[2])
+            self._steady(forecast, base_load, now)
+        return Forecast(forecast[0], forecast[1], forecast[2])
 
-    def _steady(self, outlook: Floats, base_load: OtherLoad, now: Now) -> None:
+    def _steady(self, forecast: Floats, base_load: OtherLoad, now: Now) -> None:
         """What is switched on for minutes must not set the night's plan, or the month's peak."""
         site, signals = self._state.site, self._state.learning.signals
         yesterday = Steps.covering(now.utc - 2 * DAY, now.utc - DAY, HOUR)
         if "solar" not in signals and np.isnan(signals["load"].history.over(yesterday)).all():
             # On its first day, a forecaster takes the first hours for the usual.
-            outlook[:, 1:] += max(base_load.usual, 0) - outlook[0, 1:]
+            forecast[:, 1:] += max(base_load.usual, 0) - forecast[0, 1:]
         if site.tariff.demand:
-            outlook[:, 0] += base_load.recent.mean(RECENT_SECONDS) - base_load.now
-            outlook += margin_kw(base_load) * bool(site.chargers)
+            forecast[:, 0] += base_load.recent.mean(RECENT_SECONDS) - base_load.now
+            forecast += margin_kw(base_load) * bool(site.chargers)
 
     def _past_at(self, utc: float) -> Past:
         if self._past is None or not self._past_until - DAY - HOUR <= utc < self._past_until:

@@ -192,12 +192,14 @@ class Batteries:
     def _orders(self, plan: Plan, now: Now) -> dict[Battery, _Order]:
         orders = {}
         for battery, _ in self.heard(now.mono):
-            track = None if battery.control == "read_only" else plan.batteries.get(battery.id)
-            if track and track.window:
-                follows = track.window.low_kw < 0 <= track.window.high_kw
+            schedule = None if battery.control == "read_only" else plan.batteries.get(battery.id)
+            if schedule and schedule.window:
+                follows = schedule.window.low_kw < 0 <= schedule.window.high_kw
                 if plan.is_current(now.utc) and (self._has_meter or not follows):
-                    orders[battery] = _Order(float(track.power_kw[0]), track.window, track.reason)
-            elif wish := plan.wish(track, now.utc):
+                    orders[battery] = _Order(
+                        float(schedule.power_kw[0]), schedule.window, schedule.reason
+                    )
+            elif wish := plan.wish(schedule, now.utc):
                 orders[battery] = _Order(wish[0], Window(wish[0], wish[0]), wish[1])
         return orders
 

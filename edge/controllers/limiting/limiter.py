@@ -8,7 +8,7 @@ from edge.controllers.limiting.headroom import Headroom
 from edge.controllers.limiting.rooms import Rooms
 from edge.controllers.limiting.sharing import Claim, share
 from edge.controllers.limiting.starts import Starts
-from edge.controllers.limiting.wishes import Wish
+from edge.controllers.limiting.wishes import CurrentTarget
 from edge.controllers.limits import KW, Draw, Limit, draw, draw_at_power, site_limits
 from edge.controllers.plan import Command
 from edge.messages import LENDING, BatteryReading, ChargerReading
@@ -85,7 +85,7 @@ class Limiter:
         self.supply.name = "the operator's limit" if is_operators else "the import limit"
 
     def limit_cars(
-        self, cars: dict[str, Wish], batteries_kw: dict[str, float], mono: float
+        self, cars: dict[str, CurrentTarget], batteries_kw: dict[str, float], mono: float
     ) -> dict[str, Command]:
         """A charger with no wish gets no command, and is left to its own fallback."""
         doubt = self.rooms.open(mono)
@@ -133,7 +133,7 @@ class Limiter:
         device.goes_own_way = name in self.ignored
 
     def _share(
-        self, cars: dict[str, Wish], doubt: dict[Limit, float], mono: float
+        self, cars: dict[str, CurrentTarget], doubt: dict[Limit, float], mono: float
     ) -> dict[str, Command]:
         commands = {}
         claims: list[Claim] = []
@@ -161,7 +161,7 @@ class Limiter:
             self.starts[name].note(bool(command.level), name in paused, mono)
         return commands
 
-    def _within_dwell(self, name: str, wish: Wish, mono: float) -> Wish:
+    def _within_dwell(self, name: str, wish: CurrentTarget, mono: float) -> CurrentTarget:
         level = self.devices[name].level
         if level is None or bool(wish.amps) == bool(level):
             return wish
@@ -170,7 +170,7 @@ class Limiter:
             return wish
         return wish._replace(amps=self._chargers[name].min_amps if level else 0, reason=reason)
 
-    def _within_safety(self, name: str, wish: Wish, mono: float) -> Wish:
+    def _within_safety(self, name: str, wish: CurrentTarget, mono: float) -> CurrentTarget:
         safe_amps = self._chargers[name].fallback_amps
         if wish.amps > (ignored := self.ignored.get(name, inf)):
             wish = wish._replace(amps=ignored, reason="the charger is not following its setpoint")
@@ -194,7 +194,7 @@ class Limiter:
         is_idling = device.level == 0 and device.is_settled
         return device.drawn / device.gain if device.goes_own_way or is_idling else 0
 
-    def _claim(self, name: str, wish: Wish, mono: float) -> Claim:
+    def _claim(self, name: str, wish: CurrentTarget, mono: float) -> Claim:
         charger, is_running = self._chargers[name], bool(self.devices[name].level)
         since = mono - self.starts[name].switched
         # Coarse, so that cars of much the same urgency share alike and take turns.

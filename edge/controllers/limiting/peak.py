@@ -5,7 +5,7 @@ from math import inf
 from edge.controllers.limiting.device import ControlledDevice
 from edge.controllers.limiting.estimate import OtherLoad
 from edge.controllers.limiting.sharing import Claim, share
-from edge.controllers.limiting.wishes import Wish
+from edge.controllers.limiting.wishes import CurrentTarget
 from edge.controllers.limits import KW, Limit
 from edge.controllers.plan import Plan
 from edge.controllers.state.demand import DemandMeter
@@ -57,12 +57,12 @@ class PeakGuard:
 
     def adjust(
         self,
-        wishes: dict[str, Wish],
+        wishes: dict[str, CurrentTarget],
         plan: Plan,
         base_load: OtherLoad,
         discharge_kw: tuple[float, float],
         now: Now,
-    ) -> dict[str, Wish]:
+    ) -> dict[str, CurrentTarget]:
         """Where the plan fills the peak, the cars also take up what a quiet spell leaves of it."""
         if not plan.keeps_limits or plan.peak_target_kw == inf:
             return wishes
@@ -86,7 +86,7 @@ class PeakGuard:
         share(claims, {_PEAK: room_kw}, {_PEAK: most_kw - room_kw})
         return wishes | {claim.id: self._granted(wishes[claim.id], claim) for claim in claims}
 
-    def _granted(self, wish: Wish, claim: Claim) -> Wish:
+    def _granted(self, wish: CurrentTarget, claim: Claim) -> CurrentTarget:
         level = self._devices[claim.id].level or 0
         amps = level if level and abs(claim.granted - level) < _DEAD_BAND_AMPS else claim.granted
         leeway_amps = _DEAD_BAND_AMPS

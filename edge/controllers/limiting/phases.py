@@ -5,8 +5,8 @@ from math import inf
 
 from edge.controllers.limiting.device import DRAWING_AMPS, ControlledDevice
 from edge.controllers.limiting.recent import Recent
-from edge.controllers.limiting.wishes import Wish
-from edge.controllers.state.loadpoint import Bay
+from edge.controllers.limiting.wishes import CurrentTarget
+from edge.controllers.state.loadpoint import Loadpoint
 from edge.messages import SwitchedPhases
 from edge.timeline import DAY, MINUTE
 
@@ -21,9 +21,9 @@ _SPARE = 1.15
 
 
 class PhaseSwitch:
-    def __init__(self, bay: Bay, device: ControlledDevice) -> None:
-        self._bay, self._device = bay, device
-        self._least_kw = bay.charger.min_amps * bay.charger.kw_per_amp
+    def __init__(self, loadpoint: Loadpoint, device: ControlledDevice) -> None:
+        self._loadpoint, self._device = loadpoint, device
+        self._least_kw = loadpoint.charger.min_amps * loadpoint.charger.kw_per_amp
         self._wanted: SwitchedPhases | None = None
         self._surplus, self._surplus_heard = Recent(), -inf
         self._resting_since = self._switched = -inf
@@ -31,7 +31,7 @@ class PhaseSwitch:
 
     @property
     def phases(self) -> SwitchedPhases:
-        return 1 if self._bay.is_on_one_phase else 3
+        return 1 if self._loadpoint.is_on_one_phase else 3
 
     def see_surplus(self, surplus_kw: float, mono: float) -> None:
         if mono - self._surplus_heard > MINUTE:
@@ -39,9 +39,9 @@ class PhaseSwitch:
         self._surplus.add(mono, surplus_kw)
         self._surplus_heard = mono
 
-    def adjust(self, wish: Wish, needs_all: bool, mono: float) -> Wish:
+    def adjust(self, wish: CurrentTarget, needs_all: bool, mono: float) -> CurrentTarget:
         """`needs_all` is for a charge that is not from the sun."""
-        device, stay = self._device, self._bay.stay
+        device, stay = self._device, self._loadpoint.stay
         car_phases = len(stay.phases) if stay and stay.has_drawn else None
         if self._wanted is None or device.is_silent(mono):
             self._wanted = self.phases
@@ -57,11 +57,14 @@ class PhaseSwitch:
             self._resting_since = min(self._resting_since, mono)
         is_resting = mono - self._resting_since >= _PAUSE_SECONDS
         if self._wanted != self.phases and is_resting and device.drawn <= DRAWING_AMPS:
-            self._bay.record.is_switched_to_one_phase, self._switched = self._wanted == 1, mono
+            self._loadpoint.record.is_switched_to_one_phase, self._switched = (
+                self._wanted == 1,
+                mono,
+            )
             self._switches.append(mono)
         if self._wanted != self.phases or mono - self._switched < _PAUSE_SECONDS:
             words = "one phase" if self._wanted == 1 else "three phases"
-            return Wish(0, f"switching to {words}", firm=True)
+            return CurrentTarget(0, f"switching to {words}", firm=True)
         # The pause was ours, so the least time off does not follow it.
         is_resuming = wish.amps and mono - self._switched < _PAUSE_SECONDS + MINUTE
         return wish._replace(firm=True) if is_resuming else wish

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from edge.controllers.limiting.device import ControlledDevice
 from edge.controllers.limiting.phases import PhaseSwitch
-from edge.controllers.limiting.wishes import Wish
-from edge.controllers.state.loadpoint import Bay
+from edge.controllers.limiting.wishes import CurrentTarget
+from edge.controllers.state.loadpoint import Loadpoint
 from edge.site.devices import Charger
 from edge.timeline import MINUTE
 
@@ -57,55 +57,62 @@ class SolarCharging:
 
     def adjust(
         self,
-        wishes: dict[str, Wish],
-        bays: dict[str, Bay],
+        wishes: dict[str, CurrentTarget],
+        loadpoints: dict[str, Loadpoint],
         find_surplus: Callable[[], Surplus | None],
         mono: float,
-    ) -> dict[str, Wish]:
+    ) -> dict[str, CurrentTarget]:
         """Besides what their plan has for them. With no meter, there is no surplus."""
         self._cars = {
             name: self._cars.get(name) or _Car(mono, mono)
             for name in wishes
-            if (stay := bays[name].stay)
+            if (stay := loadpoints[name].stay)
             and stay.wishes.mode == "solar"
             and stay.unplugged is None
-            and bays[name].remaining_kwh() != 0
+            and loadpoints[name].remaining_kwh() != 0
         }
         if not self._cars or (surplus := find_surplus()) is None:
             return wishes
-        surplus = surplus.less(sum(self._taken_kw(bays[n], w.amps) for n, w in wishes.items()))
+        surplus = surplus.less(
+            sum(self._taken_kw(loadpoints[n], w.amps) for n, w in wishes.items())
+        )
         raised = {}
         for name in sorted(self._cars, key=lambda name: not self._devices[name].level):
-            bay, wish = bays[name], wishes[name]
-            surplus = surplus.less(-self._taken_kw(bay, wish.amps))
+            loadpoint, wish = loadpoints[name], wishes[name]
+            surplus = surplus.less(-self._taken_kw(loadpoint, wish.amps))
             if switch := self._switches.get(name):
                 switch.see_surplus(surplus.now_kw, mono)
             was_running = bool(self._cars[name].amps)
-            amps, reason = self._follow(self._cars[name], bay, surplus, mono)
+            amps, reason = self._follow(self._cars[name], loadpoint, surplus, mono)
             # The delays stand in for the least times on and off, unless the site file sets those.
             if amps > wish.amps:
-                is_firm = wish.firm or bay.charger.min_off_minutes is None
+                is_firm = wish.firm or loadpoint.charger.min_off_minutes is None
                 raised[name] = wish._replace(amps=amps, reason=reason, firm=is_firm, is_exempt=True)
-            elif was_running and not wish.amps and bay.charger.min_on_minutes is None:
+            elif was_running and not wish.amps and loadpoint.charger.min_on_minutes is None:
                 raised[name] = wish._replace(firm=True)
-            surplus = surplus.less(self._taken_kw(bay, max(amps, wish.amps)))
+            surplus = surplus.less(self._taken_kw(loadpoint, max(amps, wish.amps)))
             surplus = surplus._replace(is_hidden=surplus.is_hidden and not amps)
         return wishes | raised
 
-    def _kw_per_amp(self, bay: Bay) -> float:
-        device, switch = self._devices[bay.charger.id], self._switches.get(bay.charger.id)
+    def _kw_per_amp(self, loadpoint: Loadpoint) -> float:
+        device, switch = (
+            self._devices[loadpoint.charger.id],
+            self._switches.get(loadpoint.charger.id),
+        )
         if switch and switch.phases == 1:
-            return bay.volts / 1000 * device.gain
-        return bay.kw_per_amp * device.gain
+            return loadpoint.volts / 1000 * device.gain
+        return loadpoint.kw_per_amp * device.gain
 
-    def _taken_kw(self, bay: Bay, amps: float) -> float:
+    def _taken_kw(self, loadpoint: Loadpoint, amps: float) -> float:
         """A car that is known to take less than its offer leaves the rest to others."""
-        most_amps = bay.uptake.ceiling_amps
-        return min(amps, inf if most_amps is None else most_amps) * self._kw_per_amp(bay)
+        most_amps = loadpoint.uptake.ceiling_amps
+        return min(amps, inf if most_amps is None else most_amps) * self._kw_per_amp(loadpoint)
 
-    def _follow(self, car: _Car, bay: Bay, surplus: Surplus, mono: float) -> tuple[float, str]:
-        charger, device = bay.charger, self._devices[bay.charger.id]
-        now_amps, amps = (kw / self._kw_per_amp(bay) for kw in surplus[:2])
+    def _follow(
+        self, car: _Car, loadpoint: Loadpoint, surplus: Surplus, mono: float
+    ) -> tuple[float, str]:
+        charger, device = loadpoint.charger, self._devices[loadpoint.charger.id]
+        now_amps, amps = (kw / self._kw_per_amp(loadpoint) for kw in surplus[:2])
         seconds, car.seen = mono - car.seen, mono
         may_probe = surplus.is_hidden and mono > car.no_probe_until
         is_short = now_amps < charger.min_amps - 0.5
@@ -129,7 +136,9 @@ class SolarCharging:
             amps = max(
                 amps, car.amps + (1 + 2 * _HYSTERESIS_AMPS) * (may_probe and is_due and is_taken)
             )
-        if not (charger.car_phases or (bay.stay and bay.stay.has_drawn) or device.drawn):
+        if not (
+            charger.car_phases or (loadpoint.stay and loadpoint.stay.has_drawn) or device.drawn
+        ):
             amps = min(amps, charger.min_amps)  # It may use three times the phases that we think.
         self._set(car, charger, amps, mono)
         if is_short and device.level and not surplus.is_hidden:

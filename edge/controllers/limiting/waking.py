@@ -2,8 +2,8 @@
 
 from math import inf
 
-from edge.controllers.limiting.wishes import Wish
-from edge.learners.tails.detector import TailWatch
+from edge.controllers.limiting.wishes import CurrentTarget
+from edge.learners.tails.detector import TailDetector
 from edge.timeline import MINUTE
 
 WAKE_UPS = 3
@@ -18,7 +18,7 @@ class Waker:
         self.has_given_up = False
         self._tries, self._last = 0, 0.0
 
-    def adjust(self, wish: Wish, watch: TailWatch, mono: float) -> Wish:
+    def adjust(self, wish: CurrentTarget, watch: TailDetector, mono: float) -> CurrentTarget:
         if watch.is_drawing or watch.phase == "done":
             self._tries, self.has_given_up = 0, False
             return wish
@@ -33,6 +33,6 @@ class Waker:
         if self.has_given_up:
             return wish._replace(reason="the car does not take what is offered", urgency=-1)
         if since < _BREAK_SECONDS:
-            return Wish(0, "waking the car", firm=True)
+            return CurrentTarget(0, "waking the car", firm=True)
         # Only the end of the break is spared the least time off.
         return wish._replace(firm=True) if since < _PATIENCE_SECONDS else wish

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from edge.controllers.plan import NOTHING_KW, Situation, Track
+from edge.controllers.plan import NOTHING_KW, Schedule, Snapshot
 from edge.timeline import HOUR
 
 
 def whole_minimums(
-    situation: Situation, wanted_kw: dict[str, float], room_kw: float
+    snapshot: Snapshot, wanted_kw: dict[str, float], room_kw: float
 ) -> dict[str, float]:
     """Rounding up is paid for by the least urgent cars, once `room_kw` is used."""
-    next_step = situation.steps.start + situation.steps.seconds
-    running = [car for car in situation.cars if wanted_kw[car.id] > NOTHING_KW]
+    next_step = snapshot.steps.start + snapshot.steps.seconds
+    running = [car for car in snapshot.cars if wanted_kw[car.id] > NOTHING_KW]
     running.sort(key=lambda car: car.last_start)
     now_kw = dict.fromkeys(wanted_kw, 0.0)
     for car in running:
         # A car that is nearly done takes only what it lacks.
-        least_kw = min(car.min_kw, car.remaining_kwh * HOUR / (next_step - situation.now))
+        least_kw = min(car.min_kw, car.remaining_kwh * HOUR / (next_step - snapshot.now))
         if car.last_start < next_step:
             now_kw[car.id] = max(wanted_kw[car.id], least_kw)
         elif room_kw >= least_kw - NOTHING_KW:
@@ -31,21 +31,21 @@ def whole_minimums(
 
 
 def in_whole_minimums(
-    situation: Situation, tracks: dict[str, Track], room_kw: float
-) -> dict[str, Track]:
+    snapshot: Snapshot, schedules: dict[str, Schedule], room_kw: float
+) -> dict[str, Schedule]:
     """For a schedule of mean powers, which understate what a step that is cut short needs."""
-    next_step = situation.steps.start + situation.steps.seconds
-    wanted_kw = {name: float(track.power_kw[0]) for name, track in tracks.items()}
+    next_step = snapshot.steps.start + snapshot.steps.seconds
+    wanted_kw = {name: float(schedule.power_kw[0]) for name, schedule in schedules.items()}
     room_kw = max(room_kw, sum(wanted_kw.values()))
-    for car in situation.cars:
+    for car in snapshot.cars:
         if car.departure < next_step and wanted_kw[car.id] > NOTHING_KW:
             wanted_kw[car.id] = car.max_kw
-    now_kw = whole_minimums(situation, wanted_kw, room_kw)
+    now_kw = whole_minimums(snapshot, wanted_kw, room_kw)
     return {
-        name: Track(
-            np.append(now_kw[name], track.power_kw[1:]),
+        name: Schedule(
+            np.append(now_kw[name], schedule.power_kw[1:]),
             "its turn in the schedule" if now_kw[name] else "waiting for its turn in the schedule",
-            track.shortfall_kwh,
+            schedule.shortfall_kwh,
         )
-        for name, track in tracks.items()
+        for name, schedule in schedules.items()
     }

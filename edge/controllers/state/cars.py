@@ -1,12 +1,12 @@
-"""Learns what each plugged-in car really takes, and tells its bay."""
+"""Learns what each plugged-in car really takes, and tells its loadpoint."""
 
 from collections import defaultdict
 
 from edge.common.tails import Template
 from edge.controllers.limiting.waking import Waker
-from edge.controllers.state.loadpoint import Bay
+from edge.controllers.state.loadpoint import Loadpoint
 from edge.controllers.state.stays import Stay, Uptake
-from edge.learners.tails.detector import TailWatch
+from edge.learners.tails.detector import TailDetector
 from edge.learners.tails.library import TailLibrary, Vehicle, delay_seconds
 from edge.messages import ChargerReading
 from edge.site.model import FEW_CHARGERS, Site
@@ -21,7 +21,7 @@ _TRIAL_SECONDS = 4 * MINUTE
 class Cars:
     def __init__(self, site: Site) -> None:
         self.library = TailLibrary()
-        self.watches: dict[str, TailWatch] = {}
+        self.watches: dict[str, TailDetector] = {}
         self.wakers: dict[str, Waker] = defaultdict(Waker)
         self._is_used = site.strategy.tail_aware
         # At a home, a car that gives no name is most likely the same as the last.
@@ -34,29 +34,33 @@ class Cars:
             self.library.tail_share = 1.0
         self.library.templates = {t.name: t for t in templates} | self.library.templates
 
-    def observe(self, bay: Bay, reading: ChargerReading, offered: float | None, now: Now) -> bool:
+    def observe(
+        self, loadpoint: Loadpoint, reading: ChargerReading, offered: float | None, now: Now
+    ) -> bool:
         """True if the car's phase or ceiling has changed enough to act on."""
-        if bay.stay is None:
+        if loadpoint.stay is None:
             return False
-        name, before = bay.charger.id, bay.uptake
+        name, before = loadpoint.charger.id, loadpoint.uptake
         if (watch := self.watches.get(name)) is None:
-            watch = self.watches[name] = TailWatch()
-            bay.stay.is_on_trial = bay.charger.try_new_cars and not self._is_known(bay, bay.stay)
-        amps = max(reading.amps, default=0) or reading.power_kw / bay.kw_per_amp
+            watch = self.watches[name] = TailDetector()
+            loadpoint.stay.is_on_trial = loadpoint.charger.try_new_cars and not self._is_known(
+                loadpoint, loadpoint.stay
+            )
+        amps = max(reading.amps, default=0) or reading.power_kw / loadpoint.kw_per_amp
         watch.learn_one(now.mono, amps, amps if offered is None else offered)
-        if bay.stay.is_on_trial and (
-            watch.full_amps or now.utc - bay.stay.arrival > _TRIAL_SECONDS
+        if loadpoint.stay.is_on_trial and (
+            watch.full_amps or now.utc - loadpoint.stay.arrival > _TRIAL_SECONDS
         ):
-            bay.stay.is_on_trial = False
-            bay.revision += 1
-        facts = watch.phase, watch.ceiling_amps and round(watch.ceiling_amps), bay.revision
+            loadpoint.stay.is_on_trial = False
+            loadpoint.revision += 1
+        facts = watch.phase, watch.ceiling_amps and round(watch.ceiling_amps), loadpoint.revision
         when, known = self._thought.get(name, (0, None))
         if self._is_used and (facts != known or now.mono - when >= _RETHINK_SECONDS):
             self._thought[name] = now.mono, facts
-            bay.uptake = self._uptake(bay, bay.stay, watch)
+            loadpoint.uptake = self._uptake(loadpoint, loadpoint.stay, watch)
         return (before.ceiling_amps is None, before.is_done) != (
-            bay.uptake.ceiling_amps is None,
-            bay.uptake.is_done,
+            loadpoint.uptake.ceiling_amps is None,
+            loadpoint.uptake.is_done,
         )
 
     def is_satisfied(self, stay: Stay) -> bool:
@@ -65,29 +69,35 @@ class Cars:
         was_met = wanted is not None and stay.delivered_kwh >= wanted - 0.05
         return was_met or (watch is not None and watch.phase == "done")
 
-    def finish(self, bay: Bay, stay: Stay) -> None:
+    def finish(self, loadpoint: Loadpoint, stay: Stay) -> None:
         if watch := self.watches.get(stay.charger):
             self.library.learn(stay.vehicle or stay.charger, watch, self.is_satisfied(stay))
             del self.watches[stay.charger]
         self.wakers.pop(stay.charger, None)
-        bay.uptake = Uptake()
+        loadpoint.uptake = Uptake()
 
-    def left(self, bay: Bay) -> tuple[float, float] | None:
+    def left(self, loadpoint: Loadpoint) -> tuple[float, float] | None:
         """The kWh and the seconds to go, if it is offered all that it takes."""
-        watch, stay, remaining = self.watches.get(bay.charger.id), bay.stay, bay.remaining_kwh()
+        watch, stay, remaining = (
+            self.watches.get(loadpoint.charger.id),
+            loadpoint.stay,
+            loadpoint.remaining_kwh(),
+        )
         if watch and watch.phase == "done":
             return 0, 0
         if watch and stay and watch.phase == "tail":
             amp_hours, seconds = self.library.remainder(watch.tail, self._expected(stay))
-            kwh = amp_hours * bay.kw_per_amp
+            kwh = amp_hours * loadpoint.kw_per_amp
             if remaining is None or kwh <= remaining:
                 return kwh, seconds
-        return None if remaining is None else (remaining, bay.seconds_needed())
+        return None if remaining is None else (remaining, loadpoint.seconds_needed())
 
-    def _is_known(self, bay: Bay, stay: Stay) -> bool:
+    def _is_known(self, loadpoint: Loadpoint, stay: Stay) -> bool:
         has_name = self._has_name(stay)
         has_phases = (
-            bay.charger.phases == 1 or bay.charger.car_phases or bay.record.phases_of_last_cars
+            loadpoint.charger.phases == 1
+            or loadpoint.charger.car_phases
+            or loadpoint.record.phases_of_last_cars
         )
         return bool(
             has_name and has_phases and (stay.vehicle or stay.charger) in self.library.vehicles
@@ -100,7 +110,7 @@ class Cars:
         """Its own, or at a private site its charger's."""
         return stay.vehicle is not None or self._is_private
 
-    def _most_amps(self, bay: Bay, stay: Stay, watch: TailWatch) -> float | None:
+    def _most_amps(self, loadpoint: Loadpoint, stay: Stay, watch: TailDetector) -> float | None:
         """What the car takes of a full offer: as seen, or until then as in its last stay."""
         most_amps = watch.ceiling_amps if watch.phase == "tail" else watch.own_limit_amps
         share = watch.pilot_share
@@ -108,15 +118,15 @@ class Cars:
             known = self.library.vehicles.get(stay.vehicle or stay.charger, Vehicle())
             most_amps, share = known.most_amps, known.pilot_share
         if most_amps is None and share and share < _WHOLE_SHARE:
-            return share * bay.charger.max_amps
+            return share * loadpoint.charger.max_amps
         return most_amps
 
-    def _uptake(self, bay: Bay, stay: Stay, watch: TailWatch) -> Uptake:
+    def _uptake(self, loadpoint: Loadpoint, stay: Stay, watch: TailDetector) -> Uptake:
         if watch.phase == "done":
             return Uptake(ceiling_amps=watch.ceiling_amps, is_done=True)
-        most_amps = self._most_amps(bay, stay, watch)
-        amps = min(most_amps or bay.charger.max_amps, bay.charger.max_amps)
-        amp_hours, delay = bay.planned_kwh() / bay.kw_per_amp, 0.0
+        most_amps = self._most_amps(loadpoint, stay, watch)
+        amps = min(most_amps or loadpoint.charger.max_amps, loadpoint.charger.max_amps)
+        amp_hours, delay = loadpoint.planned_kwh() / loadpoint.kw_per_amp, 0.0
         if watch.phase == "tail":
             left = self.library.remainder(watch.tail, self._expected(stay))
             # It slows further; at worst, as if the whole request were in this tail.

@@ -3,7 +3,7 @@
 from datetime import tzinfo
 
 from edge.controllers.limiting.device import DRAWING_AMPS
-from edge.controllers.state.stays import MET_KWH, BayRecord, Guess, Stay, Uptake, Wishes
+from edge.controllers.state.stays import MET_KWH, Guess, LoadpointRecord, Stay, StayRequest, Uptake
 from edge.controllers.state.vehicles import Vehicles
 from edge.errors import Refusal, suggest
 from edge.messages import FARTHEST_DEPARTURE_SECONDS, CarReading, ChargerReading, Request
@@ -23,12 +23,12 @@ _VOLTS_BAND = 0.01
 ASSUMED_SOC = 0.25
 
 
-class Bay:
+class Loadpoint:
     """One charger's side of things: the present stay, and wishes that wait for the next."""
 
     def __init__(self, charger: Charger, zone: tzinfo, vehicles: Vehicles) -> None:
         self.charger = charger
-        self.record = BayRecord()
+        self.record = LoadpointRecord()
         self.uptake = Uptake()
         self.guess: Guess | None = None
         self.finished: list[Stay] = []
@@ -146,7 +146,7 @@ class Bay:
             self.stay.amend(request)
             self._identify(self.stay, now)
         else:
-            self.record.waiting = self.waiting(now) or Wishes(self.charger.mode)
+            self.record.waiting = self.waiting(now) or StayRequest(self.charger.mode)
             self.record.waiting.merge(request)
         self.revision += 1
 
@@ -228,13 +228,13 @@ class Bay:
             and stay.last_seen < departure < now.utc - 2 * HOUR
         )
 
-    def waiting(self, now: Now) -> Wishes | None:
+    def waiting(self, now: Now) -> StayRequest | None:
         """What has been asked for the next car. It lapses with its departure."""
         waiting = self.record.waiting
         return None if waiting and (waiting.departure or now.utc + 1) <= now.utc else waiting
 
     def _begin(self, reading: ChargerReading, now: Now) -> None:
-        wishes = self.waiting(now) or Wishes(self.charger.mode)
+        wishes = self.waiting(now) or StayRequest(self.charger.mode)
         phases = tuple(range(self.charger.phases))
         self.record.stay = Stay(self.charger.id, now.utc, now.utc, wishes, phases)
         self.record.stay.counter_kwh = reading.energy_kwh

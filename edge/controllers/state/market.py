@@ -7,7 +7,7 @@ import numpy as np
 from edge.common.series import Series, resampled
 from edge.controllers.state.stays import Stay
 from edge.learners.adjuster import SITE_MEMORY, RtpAdjuster, SiteAdjuster
-from edge.learners.forecaster import Outlook
+from edge.learners.forecaster import Forecast
 from edge.learners.price import PriceForecaster
 from edge.messages import Emissions, Price, Verdict
 from edge.site.model import Site
@@ -50,10 +50,10 @@ class MarketWatch:
         slots = Steps.covering(steps.start, steps.end, self.emissions.seconds)
         return resampled(self.emissions.predict(slots).mean, slots, steps)
 
-    def as_billed(self, steps: Steps) -> Outlook:
+    def as_billed(self, steps: Steps) -> Forecast:
         return _as_billed(self._site.tariff.market, self.forecaster, steps)
 
-    def exports_as_billed(self, steps: Steps) -> Outlook:
+    def exports_as_billed(self, steps: Steps) -> Forecast:
         return _as_billed(self._site.tariff.export_market, self.export_forecaster, steps)
 
     def observe_export(self, price: Price) -> bool:
@@ -118,13 +118,13 @@ class MarketWatch:
         return price.per_kwh if utc < end + max(self.delay, 0) + 5 * MINUTE else None
 
 
-def _as_billed(market: Market | None, forecaster: PriceForecaster, steps: Steps) -> Outlook:
+def _as_billed(market: Market | None, forecaster: PriceForecaster, steps: Steps) -> Forecast:
     """Under hourly billing, the prices already seen in an hour are part of its forecast."""
     if market is None:
         zeros = np.zeros(steps.count)
-        return Outlook(zeros, zeros, zeros)
+        return Forecast(zeros, zeros, zeros)
     seconds = HOUR if market.billed == "hourly_mean" else max(steps.seconds, forecaster.seconds)
     billed = Steps.covering(steps.start, steps.end, seconds)
     slots = Steps.covering(billed.start, billed.end, forecaster.seconds)
-    outlook = np.array(forecaster.predict(slots))
-    return Outlook(*resampled(resampled(outlook, slots, billed), billed, steps))
+    forecast = np.array(forecaster.predict(slots))
+    return Forecast(*resampled(resampled(forecast, slots, billed), billed, steps))

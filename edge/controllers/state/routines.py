@@ -3,7 +3,7 @@
 from math import inf
 
 from edge.controllers.plan import PastStay
-from edge.controllers.state.loadpoint import Bay
+from edge.controllers.state.loadpoint import Loadpoint
 from edge.controllers.state.stays import Guess, Stay
 from edge.learners.habits import Arrival, Habits, Spread
 from edge.site.model import Site
@@ -29,20 +29,20 @@ class LearnedRoutines:
         self._spreads: dict[str, tuple[Arrival, Spread | None]] = {}
         self._facts: dict[str, object] = {}
 
-    def update(self, bay: Bay, utc: float) -> bool:
+    def update(self, loadpoint: Loadpoint, utc: float) -> bool:
         """True if a guess has come or gone."""
-        stay, name, had_guess = bay.stay, bay.charger.id, bay.guess is not None
-        if not (stay and bay.has_learned_routine and self._is_planned) or stay.awaits_routine:
-            bay.guess = None
+        stay, name, had_guess = loadpoint.stay, loadpoint.charger.id, loadpoint.guess is not None
+        if not (stay and loadpoint.has_learned_routine and self._is_planned) or stay.awaits_routine:
+            loadpoint.guess = None
             return had_guess
         progress = utc // _RETHINK_SECONDS, stay.delivered_kwh // _RETHINK_KWH
-        facts = bay.revision, stay.vehicle, stay.soc, bay.remaining_kwh() == 0, progress
+        facts = loadpoint.revision, stay.vehicle, stay.soc, loadpoint.remaining_kwh() == 0, progress
         if facts != self._facts.get(name):
             self._facts[name] = facts
             is_free = stay.wishes.mode == "smart" and not stay.wishes.product
             spread = self._spread(stay) if is_free else None
-            bay.guess = spread and self._guess(bay, stay, spread, utc)
-        return had_guess != (bay.guess is not None)
+            loadpoint.guess = spread and self._guess(loadpoint, stay, spread, utc)
+        return had_guess != (loadpoint.guess is not None)
 
     def finish(self, stay: Stay, is_full: bool) -> None:
         if self.is_used and not stay.awaits_routine:
@@ -59,8 +59,8 @@ class LearnedRoutines:
             self._spreads[stay.charger] = arrival, self.habits.predict_one(arrival)
         return self._spreads[stay.charger][1]
 
-    def _guess(self, bay: Bay, stay: Stay, before: Spread, utc: float) -> Guess | None:
-        asked_kwh, stated = bay.remaining_kwh(), stay.wishes.departure
+    def _guess(self, loadpoint: Loadpoint, stay: Stay, before: Spread, utc: float) -> Guess | None:
+        asked_kwh, stated = loadpoint.remaining_kwh(), stay.wishes.departure
         if asked_kwh == 0 and not (stay.wishes.energy_kwh and self.habits.are_amounts_rough()):
             return None
         if stay.wishes.target_soc is not None and asked_kwh:
@@ -68,17 +68,17 @@ class LearnedRoutines:
             before = before._replace(kwh=before.kwh * 0 + stay.delivered_kwh + asked_kwh)
         spread = before.given(utc, stay.delivered_kwh)
         is_promised = stated is not None and asked_kwh != 0
-        owed_kwh = bay.planned_kwh() if is_promised else asked_kwh
+        owed_kwh = loadpoint.planned_kwh() if is_promised else asked_kwh
         kwh = owed_kwh or max(spread.mean_kwh, _LEAST_KWH)
         if self._shares_a_peak:
             # A raised peak is paid for all month, and most cars take far less than was stated.
             kwh = min(max(spread.energy(_SURE_SHARE), _LEAST_KWH), kwh)
         if stated is not None and is_promised:
             # The time for the rest is kept free, in case this car does take it.
-            deadline = stated - max((owed_kwh or 0) - kwh, 0) / bay.max_kw * HOUR
+            deadline = stated - max((owed_kwh or 0) - kwh, 0) / loadpoint.max_kw * HOUR
         else:
             deadline = min(spread.departure(_PLANNED_SHARE), utc + _FARTHEST)
-        deadline = max(deadline, utc + kwh / bay.max_kw * HOUR)
+        deadline = max(deadline, utc + kwh / loadpoint.max_kw * HOUR)
         return Guess(spread, kwh, deadline, is_promised)
 
 

@@ -15,7 +15,7 @@ from edge.controllers.state.demand import DemandMeter
 from edge.controllers.state.events import Events
 from edge.controllers.state.intake import Intake
 from edge.controllers.state.learning import Learning
-from edge.controllers.state.loadpoint import Bay
+from edge.controllers.state.loadpoint import Loadpoint
 from edge.controllers.state.market import MarketWatch
 from edge.controllers.state.routines import LearnedRoutines, arrival_of, due
 from edge.controllers.state.settings import Settings
@@ -50,8 +50,8 @@ class SiteState:
         self.not_before = not_before
         self.settings = Settings()
         self.vehicles = Vehicles(site, self.settings)
-        self.bays = {
-            charger.id: Bay(charger, site.zone, self.vehicles) for charger in site.chargers
+        self.loadpoints = {
+            charger.id: Loadpoint(charger, site.zone, self.vehicles) for charger in site.chargers
         }
         self.cars = Cars(site)
         self.routines = LearnedRoutines(site)
@@ -70,7 +70,7 @@ class SiteState:
         # Stays that have ended, for whoever stores them to take.
         self.finished: list[Stay] = []
         self.has_news = self.has_command = False
-        # Bays whose driver has just acted, and so need not wait out a dwell time.
+        # Loadpoints whose driver has just acted, and so need not wait out a dwell time.
         self.prompted: set[str] = set()
 
     def knows_date(self, now: Now) -> bool:
@@ -85,7 +85,7 @@ class SiteState:
             raise Refusal("out of date", "the gateway's clock is not set")
         match message:
             case ChargerReading():
-                return self._observe_charger(self.bays[topic.id], message, now, taken)
+                return self._observe_charger(self.loadpoints[topic.id], message, now, taken)
             case MeterReading() if topic.kind in (topics.GRID, topics.CIRCUIT):
                 self.limiter.headroom.measure(topic.id, message, self._sources(now), taken)
                 if topic.kind == topics.GRID:
@@ -95,7 +95,7 @@ class SiteState:
                     self._meter_the_month(message.power_kw, now)
                 return True
             case CarReading():
-                self.has_news |= self.bays[topic.id].observe_car(message, now)
+                self.has_news |= self.loadpoints[topic.id].observe_car(message, now)
             case BatteryReading():
                 self.has_news |= self.limiter.devices[topic.id].is_silent(now.mono)
                 self.batteries.observe(topic.id, message, taken)
@@ -111,12 +111,12 @@ class SiteState:
             case Emissions():
                 self.market.observe_emissions(message)
             case Request():
-                if stay := self.bays[topic.id].stay:
+                if stay := self.loadpoints[topic.id].stay:
                     self.ledger.count(stay)  # At the quote that the request may end.
                 mode = stay and stay.wishes.mode
-                self.bays[topic.id].request(message, now)
-                self._collect_ended(self.bays[topic.id])
-                self.routines.update(self.bays[topic.id], now.utc)
+                self.loadpoints[topic.id].request(message, now)
+                self._collect_ended(self.loadpoints[topic.id])
+                self.routines.update(self.loadpoints[topic.id], now.utc)
                 self.prompted.add(topic.id)
                 if stay and stay.wishes.mode != mode:
                     self.limiter.starts[topic.id].forgive()
@@ -138,15 +138,18 @@ class SiteState:
         self, owner: Charger | Vehicle, trips: tuple[Trip, ...] | None, now: Now
     ) -> None:
         """None goes back to the site file's. It applies at once to a car that is plugged in."""
-        before = {name: bay.routine_of(bay.stay) for name, bay in self.bays.items()}
+        before = {
+            name: loadpoint.routine_of(loadpoint.stay)
+            for name, loadpoint in self.loadpoints.items()
+        }
         routines = self.settings.routines_of(owner)
         routines.pop(owner.name, None)
         if trips is not None:
             routines[owner.name] = trips
-        for name, bay in self.bays.items():
-            if bay.routine_of(bay.stay) != before[name]:
-                bay.follow_routine(now)
-                self.routines.update(bay, now.utc)
+        for name, loadpoint in self.loadpoints.items():
+            if loadpoint.routine_of(loadpoint.stay) != before[name]:
+                loadpoint.follow_routine(now)
+                self.routines.update(loadpoint, now.utc)
                 self.prompted.add(name)
         self.has_news = self.has_command = True
 
@@ -161,21 +164,21 @@ class SiteState:
 
     def as_past(self, stay: Stay) -> PastStay:
         """So far, and with the most that the car was seen to take of a full offer."""
-        charger, watch = self.bays[stay.charger].charger, self.cars.watches.get(stay.charger)
+        charger, watch = self.loadpoints[stay.charger].charger, self.cars.watches.get(stay.charger)
         amps = charger.max_amps
         if watch:
             amps = min(watch.own_limit_amps or amps * (watch.pilot_share or 1), amps)
-        max_kw = amps * self.bays[stay.charger].volts * len(stay.phases) / 1000
+        max_kw = amps * self.loadpoints[stay.charger].volts * len(stay.phases) / 1000
         past = PastStay(stay.arrival, stay.last_seen, stay.delivered_kwh, max_kw, charger.id)
-        is_learned = self.bays[stay.charger].routine_of(stay) == "learned"
+        is_learned = self.loadpoints[stay.charger].routine_of(stay) == "learned"
         return past._replace(due=due(arrival_of(stay), past)) if is_learned else past
 
     def recall(self, arrival: Arrival, departure: float, kwh: float) -> None:
         """Learn from a stay in a record, as if it had just ended."""
-        bay = self.bays[arrival.charger]
-        past = PastStay(arrival.time, departure, kwh, bay.charger.max_kw, arrival.charger)
+        loadpoint = self.loadpoints[arrival.charger]
+        past = PastStay(arrival.time, departure, kwh, loadpoint.charger.max_kw, arrival.charger)
         vehicle = self.vehicles.by_name.get(arrival.vehicle or "")
-        is_learned = self.vehicles.routine(bay.charger, vehicle) == "learned"
+        is_learned = self.vehicles.routine(loadpoint.charger, vehicle) == "learned"
         self.past_stays.append(past._replace(due=due(arrival, past)) if is_learned else past)
         if self.routines.is_used:
             self.routines.habits.learn_one(arrival, departure, kwh)
@@ -186,11 +189,11 @@ class SiteState:
 
     def end_stays(self, now: Now) -> None:
         """Those whose plug has stayed out, though their chargers may not report for a while."""
-        for name, bay in self.bays.items():
-            if bay.stay and bay.stay.unplugged is not None:
-                bay.end_if_gone(now)
-                if bay.finished:
-                    self._collect_ended(bay)
+        for name, loadpoint in self.loadpoints.items():
+            if loadpoint.stay and loadpoint.stay.unplugged is not None:
+                loadpoint.end_if_gone(now)
+                if loadpoint.finished:
+                    self._collect_ended(loadpoint)
                     self.market.follow(name, False, now.utc)
 
     def _meter_the_month(self, grid_kw: float, now: Now) -> None:
@@ -208,23 +211,25 @@ class SiteState:
         is_known = "solar" in self.learning.signals and not isnan(solar_kw)
         return Sources(solar_kw if is_known else inf, is_working)
 
-    def _observe_charger(self, bay: Bay, reading: ChargerReading, now: Now, taken: float) -> bool:
-        name, revision, before = bay.charger.id, bay.revision, bay.stay
-        max_kw = bay.max_kw
+    def _observe_charger(
+        self, loadpoint: Loadpoint, reading: ChargerReading, now: Now, taken: float
+    ) -> bool:
+        name, revision, before = loadpoint.charger.id, loadpoint.revision, loadpoint.stay
+        max_kw = loadpoint.max_kw
         was_silent = self.limiter.devices[name].is_silent(now.mono)
-        bay.observe(reading, now, self.knows_date(now))
-        stay = bay.stay
-        phases = stay.phases if stay else range(bay.charger.phases)
-        if bay.is_on_one_phase and max(reading.amps[1:], default=0) < DRAWING_AMPS:
+        loadpoint.observe(reading, now, self.knows_date(now))
+        stay = loadpoint.stay
+        phases = stay.phases if stay else range(loadpoint.charger.phases)
+        if loadpoint.is_on_one_phase and max(reading.amps[1:], default=0) < DRAWING_AMPS:
             phases = (0,)
-        self.limiter.hear_charger(bay.charger, reading, phases, bay.volts, taken)
-        if bay.finished:
-            self._collect_ended(bay)
-        has_changed = self.cars.observe(bay, reading, self.limiter.devices[name].level, now)
-        bay.revision += self.routines.update(bay, now.utc)
-        if bay.revision == revision:
+        self.limiter.hear_charger(loadpoint.charger, reading, phases, loadpoint.volts, taken)
+        if loadpoint.finished:
+            self._collect_ended(loadpoint)
+        has_changed = self.cars.observe(loadpoint, reading, self.limiter.devices[name].level, now)
+        loadpoint.revision += self.routines.update(loadpoint, now.utc)
+        if loadpoint.revision == revision:
             # A car has shown that it is quicker or slower than the plan took it to be.
-            self.has_news |= not 0.8 < bay.max_kw / max_kw < 1.25
+            self.has_news |= not 0.8 < loadpoint.max_kw / max_kw < 1.25
             return was_silent or has_changed
         if stay is not before:
             self.market.follow(name, stay is not None, now.utc)
@@ -233,13 +238,13 @@ class SiteState:
         self.has_news = True
         return True
 
-    def _collect_ended(self, bay: Bay) -> None:
-        for stay in bay.finished:
+    def _collect_ended(self, loadpoint: Loadpoint) -> None:
+        for stay in loadpoint.finished:
             if stay.delivered_kwh > 0 and not stay.awaits_routine:
                 self.past_stays.append(self.as_past(stay))
             is_full = self.cars.is_satisfied(stay) or stay.has_reached_target
             self.routines.finish(stay, is_full)
-            self.cars.finish(bay, stay)
+            self.cars.finish(loadpoint, stay)
             self.ledger.count(stay)
-        self.finished = [*self.finished[-1000:], *bay.finished]
-        bay.finished.clear()
+        self.finished = [*self.finished[-1000:], *loadpoint.finished]
+        loadpoint.finished.clear()

@@ -11,7 +11,7 @@ from edge.site.devices import Trip
 MET_KWH = 1e-3
 
 
-class Wishes(Struct):
+class StayRequest(Struct):
     """A driver's requests, merged."""
 
     mode: Mode = "smart"
@@ -54,7 +54,7 @@ class Stay(Struct):
     charger: str
     arrival: float
     last_seen: float
-    wishes: Wishes
+    wishes: StayRequest
     # The charger's own phases, 0 to 2, that this car draws on.
     phases: tuple[int, ...]
     vehicle: str | None = None
@@ -121,11 +121,11 @@ class Guess(NamedTuple):
     is_promised: bool
 
 
-class BayRecord(Struct):
-    """What a bay keeps across a restart."""
+class LoadpointRecord(Struct):
+    """What a loadpoint keeps across a restart."""
 
     stay: Stay | None = None
-    waiting: Wishes | None = None
+    waiting: StayRequest | None = None
     last_request: Request | None = None
     last_request_taken: float = 0
     phases_of_last_cars: list[int] = []

@@ -6,7 +6,7 @@ all goes to plan that changes nothing; after a dropped interval it makes the ene
 
 import numpy as np
 
-from edge.controllers.plan import Car, Plan, Situation
+from edge.controllers.plan import Car, Plan, Snapshot
 from edge.controllers.strategies.rules import fill_cheapest
 from edge.learners.ccms import forecast_day
 from edge.site.model import Site
@@ -20,12 +20,12 @@ class Ccms:
         self._rates = Rates(site)
         self._forecasts: dict[int, tuple[float, Floats | None]] = {}
 
-    def plan(self, situation: Situation) -> Plan:
+    def plan(self, snapshot: Snapshot) -> Plan:
         def prices_for(car: Car) -> Floats:
-            market = self._market_forecast(car, situation)
-            return self.adjusted(self._rates.import_prices(situation.steps, market), car)
+            market = self._market_forecast(car, snapshot)
+            return self.adjusted(self._rates.import_prices(snapshot.steps, market), car)
 
-        return Plan(situation.steps, fill_cheapest(situation, prices_for, self.reason))
+        return Plan(snapshot.steps, fill_cheapest(snapshot, prices_for, self.reason))
 
     def adjusted(self, prices: Floats, car: Car) -> Floats:
         return prices
@@ -33,13 +33,13 @@ class Ccms:
     def reason(self, car: Car, is_charging: bool) -> str:
         return "one of the cheapest intervals" if is_charging else "waiting for a cheaper interval"
 
-    def _market_forecast(self, car: Car, situation: Situation) -> Floats:
-        steps = situation.steps
+    def _market_forecast(self, car: Car, snapshot: Snapshot) -> Floats:
+        steps = snapshot.steps
         if self._site.tariff.market is None:
             return np.zeros(steps.count)
         start = int(car.arrival // steps.seconds) * steps.seconds
-        day = self._day_from(start, situation)
-        published = situation.prices.over(steps)
+        day = self._day_from(start, snapshot)
+        published = snapshot.prices.over(steps)
         if day is None:
             # With nothing to go on, all unknown prices are alike, and the car charges early.
             known = published[~np.isnan(published)]
@@ -47,20 +47,20 @@ class Ccms:
         else:
             since_arrival = (steps.start - start) // steps.seconds
             forecast = day.take(np.arange(steps.count) + since_arrival, mode="wrap")
-        if situation.prices.end <= steps.start + max(steps.seconds, situation.prices.slot_seconds):
+        if snapshot.prices.end <= steps.start + max(steps.seconds, snapshot.prices.slot_seconds):
             return forecast
         return np.where(np.isnan(published), forecast, published)
 
-    def _day_from(self, start: int, situation: Situation) -> Floats | None:
+    def _day_from(self, start: int, snapshot: Snapshot) -> Floats | None:
         """Kept for the stay, unless the history was still being back-filled when it was made."""
         made_with, day = self._forecasts.get(start, (0, None))
-        known_until = min(situation.prices.end, start - HOUR)
+        known_until = min(snapshot.prices.end, start - HOUR)
         if day is None or made_with < known_until:
-            model, seconds = self._site.strategy.ccms_model, situation.steps.seconds
-            day = forecast_day(model, situation.prices, start, seconds, self._site.zone)
+            model, seconds = self._site.strategy.ccms_model, snapshot.steps.seconds
+            day = forecast_day(model, snapshot.prices, start, seconds, self._site.zone)
             # Rounding keeps the noise of the arithmetic from breaking ties.
             day = None if day is None else day.round(9)
-            oldest = min(car.arrival for car in situation.cars) - seconds
+            oldest = min(car.arrival for car in snapshot.cars) - seconds
             self._forecasts = {s: made for s, made in self._forecasts.items() if s > oldest}
             self._forecasts[start] = known_until, day
         return day

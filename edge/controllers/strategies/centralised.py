@@ -11,7 +11,7 @@ import numpy as np
 from edge.controllers.optimisation.equations import SiteEquations
 from edge.controllers.optimisation.minimums import in_whole_minimums
 from edge.controllers.optimisation.programme import SOLVER_SECONDS, Solver
-from edge.controllers.plan import Car, Plan, Situation, Track
+from edge.controllers.plan import Car, Plan, Schedule, Snapshot
 from edge.controllers.strategies.microgrid.peak_shaver import shave_peaks
 from edge.controllers.strategies.microgrid.thresholds import Thresholds
 from edge.controllers.strategies.planner.costs import costs_of, export_prices
@@ -31,17 +31,17 @@ class _Schedule:
     steps: Steps
     events: tuple[Event, ...]
     cars: dict[str, Car]
-    tracks: dict[str, Track]
+    tracks: dict[str, Schedule]
     # What the cars may take together in each step at no further cost in demand charges.
     room_kw: Floats
 
-    def track(self, car: Car, situation: Situation) -> Track | None:
+    def track(self, car: Car, snapshot: Snapshot) -> Schedule | None:
         """What is left of a car's track, if it still fits."""
-        known, first = self.cars.get(car.id), self.steps.index(situation.now)
+        known, first = self.cars.get(car.id), self.steps.index(snapshot.now)
         if not known or first < 0 or (known.departure, known.mode) != (car.departure, car.mode):
             return None
         track = self.tracks[car.id]
-        hours = self.steps.hours_left(situation.now)[: len(track.power_kw)]
+        hours = self.steps.hours_left(snapshot.now)[: len(track.power_kw)]
         to_come_kwh = track.power_kw @ hours + track.shortfall_kwh
         if first >= len(hours) or not -_BEHIND_KWH < to_come_kwh - car.remaining_kwh < _AHEAD_KWH:
             return None
@@ -55,34 +55,34 @@ class Centralised:
         self._solver = Solver(SOLVER_SECONDS)
         self._schedule: _Schedule | None = None
 
-    def plan(self, situation: Situation) -> Plan:
-        cars = self._tracks(situation) if situation.cars else {}
-        return self._thresholds.plan(situation, cars, shave_peaks)
+    def plan(self, snapshot: Snapshot) -> Plan:
+        cars = self._tracks(snapshot) if snapshot.cars else {}
+        return self._thresholds.plan(snapshot, cars, shave_peaks)
 
-    def _tracks(self, situation: Situation) -> dict[str, Track]:
+    def _tracks(self, snapshot: Snapshot) -> dict[str, Schedule]:
         schedule, tracks = self._schedule, {}
-        if schedule and schedule.events == situation.events:
-            tracks = {c.id: t for c in situation.cars if (t := schedule.track(c, situation))}
-        if schedule is None or len(tracks) < len(situation.cars):
-            schedule = self._schedule = self._solve(situation)
+        if schedule and schedule.events == snapshot.events:
+            tracks = {c.id: t for c in snapshot.cars if (t := schedule.track(c, snapshot))}
+        if schedule is None or len(tracks) < len(snapshot.cars):
+            schedule = self._schedule = self._solve(snapshot)
             tracks = schedule.tracks
-        room_kw = schedule.room_kw[schedule.steps.index(situation.now)]
-        return in_whole_minimums(situation, tracks, room_kw)
+        room_kw = schedule.room_kw[schedule.steps.index(snapshot.now)]
+        return in_whole_minimums(snapshot, tracks, room_kw)
 
-    def _solve(self, situation: Situation) -> _Schedule:
-        steps, costs = situation.steps, costs_of(self._site, self._rates, situation)
-        hours = steps.hours_left(situation.now)
-        base_kw = situation.base_kw
+    def _solve(self, snapshot: Snapshot) -> _Schedule:
+        steps, costs = snapshot.steps, costs_of(self._site, self._rates, snapshot)
+        hours = steps.hours_left(snapshot.now)
+        base_kw = snapshot.base_kw
         model = SiteEquations(hours, base_kw, steps.start // steps.seconds)
         limit_kw = np.maximum(costs.limit_kw, base_kw)
         bought = model.supply("bought", costs.bought, limit_kw)
-        earned = export_prices(self._rates, situation)
+        earned = export_prices(self._rates, snapshot)
         earned = earned * (1 - self._site.strategy.emission_weight)
         model.outlet("sold", np.minimum(earned, costs.bought), (-base_kw).clip(0))
 
         peaks, per_kw = [], 0.0
         for window in demand_windows(self._rates, steps) if costs.demand else ():
-            paid_kw = situation.peaks.paid_kw(window.charge, window.month)
+            paid_kw = snapshot.peaks.paid_kw(window.charge, window.month)
             price = costs.demand * window.per_kw
             peaks.append(
                 (window, paid_kw, model.peak(window, [bought], (0, price), (paid_kw, inf)))
@@ -91,8 +91,8 @@ class Centralised:
         penalty = 4 * (abs(costs.bought).max() + costs.scale + per_kw / steps.hours)
         waited = np.cumsum(hours) - hours
         cars = {}
-        for car in situation.cars:
-            there = steps.hours_between(situation.now, car.departure) / hours
+        for car in snapshot.cars:
+            there = steps.hours_between(snapshot.now, car.departure) / hours
             most_kw = car.max_kw * there[there > 0]
             delay = _IMPATIENCE * costs.scale * waited
             if car.mode == "now":
@@ -100,10 +100,10 @@ class Centralised:
             cars[car.id] = model.car(
                 car.id, 0, most_kw, car.remaining_kwh, penalty, delay[: len(most_kw)]
             )
-        for limit, room in situation.rooms.items():
+        for limit, room in snapshot.rooms.items():
             if not limit.is_power:
                 amps = model.constraints(limit, steps.count, high=max(room, 0))
-                for car in (car for car in situation.cars if car.id in limit.members):
+                for car in (car for car in snapshot.cars if car.id in limit.members):
                     model.add(amps[cars[car.id].steps], cars[car.id].power, limit.of(car.per_kw))
 
         solution = self._solver.solve(model)
@@ -111,8 +111,8 @@ class Centralised:
             within = window.intervals.ravel()
             limit_kw[within] = np.minimum(limit_kw[within], max(paid_kw, solution[peak][0]))
         tracks = {
-            name: Track(solution[car.power], "", float(solution[car.shortfall][0]))
+            name: Schedule(solution[car.power], "", float(solution[car.shortfall][0]))
             for name, car in cars.items()
         }
-        known = {car.id: car for car in situation.cars}
-        return _Schedule(steps, situation.events, known, tracks, limit_kw - base_kw)
+        known = {car.id: car for car in snapshot.cars}
+        return _Schedule(steps, snapshot.events, known, tracks, limit_kw - base_kw)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.controllers.plan import Car, Plan, Situation, Track, Window
+from edge.controllers.plan import Car, Plan, Schedule, Snapshot, Window
 from edge.controllers.state.stays import MET_KWH
 from edge.site.model import Site
 from edge.timeline import Floats
@@ -25,14 +25,14 @@ def cheapest_steps(prices: Floats, kwh_per_step: Floats, needed_kwh: float) -> F
 
 
 def fill_cheapest(
-    situation: Situation, prices_for: Callable[[Car], Floats], reason: Callable[[Car, bool], str]
-) -> dict[str, Track]:
+    snapshot: Snapshot, prices_for: Callable[[Car], Floats], reason: Callable[[Car, bool], str]
+) -> dict[str, Schedule]:
     """The most urgent car chooses first, and the others get what the import limit leaves."""
-    steps = situation.steps
-    room_kw = np.full(steps.count, max(situation.room_kw, 0))
-    tracks = {}
-    for car in sorted(situation.cars, key=lambda car: (car.mode != "now", car.last_start)):
-        hours = steps.hours_between(situation.now, car.departure)
+    steps = snapshot.steps
+    room_kw = np.full(steps.count, max(snapshot.room_kw, 0))
+    schedules = {}
+    for car in sorted(snapshot.cars, key=lambda car: (car.mode != "now", car.last_start)):
+        hours = steps.hours_between(snapshot.now, car.departure)
         power_kw = np.minimum(room_kw, car.max_kw)
         power_kw[power_kw < car.min_kw] = 0
         prices = np.zeros(steps.count) if car.mode == "now" else prices_for(car)
@@ -42,13 +42,15 @@ def fill_cheapest(
         if shortfall_kwh > MET_KWH:
             # The limiter may find room that is not there at this moment.
             chosen = (hours > 0).astype(float)
-        tracks[car.id] = Track(chosen * car.max_kw, reason(car, bool(chosen[0])), shortfall_kwh)
-    return tracks
+        schedules[car.id] = Schedule(
+            chosen * car.max_kw, reason(car, bool(chosen[0])), shortfall_kwh
+        )
+    return schedules
 
 
-def on_arrival(situation: Situation) -> dict[str, Track]:
-    flat = np.zeros(situation.steps.count)
-    return fill_cheapest(situation, lambda _: flat, lambda *_: "charging on arrival")
+def on_arrival(snapshot: Snapshot) -> dict[str, Schedule]:
+    flat = np.zeros(snapshot.steps.count)
+    return fill_cheapest(snapshot, lambda _: flat, lambda *_: "charging on arrival")
 
 
 class Immediate:
@@ -57,16 +59,16 @@ class Immediate:
     def __init__(self, site: Site) -> None:
         pass
 
-    def plan(self, situation: Situation) -> Plan:
-        return Plan(situation.steps, on_arrival(replace(situation, rooms={})))
+    def plan(self, snapshot: Snapshot) -> Plan:
+        return Plan(snapshot.steps, on_arrival(replace(snapshot, rooms={})))
 
 
 class SelfConsumption(Immediate):
     """`self-consumption`: cars charge on arrival, and the batteries hold the meter at zero."""
 
-    def plan(self, situation: Situation) -> Plan:
+    def plan(self, snapshot: Snapshot) -> Plan:
         batteries = {
-            b.id: Track(np.zeros(1), "", window=Window(-b.max_discharge_kw, b.max_charge_kw))
-            for b, _ in situation.batteries
+            b.id: Schedule(np.zeros(1), "", window=Window(-b.max_discharge_kw, b.max_charge_kw))
+            for b, _ in snapshot.batteries
         }
-        return replace(super().plan(situation), batteries=batteries)
+        return replace(super().plan(snapshot), batteries=batteries)

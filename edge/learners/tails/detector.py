@@ -21,7 +21,7 @@ _CEILING_SECONDS = 10 * MINUTE
 _MOST_POINTS = 64
 
 
-class TailWatch(Struct):
+class TailDetector(Struct):
     """Times are in seconds on any steady clock."""
 
     phase: ChargePhase = "pilot"

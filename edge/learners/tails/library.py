@@ -8,7 +8,7 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from edge.common.tails import SHAPE_POINTS, Template
-from edge.learners.tails.detector import IDLE_AMPS, TailWatch
+from edge.learners.tails.detector import IDLE_AMPS, TailDetector
 from edge.timeline import HOUR, Floats
 
 MAX_TEMPLATES = 24
@@ -39,7 +39,7 @@ class TailLibrary(Struct):
     tail_share: float = 0.0
     _named: int = 0
 
-    def learn(self, vehicle_id: str, watch: TailWatch, is_complete: bool) -> None:
+    def learn(self, vehicle_id: str, watch: TailDetector, is_complete: bool) -> None:
         """From a finished stay. One that was cut short cannot show that a car has no tail."""
         vehicle = self.vehicles.pop(vehicle_id, Vehicle(tail_share=self.tail_share))
         # One low sample may be no more than the mean of an interval in which the car stopped.

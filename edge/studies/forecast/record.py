@@ -9,7 +9,7 @@ import numpy as np
 from edge.common.units import PER_KWH
 from edge.errors import InputError
 from edge.files.reader import Reader
-from edge.files.sessions import Session
+from edge.files.sessions import RecordedStay
 from edge.files.table import read_table
 from edge.learners.forecaster import Surroundings
 from edge.simulation import generated
@@ -132,7 +132,7 @@ def _weather(path: Path | None, site: Site, steps: Steps, reader: Reader) -> dic
 
 
 def _charging_on_arrival(
-    path: Path, stays: list[Session], site: Site
+    path: Path, stays: list[RecordedStay], site: Site
 ) -> tuple[Steps, Floats, Floats]:
     """The power, and the cars connected."""
     steps = _steps(path, stays[0].arrival, max(stay.departure for stay in stays), _QUARTER)

@@ -12,7 +12,7 @@ from edge.backtest.scenario import Scenario
 from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.files.samples import Samples
-from edge.files.sessions import Session
+from edge.files.sessions import RecordedStay
 from edge.simulation import generated
 from edge.site.model import MAX_CHARGERS
 from edge.studies.microgrid import sites
@@ -45,7 +45,7 @@ class Week:
     points: list[Point]
 
 
-def read_garage(path: Path, zone: ZoneInfo, reader: Reader) -> list[Session]:
+def read_garage(path: Path, zone: ZoneInfo, reader: Reader) -> list[RecordedStay]:
     """The stays, on chargers with names that a site accepts."""
     stays = read_stays(path, zone, reader)
     numbers = {name: n for n, name in enumerate(dict.fromkeys(stay.charger for stay in stays))}
@@ -55,7 +55,7 @@ def read_garage(path: Path, zone: ZoneInfo, reader: Reader) -> list[Session]:
 
 
 def weeks_of(
-    months: list[date], zone: ZoneInfo, stays: list[Session] | None, emissions: Samples | None
+    months: list[date], zone: ZoneInfo, stays: list[RecordedStay] | None, emissions: Samples | None
 ) -> list[Steps]:
     """The first week of each month; with files, as many of the latest weeks that they cover."""
     if stays is None and emissions is None:
@@ -78,7 +78,11 @@ def weeks_of(
 
 
 def sweep(
-    week: Steps, zone: ZoneInfo, stays: list[Session] | None, emissions: Samples | None, seed: int
+    week: Steps,
+    zone: ZoneInfo,
+    stays: list[RecordedStay] | None,
+    emissions: Samples | None,
+    seed: int,
 ) -> Week:
     stays = _generated_stays(week, zone, seed) if stays is None else _within(stays, week)
     known = Steps.covering(week.start - _WEEK, week.end, _SECONDS)
@@ -107,19 +111,21 @@ def sweep(
     return Week(f"{stamp(week.start, zone):%F}", len(stays), points)
 
 
-def _within(stays: list[Session], week: Steps) -> list[Session]:
+def _within(stays: list[RecordedStay], week: Steps) -> list[RecordedStay]:
     return [stay for stay in stays if week.start <= stay.arrival and stay.departure <= week.end]
 
 
-def _generated_stays(week: Steps, zone: ZoneInfo, seed: int) -> list[Session]:
+def _generated_stays(week: Steps, zone: ZoneInfo, seed: int) -> list[RecordedStay]:
     """Commuters, who come at about 08:30 on weekdays and stay for 5 to 11 hours."""
     random = np.random.default_rng([seed, week.start])
-    stays: list[Session] = []
-    for start, bay in product(range(week.start, week.end, DAY), range(_CARS)):
+    stays: list[RecordedStay] = []
+    for start, loadpoint in product(range(week.start, week.end, DAY), range(_CARS)):
         if stamp(start + 12 * HOUR, zone).weekday() < 5:
             arrival = start + float(np.clip(random.normal(8.5, 1.5), 5, 12)) * HOUR
             departure, kwh = arrival + random.uniform(5, 11) * HOUR, random.uniform(4, 20)
-            stays.append(Session(f"stay-{len(stays)}", f"bay-{bay}", arrival, departure, kwh))
+            stays.append(
+                RecordedStay(f"stay-{len(stays)}", f"bay-{loadpoint}", arrival, departure, kwh)
+            )
     return sorted(stays, key=lambda stay: stay.arrival)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.plan import Situation
+from edge.controllers.plan import Snapshot
 from edge.site.aggregator import AggregatorSettings
 from edge.timeline import DAY, Floats
 
@@ -28,19 +28,19 @@ def critical_kw(load_kw: Floats, margin: float) -> float:
     return (1 + margin) * float(load_kw.max())
 
 
-def ceiling_of(settings: AggregatorSettings, situation: Situation) -> Ceiling:
+def ceiling_of(settings: AggregatorSettings, snapshot: Snapshot) -> Ceiling:
     """The operator's word replaces the forecast's. Of events that overlap, the lowest counts."""
-    steps = situation.steps
+    steps = snapshot.steps
     import_kw = np.full(steps.count, inf)
     penalty = np.full(steps.count, settings.penalty_per_kwh, float)
-    for event in situation.events:
+    for event in snapshot.events:
         if event.ceiling_kw is not None:
-            during = steps.hours_between(max(event.begins, situation.now), event.end.timestamp())
+            during = steps.hours_between(max(event.begins, snapshot.now), event.end.timestamp())
             lowest = (during > 0) & (event.ceiling_kw < import_kw)
             import_kw[lowest] = event.ceiling_kw
             given = event.penalty_per_kwh
             penalty[lowest] = settings.penalty_per_kwh if given is None else given
-    day_kw = situation.load.mean[: DAY // steps.seconds]
+    day_kw = snapshot.load.mean[: DAY // steps.seconds]
     if settings.forecast_ceiling and day_kw.max() > _LEAST_LOAD_KW:
         import_kw[import_kw == inf] = critical_kw(day_kw, settings.ceiling_margin)
     return Ceiling(import_kw, penalty)

@@ -10,7 +10,7 @@ import numpy as np
 
 from edge.controllers.optimisation.equations import CarVariables
 from edge.controllers.optimisation.programme import Indices
-from edge.controllers.plan import Car, Situation
+from edge.controllers.plan import Car, Snapshot
 from edge.controllers.strategies.aggregator.ceiling import Ceiling
 from edge.controllers.strategies.planner.arrivals import Allowance
 from edge.controllers.strategies.planner.costs import Costs
@@ -33,7 +33,7 @@ class QuotedModel(SiteModel):
         self,
         site: Site,
         rates: Rates,
-        situation: Situation,
+        snapshot: Snapshot,
         costs: Costs,
         peaks: MonthlyPeaks,
         allowances: Iterable[Allowance] = (),
@@ -45,7 +45,7 @@ class QuotedModel(SiteModel):
         self._ceiling, self._hoped = ceiling, hoped or {}
         self.late: dict[str, Indices] = {}
         self.over: Indices = np.arange(0)
-        super().__init__(site, rates, situation, costs, peaks, allowances, storage)
+        super().__init__(site, rates, snapshot, costs, peaks, allowances, storage)
 
     def add_grid(self) -> None:
         """Equation 17, made soft: import − over ≤ the ceiling."""
@@ -70,7 +70,7 @@ class QuotedModel(SiteModel):
             self.add(same, variables.shortfall)
             self.add(same, self.variables((car.id, "short"), 1, self.penalty), -1)
             return variables
-        now, steps = self.situation.now, self.situation.steps
+        now, steps = self.snapshot.now, self.snapshot.steps
         stay = Steps.covering(now, car.departure, steps.seconds)
         # A finish may fall in any step, so these cars are never planned by the hour.
         block_steps, self.block_steps = self.block_steps, 1
@@ -92,7 +92,7 @@ class QuotedModel(SiteModel):
     @cached_property
     def _is_crowded(self) -> bool:
         """Whether a hard limit could keep a car from its full power."""
-        cars, rooms = self.situation.cars, self.situation.rooms
+        cars, rooms = self.snapshot.cars, self.snapshot.rooms
         return sum(car.max_kw for car in cars) > self._room_kw.min() or any(
             sum(car.max_kw * car.use_of(limit) for car in cars) > room
             for limit, room in rooms.items()
@@ -111,13 +111,13 @@ class QuotedModel(SiteModel):
         promised_kwh = car.remaining_kwh - car.order.unpromised_kwh
         in_time = self.constraints((car.id, "in time", share), 1, low=promised_kwh)
         late = self.variables((car.id, "late", share), 1, share * self.penalty)
-        self.add(in_time, variables.power, stay.hours_between(self.situation.now, finish))
+        self.add(in_time, variables.power, stay.hours_between(self.snapshot.now, finish))
         self.add(in_time, late)
         return late
 
     def _newcomer(self, car: Car, stay: Steps) -> CarVariables:
         """As near to the hoped finish as the others allow. The first to hope goes first."""
-        now, horizon = self.situation.now, self.situation.steps
+        now, horizon = self.snapshot.now, self.snapshot.steps
         hours = stay.hours_between(now, car.departure)
         after = (stay.starts + stay.seconds - self._hoped[car.id]).clip(0)
         rank = sum(hope > self._hoped[car.id] for hope in self._hoped.values()) / len(self._hoped)

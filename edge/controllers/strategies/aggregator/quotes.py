@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 
 from edge.controllers.optimisation.programme import SOLVER_SECONDS, Solver
-from edge.controllers.plan import Car, Situation
+from edge.controllers.plan import Car, Snapshot
 from edge.controllers.state.stays import MET_KWH
 from edge.controllers.strategies.aggregator.model import QuotedModel
 from edge.controllers.strategies.planner.costs import Costs
@@ -21,16 +21,16 @@ class Quoter:
     def __init__(self, site: Site, rates: Rates, peaks: MonthlyPeaks) -> None:
         self._site, self._rates, self._peaks = site, rates, peaks
 
-    def quotes(self, situation: Situation, limit_kw: Floats, prices: Floats) -> dict[str, Quote]:
-        cars = [car for car in situation.cars if car.order and car.order.finish is None]
+    def quotes(self, snapshot: Snapshot, limit_kw: Floats, prices: Floats) -> dict[str, Quote]:
+        cars = [car for car in snapshot.cars if car.order and car.order.finish is None]
         if not cars:
             return {}
-        hoped = {car.id: self._product_finish(car, situation) for car in cars}
+        hoped = {car.id: self._product_finish(car, snapshot) for car in cars}
         # Only what is possible matters here, so prices are flat, and no battery is counted on.
-        flat = Costs(np.ones(situation.steps.count), np.zeros(situation.steps.count), limit_kw, 0)
-        alone = replace(situation, batteries=[])
+        flat = Costs(np.ones(snapshot.steps.count), np.zeros(snapshot.steps.count), limit_kw, 0)
+        alone = replace(snapshot, batteries=[])
         model = QuotedModel(self._site, self._rates, alone, flat, self._peaks, hoped=hoped)
-        solution, steps, quotes = Solver(SOLVER_SECONDS).solve(model), situation.steps, {}
+        solution, steps, quotes = Solver(SOLVER_SECONDS).solve(model), snapshot.steps, {}
         for car in cars:
             variables, finish = model.cars[car.id], hoped[car.id]
             used = np.flatnonzero(solution[variables.power] * steps.hours > MET_KWH)
@@ -38,29 +38,29 @@ class Quoter:
                 # Cars that share a limit take turns at their least currents, which may cost a step.
                 finish = min(end + steps.seconds, car.departure)
             shortfall_kwh = float(solution[variables.shortfall][0])
-            quotes[car.id] = self._quote(car, finish, shortfall_kwh, situation, prices)
+            quotes[car.id] = self._quote(car, finish, shortfall_kwh, snapshot, prices)
         return quotes
 
-    def _product_finish(self, car: Car, situation: Situation) -> float:
+    def _product_finish(self, car: Car, snapshot: Snapshot) -> float:
         """Equation 3, to the end of a step; no faster than the car, no later than its driver."""
         assert car.order
         hours = self._site.aggregator.hours(car.order.product, car.remaining_kwh)
-        finish = situation.now + max(hours, car.remaining_kwh / car.max_kw) * HOUR
-        seconds = situation.steps.seconds
+        finish = snapshot.now + max(hours, car.remaining_kwh / car.max_kw) * HOUR
+        seconds = snapshot.steps.seconds
         return min(ceil(finish / seconds - 1e-6) * seconds, car.departure)
 
     def _quote(
-        self, car: Car, finish: float, shortfall_kwh: float, situation: Situation, prices: Floats
+        self, car: Car, finish: float, shortfall_kwh: float, snapshot: Snapshot, prices: Floats
     ) -> Quote:
         assert car.order
         settings = self._site.aggregator.of(car.order.product)
         kwh = max(car.remaining_kwh - shortfall_kwh, 0)
         per_kwh = settings.per_kwh
         if per_kwh is None:
-            most_kwh = car.max_kw * situation.steps.hours_between(situation.now, finish)
+            most_kwh = car.max_kw * snapshot.steps.hours_between(snapshot.now, finish)
             per_kwh = _least_per_kwh(prices, most_kwh, kwh) + settings.markup_per_kwh
         return Quote(
-            time=stamp(situation.now),
+            time=stamp(snapshot.now),
             product=car.order.product,
             finish=stamp(finish + car.order.tail_seconds),
             energy_kwh=round(kwh, 3),

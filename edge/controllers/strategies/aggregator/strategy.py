@@ -5,7 +5,7 @@ from math import inf
 
 import numpy as np
 
-from edge.controllers.plan import Car, Plan, Situation, Terms
+from edge.controllers.plan import Car, Plan, Snapshot, Terms
 from edge.controllers.state.events import laid_on
 from edge.controllers.strategies.aggregator.ceiling import Ceiling, ceiling_of
 from edge.controllers.strategies.aggregator.model import QuotedModel
@@ -29,50 +29,50 @@ class Aggregator(Planner):
         self._terms: Terms | None = None
         self._busy_step: int | None = None
 
-    def plan(self, situation: Situation) -> Plan:
-        plan = super().plan(situation)
-        ceiling = ceiling_of(self.site.aggregator, situation)
-        terms = _terms(situation, plan, ceiling, self._prices(situation))
+    def plan(self, snapshot: Snapshot) -> Plan:
+        plan = super().plan(snapshot)
+        ceiling = ceiling_of(self.site.aggregator, snapshot)
+        terms = _terms(snapshot, plan, ceiling, self._prices(snapshot))
         # An idle site is shown no market and no forecast, yet its last car may have charged in
         # this very step, and a car in mode `solar` charges with no plan.
-        if situation.cars or situation.batteries:
-            self._terms, self._busy_step = terms, situation.steps.start
-        elif self._terms is None or self._busy_step != situation.steps.start:
+        if snapshot.cars or snapshot.batteries:
+            self._terms, self._busy_step = terms, snapshot.steps.start
+        elif self._terms is None or self._busy_step != snapshot.steps.start:
             last = self._terms if self._terms and self.site.tariff.market else terms
             self._terms = terms._replace(per_kwh=last.per_kwh)
         return replace(plan, terms=self._terms)
 
-    def optimise(self, situation: Situation) -> Plan:
-        ceiling = ceiling_of(self.site.aggregator, situation)
-        if any(car.order for car in situation.cars) or ceiling.import_kw.min() < inf:
-            return self._plan_with_quotes(situation, ceiling)
-        return super().optimise(situation)
+    def optimise(self, snapshot: Snapshot) -> Plan:
+        ceiling = ceiling_of(self.site.aggregator, snapshot)
+        if any(car.order for car in snapshot.cars) or ceiling.import_kw.min() < inf:
+            return self._plan_with_quotes(snapshot, ceiling)
+        return super().optimise(snapshot)
 
-    def _prices(self, situation: Situation) -> Floats:
+    def _prices(self, snapshot: Snapshot) -> Floats:
         """As billed, without the weight that the planner gives emissions."""
-        prices = import_prices(self.rates, situation)
-        return prices + laid_on(situation.events, situation.steps)[0]
+        prices = import_prices(self.rates, snapshot)
+        return prices + laid_on(snapshot.events, snapshot.steps)[0]
 
-    def _plan_with_quotes(self, situation: Situation, ceiling: Ceiling) -> Plan:
-        site, costs = self.site, costs_of(self.site, self.rates, situation)
-        prices = self._prices(situation)
-        cars = [replace(car, mode="smart") if car.order else car for car in situation.cars]
-        quotes = self._quoter.quotes(replace(situation, cars=cars), costs.limit_kw, prices)
-        situation = replace(situation, cars=[_quoted(car, quotes.get(car.id)) for car in cars])
-        expected = self.arrivals.expected(situation)
-        storage = self.foreseen_storage(situation, costs)
+    def _plan_with_quotes(self, snapshot: Snapshot, ceiling: Ceiling) -> Plan:
+        site, costs = self.site, costs_of(self.site, self.rates, snapshot)
+        prices = self._prices(snapshot)
+        cars = [replace(car, mode="smart") if car.order else car for car in snapshot.cars]
+        quotes = self._quoter.quotes(replace(snapshot, cars=cars), costs.limit_kw, prices)
+        snapshot = replace(snapshot, cars=[_quoted(car, quotes.get(car.id)) for car in cars])
+        expected = self.arrivals.expected(snapshot)
+        storage = self.foreseen_storage(snapshot, costs)
         model = QuotedModel(
-            site, self.rates, situation, costs, self.peaks, expected, ceiling, storage=storage
+            site, self.rates, snapshot, costs, self.peaks, expected, ceiling, storage=storage
         )
         solution = self.capacity_steps.solve(model, costs, self.solver)
 
         # Rounding to least currents must neither pass the ceiling nor pause a car that is due.
         allowed_kw = np.maximum(ceiling.import_kw, model.base_kw) + solution[model.over]
         costs = costs._replace(limit_kw=np.minimum(costs.limit_kw, allowed_kw))
-        due = replace(situation, cars=[_due_at_finish(car) for car in situation.cars])
+        due = replace(snapshot, cars=[_due_at_finish(car) for car in snapshot.cars])
         plan = read_plan(model, solution, due, costs)
         _hand_on(sum(solution[car.power[0]] for car in model.cars.values()), plan, due)
-        plan = with_batteries(plan, model, solution, situation, costs, storage)
+        plan = with_batteries(plan, model, solution, snapshot, costs, storage)
         if storage:
             plan = replace(plan, peak_target_kw=min(plan.peak_target_kw, float(allowed_kw[0])))
 
@@ -83,7 +83,7 @@ class Aggregator(Planner):
         }
         warnings |= {
             f"quote/{car.id}": f"the car at {car.id} is past its quoted finish"
-            for car in situation.cars
+            for car in snapshot.cars
             if car.order and car.order.is_overdue and car.remaining_kwh > _NOTABLE_KWH
         }
         if (over_kwh := float(solution[model.over] @ model.hours)) > _NOTABLE_KWH:
@@ -104,11 +104,11 @@ def _due_at_finish(car: Car) -> Car:
     return car
 
 
-def _hand_on(solved_kw: float, plan: Plan, situation: Situation) -> None:
+def _hand_on(solved_kw: float, plan: Plan, snapshot: Snapshot) -> None:
     """What a car lost in rounding goes to quoted cars, which then leave it more room later."""
-    spare_kw = solved_kw - sum(track.power_kw[0] for track in plan.cars.values())
-    hours = situation.steps.hours_left(situation.now)[0]
-    for car in sorted(situation.cars, key=lambda car: car.last_start):
+    spare_kw = solved_kw - sum(schedule.power_kw[0] for schedule in plan.cars.values())
+    hours = snapshot.steps.hours_left(snapshot.now)[0]
+    for car in sorted(snapshot.cars, key=lambda car: car.last_start):
         power_kw = plan.cars[car.id].power_kw
         if car.order and power_kw[0]:
             most_kw = min(car.max_kw, car.remaining_kwh / hours)
@@ -117,9 +117,9 @@ def _hand_on(solved_kw: float, plan: Plan, situation: Situation) -> None:
             spare_kw -= more_kw
 
 
-def _terms(situation: Situation, plan: Plan, ceiling: Ceiling, prices: Floats) -> Terms:
-    others_kw = situation.load.mean[0] - situation.solar.mean[0]
-    others_kw += sum(track.power_kw[0] for track in plan.batteries.values())
+def _terms(snapshot: Snapshot, plan: Plan, ceiling: Ceiling, prices: Floats) -> Terms:
+    others_kw = snapshot.load.mean[0] - snapshot.solar.mean[0]
+    others_kw += sum(schedule.power_kw[0] for schedule in plan.batteries.values())
     room_kw = float(ceiling.import_kw[0] - others_kw)
     penalty_per_kwh = float(ceiling.penalty_per_kwh[0])
     return Terms(float(prices[0]), room_kw if room_kw < inf else None, penalty_per_kwh)

@@ -8,7 +8,7 @@ import numpy as np
 from edge.common.series import bridged
 from edge.controllers.optimisation.equations import SiteEquations
 from edge.controllers.optimisation.programme import Solver
-from edge.controllers.plan import Past, PastStay, Situation, past_days
+from edge.controllers.plan import Past, PastStay, Snapshot, past_days
 from edge.controllers.strategies.fleet.needs import needs_of
 from edge.controllers.strategies.fleet.supply import Supply
 from edge.site.model import Site
@@ -39,14 +39,14 @@ class Baseline:
         self._days: dict[date, _Day] = {}
         self._by_kind: dict[bool, Floats] = {}
 
-    def over(self, steps: Steps, situation: Situation, supply: Supply) -> Floats:
+    def over(self, steps: Steps, snapshot: Snapshot, supply: Supply) -> Floats:
         """Adjusted by θ, the ratio of what the cars ask now to what they usually ask."""
-        if situation.past is not self._past:
-            self._learn(situation)
+        if snapshot.past is not self._past:
+            self._learn(snapshot)
         power_kw, asked_kw = self._usual(steps)
         if not asked_kw[0]:
-            return _optimum_now(steps, situation, supply) if situation.cars else power_kw
-        cars, now = situation.cars, situation.now
+            return _optimum_now(steps, snapshot, supply) if snapshot.cars else power_kw
+        cars, now = snapshot.cars, snapshot.now
         now_kw = sum(min(c.remaining_kwh * HOUR / (c.departure - now), c.max_kw) for c in cars)
         adjusted_kw: Floats = power_kw * np.clip(now_kw / asked_kw[0], *_THETA)
         return np.minimum(adjusted_kw, supply.room_kw)
@@ -61,8 +61,8 @@ class Baseline:
             day += timedelta(1)
         return usual
 
-    def _learn(self, situation: Situation) -> None:
-        past, known = situation.past, self._days
+    def _learn(self, snapshot: Snapshot) -> None:
+        past, known = snapshot.past, self._days
         self._past, self._days, self._by_kind = past, {}, {}
         first_arrival = min((stay.arrival for stay in past.stays), default=np.inf)
         for day, start, end in reversed(list(past_days(self._site, past))):
@@ -70,7 +70,7 @@ class Baseline:
             if day in known and known[day].stays == stays:
                 self._days[day] = known[day]
             elif end > first_arrival:
-                self._days[day] = self._optimise(start, stays, situation)
+                self._days[day] = self._optimise(start, stays, snapshot)
         for kind in (False, True):
             alike = [d for day, d in self._days.items() if self._site.is_rest_day(day) == kind]
             if alike:
@@ -78,14 +78,14 @@ class Baseline:
                 shifted = [np.roll(mean, shift, axis=1) for shift in range(-2, 3)]
                 self._by_kind[kind] = np.tensordot(_HOUR_WEIGHTS, shifted, 1)
 
-    def _optimise(self, start: int, stays: tuple[PastStay, ...], situation: Situation) -> _Day:
+    def _optimise(self, start: int, stays: tuple[PastStay, ...], snapshot: Snapshot) -> _Day:
         """Equation 3.17 for one day's arrivals. Peaks that earlier days needed are paid for."""
         if not stays:
             return _Day(stays, np.zeros((2, _SLOTS)), {})
-        steps, past = Steps(start, _SLOT, 2 * _SLOTS), situation.past
+        steps, past = Steps(start, _SLOT, 2 * _SLOTS), snapshot.past
         at = ((steps.starts - past.steps.start) // past.steps.seconds).astype(int)
         base_kw = _filled(past.base_kw[at.clip(0, past.steps.count - 1)])
-        per_kwh = self._rates.retail_prices(steps, _filled(situation.prices.over(steps)))
+        per_kwh = self._rates.retail_prices(steps, _filled(snapshot.prices.over(steps)))
         scale = float(abs(per_kwh).mean()) or 1.0
         model = SiteEquations(np.full(steps.count, steps.hours), base_kw)
         limit_kw = np.maximum(self._site.general.import_limit_kw or np.inf, base_kw)
@@ -116,9 +116,9 @@ class Baseline:
         return _Day(stays, profiles_kw.reshape(2, 2, _SLOTS).sum(axis=1), peaks_kw)
 
 
-def _optimum_now(steps: Steps, situation: Situation, supply: Supply) -> Floats:
+def _optimum_now(steps: Steps, snapshot: Snapshot, supply: Supply) -> Floats:
     """Where the past has no car at this time of day, the cars that are here are all there is."""
-    needs = needs_of(situation.cars, steps, situation.now)
+    needs = needs_of(snapshot.cars, steps, snapshot.now)
     model = SiteEquations(needs.hours, supply.base_kw)
     per_kwh = supply.per_kwh + _delay(needs.hours, supply.typical_per_kwh)
     bought = model.supply("bought", per_kwh, np.maximum(supply.base_kw + supply.room_kw, 0))

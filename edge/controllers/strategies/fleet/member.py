@@ -5,7 +5,7 @@ from zlib import crc32
 
 import numpy as np
 
-from edge.controllers.plan import Car, Situation
+from edge.controllers.plan import Car, Snapshot
 from edge.controllers.strategies.fleet.admm import Agents, Price, Pricer
 from edge.controllers.strategies.fleet.baseline import Baseline
 from edge.controllers.strategies.fleet.game import Players
@@ -19,7 +19,7 @@ from edge.controllers.strategies.fleet.messages import (
     check_lengths,
 )
 from edge.controllers.strategies.fleet.needs import needs_of
-from edge.controllers.strategies.fleet.schedule import NO_SCHEDULE, Schedule
+from edge.controllers.strategies.fleet.schedule import NO_SCHEDULE, FleetSchedule
 from edge.controllers.strategies.fleet.supply import Supply, site_supply
 from edge.errors import Refusal
 from edge.site.model import Site
@@ -36,19 +36,19 @@ class Member:
         self._baseline = Baseline(site, self._rates)
         self._session: _Session | None = None
 
-    def open(self, call: Open, situation: Situation) -> Answer:
+    def open(self, call: Open, snapshot: Snapshot) -> Answer:
         now, steps = call.time.timestamp(), call.horizon
-        if abs(now - situation.now) > _SKEW_SECONDS:
+        if abs(now - snapshot.now) > _SKEW_SECONDS:
             raise Refusal("out of date", "the call is old, or the clocks differ by minutes")
-        cars = [car for car in situation.cars if car.departure > now]
-        situation = replace(situation, now=now, cars=cars)
-        supply = site_supply(self._site, self._rates, situation, steps)
+        cars = [car for car in snapshot.cars if car.departure > now]
+        snapshot = replace(snapshot, now=now, cars=cars)
+        supply = site_supply(self._site, self._rates, snapshot, steps)
         start_kw = self.schedule.wanted_kw(cars, steps, now)
         self._session = _Session(call, cars, supply, start_kw, self._site)
         answer = self._session.give(call, self._session.agents.power_kw, is_settled=False)
         if not call.wants_baseline:
             return answer
-        baseline_kw = _profile(self._baseline.over(steps, situation, supply))
+        baseline_kw = _profile(self._baseline.over(steps, snapshot, supply))
         return Answer(call.time, call.round, answer.power_kw, baseline_kw=baseline_kw)
 
     def answer(self, call: Prices | Turn) -> Answer | None:
@@ -64,7 +64,7 @@ class Member:
         if session is None or call.time != session.time or call.round not in session.given:
             return False
         power_kw = session.given[call.round]
-        self.schedule = Schedule(session.steps, session.cars, power_kw, is_promised=True)
+        self.schedule = FleetSchedule(session.steps, session.cars, power_kw, is_promised=True)
         self._session = None
         return True
 

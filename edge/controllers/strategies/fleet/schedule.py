@@ -1,4 +1,4 @@
-"""A settled schedule, and the tracks that follow it as far as departures and limits allow."""
+"""A settled schedule, and the schedules that follow it as far as departures and limits allow."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.controllers.optimisation.minimums import in_whole_minimums
 from edge.controllers.optimisation.programme import SOLVER_SECONDS, Programme, Solver
-from edge.controllers.plan import Car, Situation, Track
+from edge.controllers.plan import Car, Schedule, Snapshot
 from edge.controllers.state.events import laid_on
 from edge.controllers.strategies.fleet.needs import fill, most_power, needs_of
 from edge.timeline import HOUR, Floats, Steps
@@ -21,7 +21,7 @@ Room = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
-class Schedule:
+class FleetSchedule:
     steps: Steps
     cars: Sequence[Car]
     power_kw: Floats
@@ -45,8 +45,8 @@ class Schedule:
                 wanted_kw[number, is_covered] = (np.diff(so_far) / np.diff(edges))[is_covered]
         return wanted_kw
 
-    def tracks(self, situation: Situation, import_limit_kw: float | None) -> dict[str, Track]:
-        cars, steps, now = situation.cars, situation.steps, situation.now
+    def schedules(self, snapshot: Snapshot, import_limit_kw: float | None) -> dict[str, Schedule]:
+        cars, steps, now = snapshot.cars, snapshot.steps, snapshot.now
         if not cars:
             return {}
         needs, power_kw = needs_of(cars, steps, now), self.wanted_kw(cars, steps, now)
@@ -57,19 +57,19 @@ class Schedule:
         power_kw[is_trickle] = 0
         give, none = power_kw + _IDLE_GIVE, np.zeros(steps.count)
         power_kw = fill(power_kw, give, none, needs.most_kw, needs.hours, needs.least_kwh)
-        rooms = _rooms(situation, import_limit_kw)
+        rooms = _rooms(snapshot, import_limit_kw)
         if any((takes @ power_kw > room + _TRICKLE_KW).any() for takes, room in rooms):
-            power_kw = _within(rooms, power_kw, situation)
+            power_kw = _within(rooms, power_kw, snapshot)
         power_kw[power_kw < _NOTHING_KW] = 0
         short_kwh = np.array([car.remaining_kwh for car in cars]) - power_kw @ needs.hours
         tracks = {
-            car.id: Track(row, "", float(short) if short > 0.05 else 0.0)
+            car.id: Schedule(row, "", float(short) if short > 0.05 else 0.0)
             for car, row, short in zip(cars, power_kw, short_kwh, strict=True)
         }
-        return in_whole_minimums(situation, tracks, 0)
+        return in_whole_minimums(snapshot, tracks, 0)
 
 
-NO_SCHEDULE = Schedule(Steps(0, HOUR, 1), (), np.zeros((0, 1)))
+NO_SCHEDULE = FleetSchedule(Steps(0, HOUR, 1), (), np.zeros((0, 1)))
 
 
 def _terms(car: Car) -> tuple[str, float, str, float]:
@@ -77,22 +77,22 @@ def _terms(car: Car) -> tuple[str, float, str, float]:
     return car.id, car.arrival, car.mode, 0 if car.mode == "now" else round(car.departure / 900)
 
 
-def _rooms(situation: Situation, import_limit_kw: float | None) -> list[Room]:
-    cars, count = situation.cars, situation.steps.count
-    limit_kw = np.minimum(laid_on(situation.events, situation.steps)[1], import_limit_kw or np.inf)
-    left_kw = np.maximum(limit_kw - situation.load.mean + situation.solar.mean, 0)
+def _rooms(snapshot: Snapshot, import_limit_kw: float | None) -> list[Room]:
+    cars, count = snapshot.cars, snapshot.steps.count
+    limit_kw = np.minimum(laid_on(snapshot.events, snapshot.steps)[1], import_limit_kw or np.inf)
+    left_kw = np.maximum(limit_kw - snapshot.load.mean + snapshot.solar.mean, 0)
     rooms = [(np.ones(len(cars)), left_kw)]
-    for limit, room in situation.rooms.items():
+    for limit, room in snapshot.rooms.items():
         if not limit.is_power:
             takes = [car.use_of(limit) for car in cars]
             rooms.append((np.array(takes), np.full(count, max(room, 0))))
     return rooms
 
 
-def _within(rooms: list[Room], wanted_kw: Floats, situation: Situation) -> Floats:
+def _within(rooms: list[Room], wanted_kw: Floats, snapshot: Snapshot) -> Floats:
     """Moves as little energy as the site's limits require, to the earliest steps with room."""
-    cars, steps = situation.cars, situation.steps
-    hours, most_kw = steps.hours_left(situation.now), most_power(cars, steps, situation.now)
+    cars, steps = snapshot.cars, snapshot.steps
+    hours, most_kw = steps.hours_left(snapshot.now), most_power(cars, steps, snapshot.now)
     model, shape = Programme(), wanted_kw.shape
     kept = model.variables("kept", wanted_kw.size, high=wanted_kw.ravel()).reshape(shape)
     per_kw = np.tile(hours * np.linspace(1, 2, steps.count), len(cars))

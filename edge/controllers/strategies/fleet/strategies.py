@@ -2,12 +2,12 @@
 
 from abc import ABC, abstractmethod
 
-from edge.controllers.plan import Plan, Situation
+from edge.controllers.plan import Plan, Snapshot
 from edge.controllers.strategies.fleet.admm import solve
 from edge.controllers.strategies.fleet.baseline import Baseline
 from edge.controllers.strategies.fleet.game import Players
 from edge.controllers.strategies.fleet.needs import Needs, needs_of
-from edge.controllers.strategies.fleet.schedule import NO_SCHEDULE, Schedule
+from edge.controllers.strategies.fleet.schedule import NO_SCHEDULE, FleetSchedule
 from edge.controllers.strategies.fleet.supply import Supply, site_supply
 from edge.controllers.strategies.microgrid.peak_shaver import shave_peaks
 from edge.controllers.strategies.microgrid.thresholds import Thresholds
@@ -25,29 +25,27 @@ class Standing(ABC):
         self._schedule = NO_SCHEDULE
         self._occasion: object = None
 
-    def plan(self, situation: Situation) -> Plan:
-        cars, steps, now = situation.cars, situation.steps, situation.now
-        occasion = situation.events, now // HOUR
+    def plan(self, snapshot: Snapshot) -> Plan:
+        cars, steps, now = snapshot.cars, snapshot.steps, snapshot.now
+        occasion = snapshot.events, now // HOUR
         if cars and not (occasion == self._occasion and self._schedule.is_for(cars)):
-            supply = site_supply(self._site, self._rates, situation, steps)
+            supply = site_supply(self._site, self._rates, snapshot, steps)
             start_kw = self._schedule.wanted_kw(cars, steps, now)
-            power_kw = self._settle(situation, needs_of(cars, steps, now), supply, start_kw)
-            self._schedule, self._occasion = Schedule(steps, cars, power_kw), occasion
-        tracks = self._schedule.tracks(situation, self._site.general.import_limit_kw)
-        return self._thresholds.plan(situation, tracks, shave_peaks)
+            power_kw = self._settle(snapshot, needs_of(cars, steps, now), supply, start_kw)
+            self._schedule, self._occasion = FleetSchedule(steps, cars, power_kw), occasion
+        tracks = self._schedule.schedules(snapshot, self._site.general.import_limit_kw)
+        return self._thresholds.plan(snapshot, tracks, shave_peaks)
 
     @abstractmethod
     def _settle(
-        self, situation: Situation, needs: Needs, supply: Supply, start_kw: Floats
+        self, snapshot: Snapshot, needs: Needs, supply: Supply, start_kw: Floats
     ) -> Floats: ...
 
 
 class Admm(Standing):
     """`admm`: the cars answer the site's prices with sparse profiles until both settle."""
 
-    def _settle(
-        self, situation: Situation, needs: Needs, supply: Supply, start_kw: Floats
-    ) -> Floats:
+    def _settle(self, snapshot: Snapshot, needs: Needs, supply: Supply, start_kw: Floats) -> Floats:
         return solve(needs, supply, self._site.fleet.sparsity, start_kw)
 
 
@@ -58,9 +56,7 @@ class Game(Standing):
         super().__init__(site)
         self._baseline = Baseline(site, self._rates)
 
-    def _settle(
-        self, situation: Situation, needs: Needs, supply: Supply, start_kw: Floats
-    ) -> Floats:
+    def _settle(self, snapshot: Snapshot, needs: Needs, supply: Supply, start_kw: Floats) -> Floats:
         players = Players(needs, start_kw)
-        players.play(self._baseline.over(situation.steps, situation, supply), supply.room_kw)
+        players.play(self._baseline.over(snapshot.steps, snapshot, supply), supply.room_kw)
         return players.power_kw

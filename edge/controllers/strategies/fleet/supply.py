@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.controllers.optimisation.programme import Indices
-from edge.controllers.plan import Situation
+from edge.controllers.plan import Snapshot
 from edge.controllers.strategies.fleet.needs import fill
 from edge.controllers.strategies.planner.costs import costs_of, export_prices
 from edge.site.model import Site
@@ -61,21 +61,21 @@ class Supply:
         return offer_kw
 
 
-def site_supply(site: Site, rates: Rates, situation: Situation, steps: Steps) -> Supply:
+def site_supply(site: Site, rates: Rates, snapshot: Snapshot, steps: Steps) -> Supply:
     """The site's tariff, forecasts and import limit, on steps that may be a fleet's."""
-    costs, own = costs_of(site, rates, situation), situation.steps
+    costs, own = costs_of(site, rates, snapshot), snapshot.steps
     middles = steps.starts + steps.seconds / 2
     at = ((middles - own.start) // own.seconds).astype(int).clip(0, own.count - 1)
-    base_kw = situation.base_kw
-    earned = export_prices(rates, situation) * (1 - site.strategy.emission_weight)
+    base_kw = snapshot.base_kw
+    earned = export_prices(rates, snapshot) * (1 - site.strategy.emission_weight)
     peaks = []
     for window in demand_windows(rates, steps) if costs.demand else ():
         within = np.unique(window.intervals)
-        paid_kw = situation.peaks.paid_kw(window.charge, window.month)
+        paid_kw = snapshot.peaks.paid_kw(window.charge, window.month)
         unavoidable_kw = max(paid_kw, base_kw[at][within].max())
         peaks.append(Peak(within, costs.demand * window.per_kw, unavoidable_kw))
     return Supply(
-        hours=steps.hours_left(situation.now),
+        hours=steps.hours_left(snapshot.now),
         per_kwh=costs.bought[at],
         base_kw=base_kw[at],
         room_kw=np.maximum(costs.limit_kw - base_kw, 0)[at],

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.plan import Past, Plan, Situation, Track, Window
+from edge.controllers.plan import Past, Plan, Schedule, Snapshot, Window
 from edge.controllers.state.events import laid_on
 from edge.controllers.strategies.planner.costs import import_prices
 from edge.controllers.strategies.rules import on_arrival
@@ -53,12 +53,12 @@ class Thresholds:
         self._past: Past | None = None
         self._presets_kw: list[float] = []
 
-    def plan(self, situation: Situation, cars: dict[str, Track], controller: Controller) -> Plan:
-        if not situation.batteries:
-            return Plan(situation.steps, cars)
-        day, tracks, target_kw = self._day(situation, cars), {}, 0.0
-        capacity_kwh = sum(battery.capacity_kwh for battery, _ in situation.batteries)
-        for battery, soc in situation.batteries:
+    def plan(self, snapshot: Snapshot, cars: dict[str, Schedule], controller: Controller) -> Plan:
+        if not snapshot.batteries:
+            return Plan(snapshot.steps, cars)
+        day, schedules, target_kw = self._day(snapshot, cars), {}, 0.0
+        capacity_kwh = sum(battery.capacity_kwh for battery, _ in snapshot.batteries)
+        for battery, soc in snapshot.batteries:
             share = battery.capacity_kwh / capacity_kwh
             own = day._replace(
                 net_kw=share * day.net_kw,
@@ -70,44 +70,44 @@ class Thresholds:
             power_kw = min(max(decision.power_kw, -battery.max_discharge_kw), battery.max_charge_kw)
             window = Window(0, power_kw) if decision.is_from_surplus else None
             # The second step bridges the wait for the next plan.
-            tracks[battery.id] = Track(np.full(2, power_kw), decision.reason, window=window)
+            schedules[battery.id] = Schedule(np.full(2, power_kw), decision.reason, window=window)
             target_kw += decision.target_kw
-        return Plan(situation.steps, cars, tracks, peak_target_kw=target_kw)
+        return Plan(snapshot.steps, cars, schedules, peak_target_kw=target_kw)
 
-    def _day(self, situation: Situation, cars: dict[str, Track]) -> Day:
-        steps, net_kw = situation.steps, situation.base_kw
-        for track in cars.values():
-            net_kw[: len(track.power_kw)] += track.power_kw
-        extra_per_kwh, limit_kw = laid_on(situation.events, steps)
-        per_kwh = import_prices(self._rates, situation) + extra_per_kwh
+    def _day(self, snapshot: Snapshot, cars: dict[str, Schedule]) -> Day:
+        steps, net_kw = snapshot.steps, snapshot.base_kw
+        for schedule in cars.values():
+            net_kw[: len(schedule.power_kw)] += schedule.power_kw
+        extra_per_kwh, limit_kw = laid_on(snapshot.events, steps)
+        per_kwh = import_prices(self._rates, snapshot) + extra_per_kwh
         is_critical = self._rates.critical_peak.over(steps) > 0
         is_event = is_critical | (extra_per_kwh > 0) | (limit_kw < inf)
         limit_kw = np.minimum(limit_kw, self._site.general.import_limit_kw or inf)
         whole = Day(
-            hours=steps.hours_left(situation.now),
+            hours=steps.hours_left(snapshot.now),
             hour_of_day=self._clock.over(steps),
             per_kwh=per_kwh,
             is_event=is_event,
             net_kw=net_kw,
-            high_kw=net_kw + situation.risk_kw,
-            solar_kw=situation.solar.mean,
-            threshold_kw=np.minimum(self._thresholds_kw(situation, per_kwh), limit_kw),
+            high_kw=net_kw + snapshot.risk_kw,
+            solar_kw=snapshot.solar.mean,
+            threshold_kw=np.minimum(self._thresholds_kw(snapshot, per_kwh), limit_kw),
         )
         return Day._make(values[: DAY // steps.seconds] for values in whole)
 
-    def _thresholds_kw(self, situation: Situation, per_kwh: Floats) -> Floats:
+    def _thresholds_kw(self, snapshot: Snapshot, per_kwh: Floats) -> Floats:
         """In each step the lowest among the charges that apply: its preset, or its peak so far."""
-        steps, rates = situation.steps, self._rates
+        steps, rates = snapshot.steps, self._rates
         if not rates.demand_hours:
             # No peak is billed, so what is worth avoiding is any import in the dearest hours.
             is_dear = per_kwh >= np.quantile(per_kwh, 0.85)
             return np.where(is_dear, 0, inf)
-        if situation.past is not self._past:
-            self._past = situation.past
+        if snapshot.past is not self._past:
+            self._past = snapshot.past
             self._presets_kw = [self._preset_kw(self._past, hours) for hours in rates.demand_hours]
         thresholds_kw = np.full(steps.count, inf)
         for window in demand_windows(rates, steps):
-            paid_kw = situation.peaks.paid_kw(window.charge, window.month)
+            paid_kw = snapshot.peaks.paid_kw(window.charge, window.month)
             level_kw, within = max(self._presets_kw[window.charge], paid_kw), window.intervals
             thresholds_kw[within] = np.minimum(thresholds_kw[within], level_kw)
         return thresholds_kw
@@ -135,8 +135,8 @@ class BatteryStrategy:
     def __init__(self, site: Site) -> None:
         self._thresholds = Thresholds(site, Rates(site))
 
-    def plan(self, situation: Situation) -> Plan:
-        return self._thresholds.plan(situation, on_arrival(situation), self.controller)
+    def plan(self, snapshot: Snapshot) -> Plan:
+        return self._thresholds.plan(snapshot, on_arrival(snapshot), self.controller)
 
 
 def stored_kwh(battery: Battery, soc: float) -> float:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.plan import Past, Situation, past_days
+from edge.controllers.plan import Past, Snapshot, past_days
 from edge.site.model import Site
 from edge.timeline import HOUR, midnight, stamp
 
@@ -33,21 +33,21 @@ class Arrivals:
         self._past: Past | None = None
         self._expected: list[Allowance] = []
 
-    def expected(self, situation: Situation) -> Iterator[Allowance]:
-        if situation.past is not self._past:
-            self._past, self._expected = situation.past, self._learn(situation.past)
-        cars, next_step = situation.cars, situation.steps.start + situation.steps.seconds
+    def expected(self, snapshot: Snapshot) -> Iterator[Allowance]:
+        if snapshot.past is not self._past:
+            self._past, self._expected = snapshot.past, self._learn(snapshot.past)
+        cars, next_step = snapshot.cars, snapshot.steps.start + snapshot.steps.seconds
         is_full = len(cars) == len(self._site.chargers)
         first_free = min((car.departure for car in cars), default=0) if is_full else 0
         for group in self._expected:
-            if not situation.now - HOUR < group.arrival < situation.now + _REACH:
+            if not snapshot.now - HOUR < group.arrival < snapshot.now + _REACH:
                 continue
             hour_end = group.name[0] + HOUR
             to_come = min((hour_end - max(next_step, first_free)) / HOUR, 1)
             arrival = max(group.arrival, next_step)
             departure = arrival + group.departure - group.arrival
-            if to_come > 0 and arrival < situation.steps.end:
-                within = min((situation.steps.end - arrival) / (departure - arrival), 1)
+            if to_come > 0 and arrival < snapshot.steps.end:
+                within = min((snapshot.steps.end - arrival) / (departure - arrival), 1)
                 kwh, max_kw = group.kwh * to_come * within, group.max_kw * to_come
                 yield Allowance(group.name, arrival, departure, kwh, max_kw)
 

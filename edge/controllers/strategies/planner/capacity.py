@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.controllers.optimisation.programme import Solver
-from edge.controllers.plan import NOTHING_KW, Situation
+from edge.controllers.plan import NOTHING_KW, Snapshot
 from edge.controllers.strategies.planner.costs import Costs
 from edge.controllers.strategies.planner.model import SiteModel
 from edge.controllers.strategies.planner.peaks import MonthlyPeaks
@@ -48,9 +48,9 @@ class CapacitySteps:
         """Leaves the ceilings that it has chosen in the model."""
         if not (self._rates.tariff.has_steps and costs.demand):
             return solver.solve(model)
-        situation, capped = model.situation, _Capped(model, costs, solver)
+        snapshot, capped = model.snapshot, _Capped(model, costs, solver)
         best = capped.trial([])
-        for window in demand_windows(self._rates, situation.steps):
+        for window in demand_windows(self._rates, snapshot.steps):
             if window.terms.steps:
                 best = self._choose(model, capped, window, best, costs.demand)
         return best.solution
@@ -58,16 +58,16 @@ class CapacitySteps:
     def _choose(
         self, model: SiteModel, capped: "_Capped", window: DemandWindow, free: Trial, weight: float
     ) -> Trial:
-        situation = model.situation
-        *options, unlimited = self._options(window, situation)
-        days = window.by_day(self._rates, situation.steps)
+        snapshot = model.snapshot
+        *options, unlimited = self._options(window, snapshot)
+        days = window.by_day(self._rates, snapshot.steps)
         least, best, chosen = free.cost + weight * unlimited.cost, free, []
         for level_kw, cost in options:
             if free.cost + weight * cost >= least:
                 break
             # Up to the peak that today has had, today's import is free.
             ceilings = [
-                (max(level_kw, situation.peaks.day_kw(day.charge, day.month, day.day)), day)
+                (max(level_kw, snapshot.peaks.day_kw(day.charge, day.month, day.day)), day)
                 for day in days
             ]
             trial = capped.trial(model.ceilings + ceilings)
@@ -77,24 +77,24 @@ class CapacitySteps:
         model.ceilings += chosen
         return best
 
-    def _options(self, window: DemandWindow, situation: Situation) -> list[Option]:
+    def _options(self, window: DemandWindow, snapshot: Snapshot) -> list[Option]:
         """From the lowest level up to no limit at all."""
         options, cost = list[Option](), 0.0
-        busy_days = self._peaks.days_left(window, situation) * _busy_share(situation)
+        busy_days = self._peaks.days_left(window, snapshot) * _busy_share(snapshot)
         repeats = 1 + _LIKE_TODAY * busy_days
-        for level_kw, lump in sorted(self._limits(window, situation)):
+        for level_kw, lump in sorted(self._limits(window, snapshot)):
             level_kw *= 1 - STEP_MARGIN
             if not options or level_kw > _DISTINCT * options[-1].level_kw:
                 options.append(Option(level_kw, cost))
             cost += lump / repeats
         return [*options, Option(inf, cost)]
 
-    def _limits(self, window: DemandWindow, situation: Situation) -> Iterator[tuple[float, float]]:
+    def _limits(self, window: DemandWindow, snapshot: Snapshot) -> Iterator[tuple[float, float]]:
         """Each import above which a step is put at risk, and what that is expected to cost."""
-        so_far, key = situation.peaks, (window.charge, window.month)
-        days = len(window.by_day(self._rates, situation.steps))
+        so_far, key = snapshot.peaks, (window.charge, window.month)
+        days = len(window.by_day(self._rates, snapshot.steps))
         steps_ahead = [b for b in window.blocks if not b.is_entered(so_far.billed_kw(*key))]
-        for later_kw, chance in self._peaks.later_needs(window, situation).items():
+        for later_kw, chance in self._peaks.later_needs(window, snapshot).items():
             for block in steps_ahead:
                 if block.lump and so_far.demand_with_kw(*key, later_kw) <= block.low:
                     # In a mean of several days, one may go higher if later ones then stay lower.
@@ -145,10 +145,10 @@ class _Capped:
 
     def _usable_kw(self, level_kw: float, window: DemandWindow) -> Floats | float:
         """Room for less than a car's least power is of use only for whole steps of an interval."""
-        situation = self._model.situation
-        if situation.batteries or not situation.cars:
+        snapshot = self._model.snapshot
+        if snapshot.batteries or not snapshot.cars:
             return level_kw
-        least_kw = min(car.min_kw for car in situation.cars)
+        least_kw = min(car.min_kw for car in snapshot.cars)
         room_kw = np.maximum(level_kw - self._model.base_kw[window.intervals], 0)
         lost_kw = np.where(room_kw < least_kw, room_kw % (least_kw / window.intervals.shape[1]), 0)
         return np.maximum(level_kw - lost_kw, 0)
@@ -156,7 +156,7 @@ class _Capped:
 
 def _serves_drivers(model: SiteModel, solution: Floats, free: Floats) -> bool:
     """No step is worth a car that leaves short, or one that waits though it was told not to."""
-    for car in model.situation.cars:
+    for car in model.snapshot.cars:
         power = model.cars[car.id].power
         if car.mode == "now" and solution[power[0]] < free[power[0]] - NOTHING_KW:
             return False
@@ -164,8 +164,8 @@ def _serves_drivers(model: SiteModel, solution: Floats, free: Floats) -> bool:
     return sum(solution[s][0] - free[s][0] for s in short) <= _NOTHING_KWH
 
 
-def _busy_share(situation: Situation) -> float:
+def _busy_share(snapshot: Snapshot) -> float:
     """Of recent days, those with a car or a battery that could have gained by a higher step."""
-    past = situation.past
+    past = snapshot.past
     days = len({stay.arrival // DAY for stay in past.stays})
-    return 1.0 if situation.batteries else days * DAY / (past.steps.end - past.steps.start)
+    return 1.0 if snapshot.batteries else days * DAY / (past.steps.end - past.steps.start)

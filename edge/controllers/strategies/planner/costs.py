@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.plan import Situation
+from edge.controllers.plan import Snapshot
 from edge.controllers.state.events import laid_on
 from edge.site.devices import Battery
 from edge.site.model import Site
@@ -33,33 +33,31 @@ class Costs(NamedTuple):
         return _WEAR * self.scale if battery.wear_per_kwh is None else battery.wear_per_kwh
 
 
-def costs_of(site: Site, rates: Rates, situation: Situation) -> Costs:
-    steps, settings = situation.steps, site.strategy
-    per_kwh = import_prices(rates, situation)
+def costs_of(site: Site, rates: Rates, snapshot: Snapshot) -> Costs:
+    steps, settings = snapshot.steps, site.strategy
+    per_kwh = import_prices(rates, snapshot)
     if not site.tariff.prices_energy:
         per_kwh += _NOMINAL_PER_KWH
-    extra_per_kwh, limit_kw = laid_on(situation.events, steps)
+    extra_per_kwh, limit_kw = laid_on(snapshot.events, steps)
     return Costs(
-        weighted(site, per_kwh + extra_per_kwh, situation),
-        weighted(site, export_prices(rates, situation), situation),
+        weighted(site, per_kwh + extra_per_kwh, snapshot),
+        weighted(site, export_prices(rates, snapshot), snapshot),
         np.minimum(limit_kw, site.general.import_limit_kw or np.inf),
         (1 - settings.emission_weight) * settings.demand_weight,
     )
 
 
-def import_prices(rates: Rates, situation: Situation) -> Floats:
+def import_prices(rates: Rates, snapshot: Snapshot) -> Floats:
     """What one more kWh bought is expected to add to the bill."""
-    return rates.retail_prices(situation.steps, situation.market.mean) + situation.tier_per_kwh
+    return rates.retail_prices(snapshot.steps, snapshot.market.mean) + snapshot.tier_per_kwh
 
 
-def export_prices(rates: Rates, situation: Situation) -> Floats:
-    prices = rates.export_prices(
-        situation.steps, situation.market.mean, situation.export_market.mean
-    )
-    return prices + situation.tier_per_kwh if rates.tariff.net_metering else prices
+def export_prices(rates: Rates, snapshot: Snapshot) -> Floats:
+    prices = rates.export_prices(snapshot.steps, snapshot.market.mean, snapshot.export_market.mean)
+    return prices + snapshot.tier_per_kwh if rates.tariff.net_metering else prices
 
 
-def weighted(site: Site, per_kwh: Floats, situation: Situation) -> Floats:
+def weighted(site: Site, per_kwh: Floats, snapshot: Snapshot) -> Floats:
     if not (omega := site.strategy.emission_weight):
         return per_kwh
-    return (1 - omega) * per_kwh + omega * site.strategy.co2_per_kg * situation.emissions_kg_per_kwh
+    return (1 - omega) * per_kwh + omega * site.strategy.co2_per_kg * snapshot.emissions_kg_per_kwh

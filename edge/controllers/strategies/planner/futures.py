@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.plan import Past, Situation
+from edge.controllers.plan import Past, Snapshot
 from edge.controllers.strategies.planner.costs import Costs
 from edge.learners.paths import PATHS, ErrorPaths, PricePaths
 from edge.site.calendar import Timetable
@@ -36,43 +36,41 @@ class FutureMaker:
         )
         self._past: Past | None = None
 
-    def around(self, situation: Situation, costs: Costs) -> Futures:
-        if situation.past is not self._past:
-            self._learn(situation)
-        steps, market, tariff = situation.steps, situation.market, self._site.tariff
-        base_kw = self._load.around(situation.load, steps).clip(0)
-        if situation.solar.high.any():
-            base_kw -= self._solar.around(situation.solar, steps).clip(0)
-        base_kw[:, 0] = situation.base_kw[0]
+    def around(self, snapshot: Snapshot, costs: Costs) -> Futures:
+        if snapshot.past is not self._past:
+            self._learn(snapshot)
+        steps, market, tariff = snapshot.steps, snapshot.market, self._site.tariff
+        base_kw = self._load.around(snapshot.load, steps).clip(0)
+        if snapshot.solar.high.any():
+            base_kw -= self._solar.around(snapshot.solar, steps).clip(0)
+        base_kw[:, 0] = snapshot.base_kw[0]
         errors, spike_per_kwh = np.zeros((PATHS, steps.count)), np.zeros(steps.count)
         if self._prices:
             money = 1 - self._site.strategy.emission_weight
             errors[:, 1:] = money * (self._prices.around(market, steps) - market.mean)[:, 1:]
             is_unknown = market.high > market.low
-            spike_per_kwh += money * self._prices.spike_per_kwh(situation.prices, situation.now)
+            spike_per_kwh += money * self._prices.spike_per_kwh(snapshot.prices, snapshot.now)
             spike_per_kwh *= is_unknown
         markup = (1 + tariff.tax) * (tariff.market.factor if tariff.market else 1)
         bought = costs.bought + errors * markup
-        sold = costs.sold + errors * (
-            markup if tariff.net_metering else self._sold_share(situation)
-        )
+        sold = costs.sold + errors * (markup if tariff.net_metering else self._sold_share(snapshot))
         return Futures(base_kw, bought, np.minimum(sold, bought), spike_per_kwh * markup)
 
-    def _sold_share(self, situation: Situation) -> Floats | float:
+    def _sold_share(self, snapshot: Snapshot) -> Floats | float:
         """Export prices of their own are taken to err with the market's, by their own band."""
-        tariff, bought, sold = self._site.tariff, situation.market, situation.export_market
+        tariff, bought, sold = self._site.tariff, snapshot.market, snapshot.export_market
         if tariff.export_market is None:
             return tariff.export_market_share
         band = bought.high - bought.low
         shares: Floats = (sold.high - sold.low) / np.where(band > 0, band, np.inf)
         return tariff.export_market.factor * shares
 
-    def _learn(self, situation: Situation) -> None:
-        past = self._past = situation.past
+    def _learn(self, snapshot: Snapshot) -> None:
+        past = self._past = snapshot.past
         load_kw = past.base_kw + np.nan_to_num(past.solar_kw)
         self._load = ErrorPaths(past.steps, load_kw, self._rest_days.over(past.steps))
         self._solar = ErrorPaths(past.steps, past.solar_kw)
         self._prices = None
         if self._site.tariff.market:
-            steps = Steps.covering(past.steps.start, past.steps.end, situation.steps.seconds)
-            self._prices = PricePaths(steps, situation.prices)
+            steps = Steps.covering(past.steps.start, past.steps.end, snapshot.steps.seconds)
+            self._prices = PricePaths(steps, snapshot.prices)

@@ -9,7 +9,7 @@ from edge.controllers.limiting.peak import RECENT_SECONDS
 from edge.controllers.limits import Limit, draw_at_power
 from edge.controllers.optimisation.equations import BatteryVariables, CarVariables, SiteEquations
 from edge.controllers.optimisation.programme import Indices
-from edge.controllers.plan import Car, Situation
+from edge.controllers.plan import Car, Snapshot
 from edge.controllers.strategies.planner.arrivals import Allowance
 from edge.controllers.strategies.planner.costs import Costs
 from edge.controllers.strategies.planner.peaks import MonthlyPeaks
@@ -40,36 +40,36 @@ class SiteModel(SiteEquations):
         self,
         site: Site,
         rates: Rates,
-        situation: Situation,
+        snapshot: Snapshot,
         costs: Costs,
         peaks: MonthlyPeaks,
         allowances: Iterable[Allowance],
         storage: Storage | None = None,
     ) -> None:
-        steps, self.base_kw = situation.steps, situation.base_kw
+        steps, self.base_kw = snapshot.steps, snapshot.base_kw
         self._house_kw = np.maximum(self.base_kw, 0)
         self._surplus_kw = self._house_kw - self.base_kw
-        hours = steps.hours_left(situation.now)
+        hours = steps.hours_left(snapshot.now)
         super().__init__(hours, self.base_kw, steps.start // steps.seconds)
-        self._site, self.situation, self._costs = site, situation, costs
+        self._site, self.snapshot, self._costs = site, snapshot, costs
         self._scale, self.has_long_intervals = costs.scale, site.tariff.has_long_intervals
         self._per_kw = costs.demand * dearest_per_kw(rates)
         self._dearest = float(abs(costs.bought).max()) + self._scale
         # Above any saving, so that the departure comes first and the limits before that.
         self.penalty = 2 * (self._dearest + self._per_kw / steps.hours)
         self._delay = _IMPATIENCE * self._scale * (hours.cumsum() - hours)
-        self._risk_kw = situation.risk_kw
+        self._risk_kw = snapshot.risk_kw
         # The import that can be planned on, given the forecasts' error.
         self.safe_limit_kw: Floats = costs.limit_kw - self._risk_kw
-        self._start_cost = start_cost_per_kw(costs.bought, situation) if situation.cars else 0
+        self._start_cost = start_cost_per_kw(costs.bought, snapshot) if snapshot.cars else 0
 
-        if len(situation.cars) > _MANY_CARS:
+        if len(snapshot.cars) > _MANY_CARS:
             self.block_steps = HOUR // steps.seconds
         self.add_grid()
-        self.cars = {car.id: self.add_car(car) for car in situation.cars}
+        self.cars = {car.id: self.add_car(car) for car in snapshot.cars}
         self.sun = self._sun()
         self.expected_cars = [self._allowance(allowance) for allowance in allowances]
-        self.batteries = {b.id: self._battery(b, soc) for b, soc in situation.batteries}
+        self.batteries = {b.id: self._battery(b, soc) for b, soc in snapshot.batteries}
         self._permissions()
         self._circuits()
         windows = demand_windows(rates, steps) if costs.demand and site.tariff.demand else ()
@@ -88,7 +88,7 @@ class SiteModel(SiteEquations):
         return peaks + self.ceilings
 
     def add_grid(self) -> None:
-        site, situation, costs = self._site, self.situation, self._costs
+        site, snapshot, costs = self._site, self.snapshot, self._costs
         limit_kw = np.maximum(self.safe_limit_kw, np.minimum(self._house_kw, costs.limit_kw))
         self.bought = self.supply("bought", costs.bought, limit_kw)
         self.imports = [self.bought]
@@ -97,7 +97,7 @@ class SiteModel(SiteEquations):
         # Were a sale worth more than a purchase, the programme would do both at once.
         self._earned = np.minimum(costs.sold, costs.bought - 1e-4 * self._scale)
         export_kw = np.inf if site.general.export_limit_kw is None else site.general.export_limit_kw
-        spare_kw = sum(b.max_discharge_kw for b, _ in situation.batteries if b.may_export)
+        spare_kw = sum(b.max_discharge_kw for b, _ in snapshot.batteries if b.may_export)
         sold_kw = np.minimum(self._surplus_kw + spare_kw, export_kw)
         self.sold = self.outlet("sold", self._earned, sold_kw)
         if site.curtailable:
@@ -107,21 +107,21 @@ class SiteModel(SiteEquations):
             self.outlet("curtailed", np.minimum(self._earned, 0), spilled_kw)
 
     def add_car(self, car: Car) -> CarVariables:
-        situation = self.situation
+        snapshot = self.snapshot
         end = car.departure + car.spare_seconds
-        stay = Steps.covering(situation.now, end, situation.steps.seconds)
-        hours = stay.hours_between(situation.now, end)
+        stay = Steps.covering(snapshot.now, end, snapshot.steps.seconds)
+        hours = stay.hours_between(snapshot.now, end)
         if car.mode == "now":
             per_kwh = self.penalty / 2 * np.arange(stay.count) / stay.count
         else:
             # The less time a car has to spare, the sooner it goes, which keeps the choices open.
-            spare_hours = max(car.last_start - situation.now, 0) / HOUR
+            spare_hours = max(car.last_start - snapshot.now, 0) / HOUR
             per_kwh = self._delay[: stay.count] * (1 + 2 / (1 + spare_hours))
-            per_kwh[0] -= car.is_charging * self._start_cost / situation.steps.hours
+            per_kwh[0] -= car.is_charging * self._start_cost / snapshot.steps.hours
         if car.spread:
-            risk = risk_in_prices(car, situation, self._site.learners.certainty)
+            risk = risk_in_prices(car, snapshot, self._site.learners.certainty)
             if self._site.cars_share_a_peak:
-                risk += haste_in_prices(car, situation)
+                risk += haste_in_prices(car, snapshot)
             per_kwh += risk[: stay.count] * (self._scale + self._per_kw / DEMAND_HOURS)
         if car.spare_seconds:
             # No price tempts a car into its time to spare, but that is better used than a new peak.
@@ -129,7 +129,7 @@ class SiteModel(SiteEquations):
                 2 * self._dearest * stay.hours_between(car.departure, end) / np.maximum(hours, 1e-9)
             )
         most_kw = np.full(stay.count, car.max_kw)
-        if car.paused_until > situation.now:
+        if car.paused_until > snapshot.now:
             # The limiter will keep it waiting, so its room is better given to another.
             is_free = stay.hours_between(car.paused_until, end) >= _MOSTLY * hours
             most_kw *= is_free
@@ -137,8 +137,8 @@ class SiteModel(SiteEquations):
 
     def _sun(self) -> dict[str, Indices]:
         """Cars in mode `solar` count on the surplus that is likely, at no cost."""
-        situation, sun = self.situation, {}
-        if cars := [car for car in situation.cars if car.mode == "solar"]:
+        snapshot, sun = self.snapshot, {}
+        if cars := [car for car in snapshot.cars if car.mode == "solar"]:
             likely_kw = (-self.base_kw - self._risk_kw / 2).clip(0)
             shared = self.constraints("surplus", self.count, high=likely_kw)
             for car in cars:
@@ -153,7 +153,7 @@ class SiteModel(SiteEquations):
         return sun
 
     def _allowance(self, group: Allowance) -> CarVariables:
-        steps = self.situation.steps
+        steps = self.snapshot.steps
         first = steps.index(group.arrival)
         count = min(
             max(round((group.departure - group.arrival) / steps.seconds), 1), steps.count - first
@@ -175,7 +175,7 @@ class SiteModel(SiteEquations):
         drain_per_kwh = wear + 1e-3 * self._scale - np.minimum(self._earned, 0) * losses
         # To level a load that swings, it must keep some of its power in hand.
         drain_kw = max(
-            battery.max_discharge_kw - self.situation.swing_kw / 2, battery.max_discharge_kw / 2
+            battery.max_discharge_kw - self.snapshot.swing_kw / 2, battery.max_discharge_kw / 2
         )
         variables = self.battery(
             battery,
@@ -227,12 +227,12 @@ class SiteModel(SiteEquations):
             )
 
     def _floor_kwh(self) -> float:
-        return sum(min(b.min_soc, soc) * b.capacity_kwh for b, soc in self.situation.batteries)
+        return sum(min(b.min_soc, soc) * b.capacity_kwh for b, soc in self.snapshot.batteries)
 
     def _permissions(self) -> None:
         """Batteries that may not serve cars, or export, may not do so between them either."""
         batteries = [
-            (battery, self.batteries[battery.id]) for battery, _ in self.situation.batteries
+            (battery, self.batteries[battery.id]) for battery, _ in self.snapshot.batteries
         ]
         if len(batteries) < 2:
             return
@@ -247,13 +247,13 @@ class SiteModel(SiteEquations):
 
     def _circuits(self) -> None:
         """Σ amps on a phase ≤ what other loads leave, wherever that could bind."""
-        situation = self.situation
-        users = [(c.id, c.per_kw, c.max_kw, self.cars[c.id].power) for c in situation.cars]
+        snapshot = self.snapshot
+        users = [(c.id, c.per_kw, c.max_kw, self.cars[c.id].power) for c in snapshot.cars]
         users += [
             (b.id, draw_at_power(b, 1), b.max_charge_kw, self.batteries[b.id].fill)
-            for b, _ in situation.batteries
+            for b, _ in snapshot.batteries
         ]
-        for limit, room in situation.rooms.items():
+        for limit, room in snapshot.rooms.items():
             on_it = [
                 (limit.of(use), kw, power) for n, use, kw, power in users if n in limit.members
             ]
@@ -269,7 +269,7 @@ class SiteModel(SiteEquations):
         """A circuit carries no more outwards than inwards."""
         batteries = [
             (limit.of(draw_at_power(battery, 1)), battery)
-            for battery, _ in self.situation.batteries
+            for battery, _ in self.snapshot.batteries
             if battery.id in limit.members and not limit.is_main
         ]
         if sum(use * battery.max_discharge_kw for use, battery in batteries) > limit.capacity:
@@ -279,7 +279,7 @@ class SiteModel(SiteEquations):
 
     def _leave_minimums(self, limit: Limit, room: float) -> None:
         """The limiter never pauses a car in mode `now` for another, so nor may the plan."""
-        cars = [car for car in self.situation.cars if car.id in limit.members]
+        cars = [car for car in self.snapshot.cars if car.id in limit.members]
         if taken := sum(car.min_kw * limit.of(car.per_kw) for car in cars if car.mode == "now"):
             rows = self.constraints((limit, "now"), self.count, high=max(room - taken, 0))
             for car in cars:
@@ -287,7 +287,7 @@ class SiteModel(SiteEquations):
                 self.add(rows[: len(power)], power, limit.of(car.per_kw) * (car.mode != "now"))
 
     def _peak(self, window: DemandWindow, peaks: MonthlyPeaks) -> tuple[Indices, float]:
-        widths_kw, chances = peaks.slices(window, self.situation)
+        widths_kw, chances = peaks.slices(window, self.snapshot)
         per_kw: Floats = np.multiply(chances, window.per_kw * self._costs.demand)
         # Each step is held under the peak, as what the interval has had so far is not known.
         if (together := window.intervals.shape[1]) > 1:

@@ -11,7 +11,7 @@ import numpy as np
 from edge.common.series import bridged
 from edge.controllers.optimisation.equations import SiteEquations
 from edge.controllers.optimisation.programme import Solver
-from edge.controllers.plan import Past, Situation, past_days
+from edge.controllers.plan import Past, Snapshot, past_days
 from edge.site.model import Site
 from edge.tariffs.blocks import price_above
 from edge.tariffs.demand import DemandWindow, dearest_per_kw, demand_windows, least_billed_kw
@@ -43,33 +43,33 @@ class MonthlyPeaks:
             return []
         return window.by_day(self._rates, steps) if window.terms.peaks > 1 else [window]
 
-    def slices(self, window: DemandWindow, situation: Situation) -> tuple[list[float], list[float]]:
+    def slices(self, window: DemandWindow, snapshot: Snapshot) -> tuple[list[float], list[float]]:
         """The widths of the peak's slices, and the share of `per_kw` that using each will cost.
 
         Up to what is paid for already that is nil. Above it, a kW costs its charge only if no later
         day of the month would have needed it too.
         """
-        self._learn(situation.past)
+        self._learn(snapshot.past)
         key = window.charge, window.month
         if key not in self._levels_kw:
-            self._levels_kw[key] = self._levels(window, situation)
-        so_far = max(situation.peaks.paid_kw(*key), situation.peaks.day_kw(*key, window.day))
+            self._levels_kw[key] = self._levels(window, snapshot)
+        so_far = max(snapshot.peaks.paid_kw(*key), snapshot.peaks.day_kw(*key, window.day))
         edges = [0.0, *(max(level, so_far) for level in self._levels_kw[key]), np.inf]
         chances = _SLICE_CHANCES
-        if situation.batteries:
+        if snapshot.batteries:
             edges, chances = [0.0, so_far, *edges[1:]], [0.0, _LEAST_CHANCE, *chances[1:]]
         if so_far == np.inf:
             return [np.inf], [0.0]
         if window.per_kw and not window.terms.has_plain_peak:
-            edges, chances = self._repriced(window, situation, edges, chances)
+            edges, chances = self._repriced(window, snapshot, edges, chances)
         return [high - low for low, high in pairwise(edges)], chances
 
-    def so_far_kw(self, situation: Situation) -> float:
+    def so_far_kw(self, snapshot: Snapshot) -> float:
         """The lowest import that is paid for among the charges that apply now."""
-        step = Steps(situation.steps.start, situation.steps.seconds, 1)
+        step = Steps(snapshot.steps.start, snapshot.steps.seconds, 1)
         if not self._site.strategy.demand_weight:
             return np.inf
-        peaks, calendar = situation.peaks, self._rates.calendar
+        peaks, calendar = snapshot.peaks, self._rates.calendar
         month, today = calendar.month_at(step.start).number, calendar.date_at(step.start)
         return min(
             (
@@ -80,40 +80,40 @@ class MonthlyPeaks:
             default=np.inf,
         )
 
-    def days_left(self, window: DemandWindow, situation: Situation) -> int:
+    def days_left(self, window: DemandWindow, snapshot: Snapshot) -> int:
         calendar = self._rates.calendar
-        return calendar.days_after(situation.now, calendar.month(window.month))
+        return calendar.days_after(snapshot.now, calendar.month(window.month))
 
-    def later_needs(self, window: DemandWindow, situation: Situation) -> dict[Needs, float]:
+    def later_needs(self, window: DemandWindow, snapshot: Snapshot) -> dict[Needs, float]:
         """The highest needs that the month's later days may have, highest first, and the chance of
         each. They are those of each run of as many recent days."""
-        needs, count = self._needs(window, situation), window.terms.peaks
-        runs = np.add.outer(np.arange(len(needs)), np.arange(self.days_left(window, situation)))
+        needs, count = self._needs(window, snapshot), window.terms.peaks
+        runs = np.add.outer(np.arange(len(needs)), np.arange(self.days_left(window, snapshot)))
         highest_kw = -np.sort(-np.take(needs, runs, mode="wrap"))[:, :count]
         counts = Counter([*map(tuple, highest_kw.tolist()), *[()] * _DOUBT_DAYS])
         return {needs_kw: times / counts.total() for needs_kw, times in counts.items()}
 
-    def _needs(self, window: DemandWindow, situation: Situation) -> list[float]:
-        self._learn(situation.past)
+    def _needs(self, window: DemandWindow, snapshot: Snapshot) -> list[float]:
+        self._learn(snapshot.past)
         return [day.get(window.charge, 0.0) for day in self._needed_kw.values()]
 
-    def _levels(self, window: DemandWindow, situation: Situation) -> list[float]:
+    def _levels(self, window: DemandWindow, snapshot: Snapshot) -> list[float]:
         """Quantiles of the greatest need among the month's later days. In a mean of n days, it is
         that among each nth part of them."""
-        needs = self._needs(window, situation)
-        days = self.days_left(window, situation) / window.terms.peaks
+        needs = self._needs(window, snapshot)
+        days = self.days_left(window, snapshot) / window.terms.peaks
         if not needs or days < 1:
             return [0.0] * len(_CHANCES)
         levels: list[float] = np.quantile(needs, _CHANCES ** (1 / days)).tolist()
         return levels
 
     def _repriced(
-        self, window: DemandWindow, situation: Situation, edges: list[float], chances: list[float]
+        self, window: DemandWindow, snapshot: Snapshot, edges: list[float], chances: list[float]
     ) -> tuple[list[float], list[float]]:
         """With the slices cut where a tier begins, or the ratchet would raise a later month. A
         price that falls is taken not to, as a linear programme would use the cheaper kW first."""
         free_kw, ratchet = edges[1], window.terms.ratchet
-        raises_kw = self._ratcheting_kw(window, situation, free_kw)
+        raises_kw = self._ratcheting_kw(window, snapshot, free_kw)
         cuts = {*edges[1:-1], *raises_kw, *(block.low for block in window.blocks)}
         lows = sorted(kw for kw in cuts if kw >= free_kw)
         shares = [0.0]
@@ -125,11 +125,11 @@ class MonthlyPeaks:
         return [0.0, *lows, np.inf], shares
 
     def _ratcheting_kw(
-        self, window: DemandWindow, situation: Situation, usual_kw: float
+        self, window: DemandWindow, snapshot: Snapshot, usual_kw: float
     ) -> list[float]:
         """For each later month, the peak above which this one would raise its bill. It is taken
         to be like the same month a year ago, or else like the mean of those known."""
-        ratchet, peaks_kw = window.terms.ratchet, situation.peaks.months_kw
+        ratchet, peaks_kw = window.terms.ratchet, snapshot.peaks.months_kw
         if ratchet is None or window.month % 12 + 1 not in ratchet.set_in:
             return []
         known = {month: kw for (charge, month), kw in peaks_kw.items() if charge == window.charge}

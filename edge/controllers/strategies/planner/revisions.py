@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.controllers.plan import Situation
+from edge.controllers.plan import Snapshot
 from edge.timeline import HOUR, Floats, Steps
 
 _MEMORY = HOUR
@@ -22,9 +22,9 @@ class Revisions:
     def __init__(self) -> None:
         self._earlier: deque[tuple[Steps, Floats]] = deque()
 
-    def tempered(self, situation: Situation) -> Situation:
+    def tempered(self, snapshot: Snapshot) -> Snapshot:
         """With most of the last hour's rise in the forecast taken out of its load."""
-        steps, earlier, base_kw = situation.steps, self._earlier, situation.base_kw
+        steps, earlier, base_kw = snapshot.steps, self._earlier, snapshot.base_kw
         if earlier and earlier[-1][0].start > steps.start:
             earlier.clear()  # The clock was set back.
         if not earlier or earlier[-1][0].start < steps.start:
@@ -34,14 +34,14 @@ class Revisions:
         then, then_kw = earlier[0]
         then_kw = then_kw[then.index(steps.start) :][: steps.count]
         rise_kw, ahead = np.zeros(steps.count), slice(1, len(then_kw))
-        rise_kw[ahead] = np.maximum(base_kw[ahead] - then_kw[ahead] - _pressing_kw(situation), 0)
-        return replace(situation, load=situation.load.shifted(-_DOUBTED_SHARE * rise_kw))
+        rise_kw[ahead] = np.maximum(base_kw[ahead] - then_kw[ahead] - _pressing_kw(snapshot), 0)
+        return replace(snapshot, load=snapshot.load.shifted(-_DOUBTED_SHARE * rise_kw))
 
 
-def _pressing_kw(situation: Situation) -> float:
+def _pressing_kw(snapshot: Snapshot) -> float:
     """The mean power that is needed by the cars that leave soon."""
     return sum(
-        car.remaining_kwh * HOUR / max(seconds, situation.steps.seconds)
-        for car in situation.cars
-        if (seconds := car.departure - situation.now) < _SOON
+        car.remaining_kwh * HOUR / max(seconds, snapshot.steps.seconds)
+        for car in snapshot.cars
+        if (seconds := car.departure - snapshot.now) < _SOON
     )

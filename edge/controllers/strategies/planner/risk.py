@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.controllers.plan import Car, Situation
+from edge.controllers.plan import Car, Snapshot
 from edge.timeline import HOUR, Floats
 
 # A wait that is just as sure as the site asks must save this share of a typical price.
@@ -16,23 +16,23 @@ _LEAST_HOURS = 0.5
 DEMAND_HOURS = 200
 
 
-def haste_in_prices(car: Car, situation: Situation) -> Floats:
+def haste_in_prices(car: Car, snapshot: Snapshot) -> Floats:
     """Under a shared peak, the cars with the least time to spare go first.
 
     Only their sure energy is planned, and those that take more would otherwise all run out of
     time together.
     """
-    spare_hours = max(car.last_start - situation.now, 0) / HOUR
-    return np.arange(situation.steps.count) * situation.steps.hours / (_LEAST_HOURS + spare_hours)
+    spare_hours = max(car.last_start - snapshot.now, 0) / HOUR
+    return np.arange(snapshot.steps.count) * snapshot.steps.hours / (_LEAST_HOURS + spare_hours)
 
 
-def risk_in_prices(car: Car, situation: Situation, certainty: float) -> Floats:
+def risk_in_prices(car: Car, snapshot: Snapshot, certainty: float) -> Floats:
     """For each step, in typical prices, from the chance that a kWh put off until then is missed.
 
     The chance is worked out again as the car draws. Brief stays take little, so they drop out of
     the spread once the first kWh are in, and the rest can then wait.
     """
-    steps, spread = situation.steps, car.spread
+    steps, spread = snapshot.steps, car.spread
     if spread is None:
         return np.zeros(steps.count)
     # A car that takes more than is planned needs the time for that as well.

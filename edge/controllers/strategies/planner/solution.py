@@ -6,7 +6,7 @@ from math import inf
 import numpy as np
 
 from edge.controllers.optimisation.minimums import whole_minimums
-from edge.controllers.plan import NOTHING_KW, Plan, Situation, Track
+from edge.controllers.plan import NOTHING_KW, Plan, Schedule, Snapshot
 from edge.controllers.strategies.planner.costs import Costs
 from edge.controllers.strategies.planner.model import SiteModel
 from edge.controllers.strategies.planner.stages import Ceiling
@@ -15,7 +15,7 @@ from edge.controllers.strategies.planner.worth import SURPRISE_HOURS
 from edge.timeline import Floats
 
 
-def read_plan(model: SiteModel, solution: Floats, situation: Situation, costs: Costs) -> Plan:
+def read_plan(model: SiteModel, solution: Floats, snapshot: Snapshot, costs: Costs) -> Plan:
     imported = sum(solution[power] for power in model.imports) + np.zeros(model.count)
     grid_kw = float(imported[0] - solution[model.sold[0]])
     peaks_kw = model.planned_peaks(solution)
@@ -25,26 +25,26 @@ def read_plan(model: SiteModel, solution: Floats, situation: Situation, costs: C
     room_kw = sum(wanted_kw.values()) + max(spare_kw, 0)
     if model.has_long_intervals:
         # The limiter runs a car at its least power for as much of the interval as the peak allows.
-        room_kw = max([room_kw, *(car.min_kw for car in situation.cars)])
-    now_kw = whole_minimums(situation, wanted_kw, room_kw)
+        room_kw = max([room_kw, *(car.min_kw for car in snapshot.cars)])
+    now_kw = whole_minimums(snapshot, wanted_kw, room_kw)
     cars = {}
-    for car in situation.cars:
+    for car in snapshot.cars:
         power, sun = solution[model.cars[car.id].power], model.sun.get(car.id)
         power[0] = now_kw[car.id]
         if sun is not None and solution[sun[0]] >= power[0] - NOTHING_KW:
             power[0] = 0  # The limiter follows the surplus as it really is.
         reason = _car_reason(bool(power[0]), spare_kw, sun is not None)
-        cars[car.id] = Track(power, reason, float(solution[model.cars[car.id].shortfall][0]))
+        cars[car.id] = Schedule(power, reason, float(solution[model.cars[car.id].shortfall][0]))
     warnings = {}
     if (over_kw := float((imported - costs.limit_kw).max())) > 0.1:
         warnings["limit"] = f"other loads are expected to pass the import limit by {over_kw:.1f} kW"
     return Plan(
-        situation.steps,
+        snapshot.steps,
         cars,
         peak_target_kw=target_kw,
         keeps_limits=True,
         fills_peak=target_kw - grid_kw < NOTHING_KW,
-        due_cars=situation.due_cars if model.has_long_intervals else frozenset(),
+        due_cars=snapshot.due_cars if model.has_long_intervals else frozenset(),
         warnings=warnings,
     )
 
@@ -53,7 +53,7 @@ def with_batteries(
     plan: Plan,
     model: SiteModel,
     solution: Floats,
-    situation: Situation,
+    snapshot: Snapshot,
     costs: Costs,
     storage: Storage | None,
 ) -> Plan:
@@ -62,9 +62,9 @@ def with_batteries(
     if storage is None:
         return plan
     cars_kw, ceiling = _cars_kw(model, solution, plan), _ceiling(model, solution, costs)
-    storage.value(situation, costs, cars_kw, ceiling)
+    storage.value(snapshot, costs, cars_kw, ceiling)
     return replace(
-        plan, batteries=storage.tracks(situation, costs, cars_kw[0], ceiling.import_kw[0])
+        plan, batteries=storage.schedules(snapshot, costs, cars_kw[0], ceiling.import_kw[0])
     )
 
 
@@ -73,7 +73,7 @@ def _cars_kw(model: SiteModel, solution: Floats, plan: Plan) -> Floats:
     cars_kw = np.zeros(model.count)
     for car in (*model.cars.values(), *model.expected_cars):
         cars_kw[car.steps] += solution[car.power]
-    cars_kw[0] = sum(track.power_kw[0] for track in plan.cars.values())
+    cars_kw[0] = sum(schedule.power_kw[0] for schedule in plan.cars.values())
     return cars_kw
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.controllers.optimisation.programme import Indices
-from edge.controllers.plan import Situation
+from edge.controllers.plan import Snapshot
 from edge.controllers.strategies.planner.futures import Futures
 from edge.site.model import Site
 from edge.timeline import HOUR, MINUTE, Floats
@@ -66,9 +66,9 @@ class Stages:
 
 
 def in_stages(
-    site: Site, situation: Situation, futures: Futures, cars_kw: Floats, ceiling: Ceiling
+    site: Site, snapshot: Snapshot, futures: Futures, cars_kw: Floats, ceiling: Ceiling
 ) -> Stages:
-    steps = situation.steps
+    steps = snapshot.steps
     firsts, counts = _boundaries(steps.start % (2 * HOUR), steps.seconds, steps.count)
 
     def mean(values: Floats) -> Floats:
@@ -86,7 +86,7 @@ def in_stages(
     return Stages(
         first_steps=firsts,
         step_counts=counts,
-        hours=np.add.reduceat(steps.hours_left(situation.now), firsts),
+        hours=np.add.reduceat(steps.hours_left(snapshot.now), firsts),
         net_kw=net_kw,
         base_kw=base_kw,
         # Cars that share a limit can catch up later, but those that fill a peak have no room to.

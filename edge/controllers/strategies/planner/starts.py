@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from edge.controllers.plan import Car, Situation
+from edge.controllers.plan import Car, Snapshot
 from edge.timeline import HOUR, MINUTE, Floats
 
 # A start costs as much as charging for this long at a price higher by the prices' spread.
 START_SECONDS = 75
 
 
-def start_cost_per_kw(prices: Floats, situation: Situation) -> float:
+def start_cost_per_kw(prices: Floats, snapshot: Snapshot) -> float:
     """Having no currency, it suits any market. Known prices use their own spread."""
-    market, count = situation.market, len(prices)
+    market, count = snapshot.market, len(prices)
     band = np.sort((market.high - market.low)[:count])[count // 2]
     if not band:
         ordered = np.sort(prices)
@@ -20,14 +20,14 @@ def start_cost_per_kw(prices: Floats, situation: Situation) -> float:
 
 
 def should_charge(
-    car: Car, chosen: Floats, prices: Floats, marginal_price: float, situation: Situation
+    car: Car, chosen: Floats, prices: Floats, marginal_price: float, snapshot: Snapshot
 ) -> bool:
     """Whether to charge now, given the cheapest steps and the price of the last kWh in them."""
     if bool(chosen[0]) == car.is_charging:
         return car.is_charging
-    soon = max(60 * MINUTE // situation.steps.seconds, 1)
-    gains = np.cumsum(marginal_price - prices[:soon]) * situation.steps.hours
-    cost = start_cost_per_kw(prices, situation)
+    soon = max(60 * MINUTE // snapshot.steps.seconds, 1)
+    gains = np.cumsum(marginal_price - prices[:soon]) * snapshot.steps.hours
+    cost = start_cost_per_kw(prices, snapshot)
     if car.is_charging:
         return bool(-gains.min() <= cost)
     run = int(chosen.argmin())

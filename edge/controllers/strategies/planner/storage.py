@@ -5,7 +5,7 @@ from math import hypot
 import numpy as np
 
 from edge.controllers.limits import draw_at_power
-from edge.controllers.plan import Past, Situation, Track
+from edge.controllers.plan import Past, Schedule, Snapshot
 from edge.controllers.strategies.planner.costs import Costs
 from edge.controllers.strategies.planner.flow import FlowCycle
 from edge.controllers.strategies.planner.futures import FutureMaker
@@ -33,60 +33,62 @@ class Storage:
         self._occasion: object = None
         self._beyond_period: float | None = None
 
-    def stands(self, situation: Situation) -> bool:
-        is_same = not situation.cars and self._occasion == _occasion_of(situation)
-        return is_same and self._steps.start <= situation.steps.start
+    def stands(self, snapshot: Snapshot) -> bool:
+        is_same = not snapshot.cars and self._occasion == _occasion_of(snapshot)
+        return is_same and self._steps.start <= snapshot.steps.start
 
-    def foresee(self, situation: Situation, costs: Costs) -> None:
+    def foresee(self, snapshot: Snapshot, costs: Costs) -> None:
         """Sets all that the programme needs to know of stored energy."""
-        pool, self._occasion = Pool(situation.batteries, costs), None
-        self._futures = self._maker.around(situation, costs)
+        pool, self._occasion = Pool(snapshot.batteries, costs), None
+        self._futures = self._maker.around(snapshot, costs)
         self.size_kwh = pool.size_kwh
-        self.error_kw = hypot(self._futures.error_kw, _usual_car_kw(situation.past))
-        if self._beyond_period != situation.now // _BEYOND_SECONDS:
-            nothing = np.zeros(situation.steps.count)
+        self.error_kw = hypot(self._futures.error_kw, _usual_car_kw(snapshot.past))
+        if self._beyond_period != snapshot.now // _BEYOND_SECONDS:
+            nothing = np.zeros(snapshot.steps.count)
             unlimited = Ceiling(nothing + np.inf, nothing)
-            stages = in_stages(self._site, situation, self._futures, nothing, unlimited)
+            stages = in_stages(self._site, snapshot, self._futures, nothing, unlimited)
             self.at_end = curve_beyond(pool, stages)
-            self._beyond_period = situation.now // _BEYOND_SECONDS
+            self._beyond_period = snapshot.now // _BEYOND_SECONDS
 
-    def value(self, situation: Situation, costs: Costs, cars_kw: Floats, ceiling: Ceiling) -> None:
-        pool, self._steps = Pool(situation.batteries, costs), situation.steps
-        stages = self._stages = in_stages(self._site, situation, self._futures, cars_kw, ceiling)
+    def value(self, snapshot: Snapshot, costs: Costs, cars_kw: Floats, ceiling: Ceiling) -> None:
+        pool, self._steps = Pool(snapshot.batteries, costs), snapshot.steps
+        stages = self._stages = in_stages(self._site, snapshot, self._futures, cars_kw, ceiling)
         if pool.is_flow:
             return
-        offers = pool.offers(stages, _most_fill_kw(situation))
+        offers = pool.offers(stages, _most_fill_kw(snapshot))
         self._curves = worth_curves(pool, stages, offers, self.at_end, self.error_kw)
         self._expected_kw = expected_kw(pool, stages, offers, self._curves, costs.scale)
-        self._occasion = None if situation.cars else _occasion_of(situation)
+        self._occasion = None if snapshot.cars else _occasion_of(snapshot)
 
-    def tracks(
-        self, situation: Situation, costs: Costs, cars_kw: float, ceiling_kw: float
-    ) -> dict[str, Track]:
-        pool, steps = Pool(situation.batteries, costs), situation.steps
+    def schedules(
+        self, snapshot: Snapshot, costs: Costs, cars_kw: float, ceiling_kw: float
+    ) -> dict[str, Schedule]:
+        pool, steps = Pool(snapshot.batteries, costs), snapshot.steps
         if pool.is_flow:
             name = pool.batteries[0].id
             return {
-                name: FlowCycle(pool, self._stages, costs.scale).track(situation.flow_phases[name])
+                name: FlowCycle(pool, self._stages, costs.scale).schedule(
+                    snapshot.flow_phases[name]
+                )
             }
         step = self._steps.index(steps.start)
-        hours, bought = (steps.start + steps.seconds - situation.now) / HOUR, float(costs.bought[0])
+        hours, bought = (steps.start + steps.seconds - snapshot.now) / HOUR, float(costs.bought[0])
         sold = min(max(costs.sold[0], 0) if self._site.curtailable else costs.sold[0], bought)
         edges = windows(pool, self._curves[step], hours, bought, sold, costs.scale)
-        first_kw = first_powers_kw(pool, edges, hours, situation.base_kw[0], cars_kw, ceiling_kw)
+        first_kw = first_powers_kw(pool, edges, hours, snapshot.base_kw[0], cars_kw, ceiling_kw)
         later_kw = np.append(self._expected_kw[step + 1 :], np.zeros(step)) / pool.size_kwh
         return {
-            battery.id: Track(
+            battery.id: Schedule(
                 np.append(first_kw[n], later_kw * pool.sizes_kwh[n]), "", window=edges[n]
             )
             for n, battery in enumerate(pool.batteries)
         }
 
 
-def _occasion_of(situation: Situation) -> object:
-    period = situation.now // min(_STANDING_STEPS * situation.steps.seconds, HOUR)
-    reserves = [battery.reserve_soc for battery, _ in situation.batteries]
-    return period, situation.events, situation.prices.end, reserves
+def _occasion_of(snapshot: Snapshot) -> object:
+    period = snapshot.now // min(_STANDING_STEPS * snapshot.steps.seconds, HOUR)
+    reserves = [battery.reserve_soc for battery, _ in snapshot.batteries]
+    return period, snapshot.events, snapshot.prices.end, reserves
 
 
 def _usual_car_kw(past: Past) -> float:
@@ -95,14 +97,14 @@ def _usual_car_kw(past: Past) -> float:
     return sum(stay.kwh for stay in past.stays) / hours if hours > 0 else 0.0
 
 
-def _most_fill_kw(situation: Situation) -> float:
+def _most_fill_kw(snapshot: Snapshot) -> float:
     """What each battery's circuits could carry."""
     most_kw = 0.0
-    for battery, _ in situation.batteries:
+    for battery, _ in snapshot.batteries:
         use = draw_at_power(battery, 1)
         rooms_kw = (
             max(room, 0) / limit.of(use)
-            for limit, room in situation.rooms.items()
+            for limit, room in snapshot.rooms.items()
             if battery.id in limit.members and limit.of(use) > 0 and not limit.is_power
         )
         most_kw += min([battery.max_charge_kw, *rooms_kw])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from edge.controllers.optimisation.programme import SOLVER_SECONDS, Solver
-from edge.controllers.plan import Car, Plan, Situation
+from edge.controllers.plan import Car, Plan, Snapshot
 from edge.controllers.strategies.planner.arrivals import Arrivals
 from edge.controllers.strategies.planner.capacity import CapacitySteps
 from edge.controllers.strategies.planner.costs import Costs, costs_of, export_prices
@@ -40,81 +40,81 @@ class Planner:
         self._revisions: dict[tuple[str, ...], Revisions] = defaultdict(Revisions)
         self._warnings: dict[str, str] = {}
 
-    def plan(self, situation: Situation) -> Plan:
-        situation, expected = beside_read_only(self.site, situation)
-        flow = [pair for pair in situation.batteries if pair[0].id in situation.flow_phases]
-        rest = replace(situation, batteries=[b for b in situation.batteries if b not in flow])
-        plan = self.optimise(rest) if rest.cars or rest.batteries else Plan(situation.steps)
+    def plan(self, snapshot: Snapshot) -> Plan:
+        snapshot, expected = beside_read_only(self.site, snapshot)
+        flow = [pair for pair in snapshot.batteries if pair[0].id in snapshot.flow_phases]
+        rest = replace(snapshot, batteries=[b for b in snapshot.batteries if b not in flow])
+        plan = self.optimise(rest) if rest.cars or rest.batteries else Plan(snapshot.steps)
         for battery in flow:
-            plan = self._with_flow_battery(plan, replace(situation, cars=[], batteries=[battery]))
+            plan = self._with_flow_battery(plan, replace(snapshot, cars=[], batteries=[battery]))
         if self.site.curtailable:
-            sold = export_prices(self.rates, situation)
+            sold = export_prices(self.rates, snapshot)
             plan = replace(plan, curtails=bool(sold[0] < 0))
         self._warnings = plan.warnings
         return replace(plan, batteries=plan.batteries | expected) if expected else plan
 
-    def optimise(self, situation: Situation) -> Plan:
+    def optimise(self, snapshot: Snapshot) -> Plan:
         """For cars, batteries or both; a flow battery comes alone."""
-        costs = costs_of(self.site, self.rates, situation)
-        if self._cars_are_independent(situation):
-            return _plan_each_car(self.site, situation, costs)
-        names = tuple(battery.id for battery, _ in situation.batteries)
-        tempered = situation
+        costs = costs_of(self.site, self.rates, snapshot)
+        if self._cars_are_independent(snapshot):
+            return _plan_each_car(self.site, snapshot, costs)
+        names = tuple(battery.id for battery, _ in snapshot.batteries)
+        tempered = snapshot
         if names and self.site.tariff.demand:
-            tempered = self._revisions[names].tempered(situation)
-        if names and not self.site.tariff.has_steps and self._storages[names].stands(situation):
-            return self._plan_on_standing_curves(situation, tempered, costs, self._storages[names])
-        storage = self.foreseen_storage(situation, costs)
+            tempered = self._revisions[names].tempered(snapshot)
+        if names and not self.site.tariff.has_steps and self._storages[names].stands(snapshot):
+            return self._plan_on_standing_curves(snapshot, tempered, costs, self._storages[names])
+        storage = self.foreseen_storage(snapshot, costs)
         if storage and not (
-            situation.cars or self.site.tariff.demand or costs.limit_kw.min() < np.inf
+            snapshot.cars or self.site.tariff.demand or costs.limit_kw.min() < np.inf
         ):
-            return _plan_batteries_alone(situation, costs, storage)
+            return _plan_batteries_alone(snapshot, costs, storage)
         model = self._model(tempered, costs, storage)
         solution = self.capacity_steps.solve(model, costs, self.solver)
-        plan = read_plan(model, solution, situation, costs)
-        return with_batteries(plan, model, solution, situation, costs, storage)
+        plan = read_plan(model, solution, snapshot, costs)
+        return with_batteries(plan, model, solution, snapshot, costs, storage)
 
-    def foreseen_storage(self, situation: Situation, costs: Costs) -> Storage | None:
-        if not situation.batteries:
+    def foreseen_storage(self, snapshot: Snapshot, costs: Costs) -> Storage | None:
+        if not snapshot.batteries:
             return None
-        storage = self._storages[tuple(battery.id for battery, _ in situation.batteries)]
-        storage.foresee(situation, costs)
+        storage = self._storages[tuple(battery.id for battery, _ in snapshot.batteries)]
+        storage.foresee(snapshot, costs)
         return storage
 
-    def _model(self, situation: Situation, costs: Costs, storage: Storage | None) -> SiteModel:
-        allowances = self.arrivals.expected(situation)
-        return SiteModel(self.site, self.rates, situation, costs, self.peaks, allowances, storage)
+    def _model(self, snapshot: Snapshot, costs: Costs, storage: Storage | None) -> SiteModel:
+        allowances = self.arrivals.expected(snapshot)
+        return SiteModel(self.site, self.rates, snapshot, costs, self.peaks, allowances, storage)
 
     def _plan_on_standing_curves(
-        self, situation: Situation, tempered: Situation, costs: Costs, storage: Storage
+        self, snapshot: Snapshot, tempered: Snapshot, costs: Costs, storage: Storage
     ) -> Plan:
         """The programme is needed only if the load alone would set a new peak."""
         plan = Plan(
-            situation.steps, peak_target_kw=self.peaks.so_far_kw(situation), warnings=self._warnings
+            snapshot.steps, peak_target_kw=self.peaks.so_far_kw(snapshot), warnings=self._warnings
         )
-        if situation.base_kw[0] > min(plan.peak_target_kw, costs.limit_kw[0]):
+        if snapshot.base_kw[0] > min(plan.peak_target_kw, costs.limit_kw[0]):
             model = self._model(tempered, costs, storage)
             plan = read_plan(
-                model, self.capacity_steps.solve(model, costs, self.solver), situation, costs
+                model, self.capacity_steps.solve(model, costs, self.solver), snapshot, costs
             )
         ceiling_kw = min(plan.peak_target_kw, costs.limit_kw[0])
-        return replace(plan, batteries=storage.tracks(situation, costs, 0, ceiling_kw))
+        return replace(plan, batteries=storage.schedules(snapshot, costs, 0, ceiling_kw))
 
-    def _with_flow_battery(self, plan: Plan, situation: Situation) -> Plan:
+    def _with_flow_battery(self, plan: Plan, snapshot: Snapshot) -> Plan:
         """Its rules may hold it back at any time, so nothing counts on it: it comes last, and
         takes all that is planned as load."""
-        planned_kw = np.zeros(situation.steps.count)
-        for track in (*plan.cars.values(), *plan.batteries.values()):
-            planned_kw[: len(track.power_kw)] += track.power_kw
-        cycle = self.optimise(replace(situation, load=situation.load.shifted(planned_kw)))
+        planned_kw = np.zeros(snapshot.steps.count)
+        for schedule in (*plan.cars.values(), *plan.batteries.values()):
+            planned_kw[: len(schedule.power_kw)] += schedule.power_kw
+        cycle = self.optimise(replace(snapshot, load=snapshot.load.shifted(planned_kw)))
         target_kw = plan.peak_target_kw if plan.batteries else cycle.peak_target_kw
         return replace(plan, batteries=plan.batteries | cycle.batteries, peak_target_kw=target_kw)
 
-    def _cars_are_independent(self, situation: Situation) -> bool:
+    def _cars_are_independent(self, snapshot: Snapshot) -> bool:
         """Then the programme's answer is each car's cheapest steps, which needs no solver."""
-        if situation.batteries or self.site.tariff.demand or situation.solar.high.any():
+        if snapshot.batteries or self.site.tariff.demand or snapshot.solar.high.any():
             return False
-        if any(event.import_limit_kw is not None for event in situation.events):
+        if any(event.import_limit_kw is not None for event in snapshot.events):
             return False
         chargers = self.site.chargers
         if self.site.general.max_imbalance_amps:
@@ -126,27 +126,27 @@ class Planner:
                 for c in chargers
                 if c.id in limit.members
             )
-            for limit, room in situation.rooms.items()
+            for limit, room in snapshot.rooms.items()
         )
 
 
-def _plan_batteries_alone(situation: Situation, costs: Costs, storage: Storage) -> Plan:
+def _plan_batteries_alone(snapshot: Snapshot, costs: Costs, storage: Storage) -> Plan:
     """With no car, peak or limit, there is nothing for the programme to settle."""
-    nothing = np.zeros(situation.steps.count)
-    storage.value(situation, costs, nothing, Ceiling(costs.limit_kw, nothing))
-    return Plan(situation.steps, batteries=storage.tracks(situation, costs, 0, np.inf))
+    nothing = np.zeros(snapshot.steps.count)
+    storage.value(snapshot, costs, nothing, Ceiling(costs.limit_kw, nothing))
+    return Plan(snapshot.steps, batteries=storage.schedules(snapshot, costs, 0, np.inf))
 
 
-def _plan_each_car(site: Site, situation: Situation, costs: Costs) -> Plan:
+def _plan_each_car(site: Site, snapshot: Snapshot, costs: Costs) -> Plan:
     def prices_for(car: Car) -> Floats:
-        stay = Steps.covering(situation.now, car.departure, situation.steps.seconds)
-        kwh = stay.hours_between(situation.now, car.departure) * car.max_kw
+        stay = Steps.covering(snapshot.now, car.departure, snapshot.steps.seconds)
+        kwh = stay.hours_between(snapshot.now, car.departure) * car.max_kw
         per_kwh = costs.bought + costs.scale * risk_in_prices(
-            car, situation, site.learners.certainty
+            car, snapshot, site.learners.certainty
         )
         prices = per_kwh[: stay.count]
         chosen = cheapest_steps(prices, kwh, car.remaining_kwh)
-        charge = should_charge(car, chosen, prices, prices[chosen > 0].max(), situation)
+        charge = should_charge(car, chosen, prices, prices[chosen > 0].max(), snapshot)
         return np.append(-np.inf if charge else np.inf, per_kwh[1:])
 
     def reason(_: Car, is_charging: bool) -> str:
@@ -156,4 +156,4 @@ def _plan_each_car(site: Site, situation: Situation, costs: Costs) -> Plan:
             else "waiting for cheaper power"
         )
 
-    return Plan(situation.steps, fill_cheapest(situation, prices_for, reason))
+    return Plan(snapshot.steps, fill_cheapest(snapshot, prices_for, reason))
