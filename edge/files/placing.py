@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from edge.errors import InputError
 
 if TYPE_CHECKING:
-    pass
+    from edge.files.sessions import RecordedStay
 
 
 def placed(
