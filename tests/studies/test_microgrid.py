@@ -66,7 +66,7 @@ def test_files_that_are_too_short_and_unknown_zones_are_refused(tmp_path):
         (["--load", path, *zone], "whole calendar month"),
         (["--load", path, "--column", "solar", *zone], "solar"),
         (["--sessions", write_nights(tmp_path / "stays.csv", 2), *zone], "whole week"),
-        (["--sessions", path, *zone], "charger"),
+        (["--sessions", path, *zone], "an arrival, a departure and an energy"),
         (["--site-timezone", "Mars"], "unknown"),
     ):
         with pytest.raises(InputError, match=message):
