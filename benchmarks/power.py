@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from edge.learners.forecaster import Surroundings
-from edge.learners.power import power_forecaster
+from edge.learners.power.forecaster import power_forecaster
 from edge.studies.forecast.record import generated_record
 from edge.timeline import Steps
 

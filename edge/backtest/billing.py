@@ -30,7 +30,7 @@ from edge.timeline import Steps, midnight, stamp
 
 
 @dataclass(frozen=True)
-class Statement:
+class SiteBill:
     """The totals and months are those of the site's own meter, not aggregated."""
 
     currency: str
@@ -79,7 +79,7 @@ def make_statement(
     end: date | None = None,
     further: Mapping[Path, Site] | None = None,
     reader: Reader | None = None,
-) -> Statement:
+) -> SiteBill:
     reader = reader or Reader()
     samples = reader.samples("load", load, "load", site.zone, "gross" if pv else "net")
     metered, rates = Metered(site, samples, first, end, reader), Rates(site)
@@ -97,7 +97,7 @@ def make_statement(
         for path, other in (further or {}).items()
     ]
     aggregations = best_aggregations(accounts, steps, market) if further else []
-    return Statement(
+    return SiteBill(
         currency=site.tariff.currency,
         start=stamp(steps.start, site.zone),
         end=stamp(steps.end, site.zone),

@@ -11,7 +11,7 @@ import numpy as np
 from edge.backtest.billing import tariff_notes
 from edge.backtest.hindsight import Hindsight, Optimum, solve_optimum
 from edge.backtest.products import Products, Witness
-from edge.backtest.replay import Row, replay
+from edge.backtest.replay import ScheduleRow, replay
 from edge.backtest.routines import has_routine
 from edge.backtest.scenario import Scenario
 from edge.controllers.accounting.baseline import Operation
@@ -60,12 +60,12 @@ class Outcome:
 class Run(NamedTuple):
     scenario: Scenario
     outcome: Outcome
-    trace: list[Row]
+    trace: list[ScheduleRow]
 
 
 def run_backtest(
     scenario: Scenario, strategy: str, on_step: Callable[[], None] = lambda: None
-) -> tuple[Outcome, list[Row]]:
+) -> tuple[Outcome, list[ScheduleRow]]:
     scenario = replace(scenario, site=scenario.site.with_strategy(strategy))
     live = None if strategy == "hindsight" else create_strategy(strategy, scenario.site)
     if live is None:
@@ -126,7 +126,7 @@ def _what_to_add(scenario: Scenario) -> str | None:
     return None
 
 
-def operation_in(scenario: Scenario, trace: list[Row]) -> Operation:
+def operation_in(scenario: Scenario, trace: list[ScheduleRow]) -> Operation:
     others_kw = np.zeros(scenario.steps.count)
     batteries_kw = {battery.id: others_kw.copy() for battery in scenario.site.batteries}
     for step, name, power_kw in trace:
@@ -134,7 +134,7 @@ def operation_in(scenario: Scenario, trace: list[Row]) -> Operation:
     return scenario.operation(others_kw, batteries_kw)
 
 
-def write_trace(scenario: Scenario, trace: list[Row], file: TextIO) -> None:
+def write_trace(scenario: Scenario, trace: list[ScheduleRow], file: TextIO) -> None:
     steps, zone = scenario.steps, scenario.site.zone
     writer = csv.writer(file, lineterminator="\n")
     writer.writerow(("time", "id", "kw"))
@@ -143,7 +143,9 @@ def write_trace(scenario: Scenario, trace: list[Row], file: TextIO) -> None:
         writer.writerow((start.isoformat(), name, f"{power_kw:.6f}"))
 
 
-def _sum_up(scenario: Scenario, strategy: str, trace: list[Row], optimum: Optimum) -> Outcome:
+def _sum_up(
+    scenario: Scenario, strategy: str, trace: list[ScheduleRow], optimum: Optimum
+) -> Outcome:
     steps, site = scenario.steps, scenario.site
     operation = operation_in(scenario, trace)
     controlled_kw = operation.controlled_kw

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
-from edge.backtest.replay import Row
+from edge.backtest.replay import ScheduleRow
 from edge.backtest.scenario import Scenario
 from edge.controllers.plan import Plan, Snapshot, Strategy, Terms
 from edge.controllers.strategies.aggregator.ledger import Ledger
@@ -39,7 +39,7 @@ class Witness:
                     self._quotes[stay.id] = plan.quotes[stay.charger]
         return plan
 
-    def products(self, trace: list[Row]) -> Products | None:
+    def products(self, trace: list[ScheduleRow]) -> Products | None:
         """At the prices that were billed. None for a strategy that keeps no accounts."""
         if not self._terms:
             return None

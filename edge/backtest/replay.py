@@ -13,7 +13,7 @@ from edge.errors import Refusal
 from edge.timeline import Now
 
 
-class Row(NamedTuple):
+class ScheduleRow(NamedTuple):
     step: int
     id: str
     power_kw: float
@@ -21,7 +21,7 @@ class Row(NamedTuple):
 
 def replay(
     scenario: Scenario, strategy: Strategy, on_step: Callable[[], None] = lambda: None
-) -> list[Row]:
+) -> list[ScheduleRow]:
     steps, world = scenario.steps, World(scenario)
     core = Core(world.site, Now(steps.start, steps.start))
     warm_up(core, scenario)
@@ -42,7 +42,7 @@ def replay(
             core.adopt(plan_request, strategy.plan(plan_request.snapshot))
         except Unsolved:
             core.adopt(plan_request, None)
-        trace += [Row(step, *power) for power in world.obey(step, core.command(now))]
+        trace += [ScheduleRow(step, *power) for power in world.obey(step, core.command(now))]
         hear(world.responses(step))
         on_step()
     return trace

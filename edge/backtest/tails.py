@@ -8,7 +8,7 @@ from edge.files.sessions import RecordedStay
 _MINUTE_HOURS = 1 / 60
 
 
-class Tail(NamedTuple):
+class GeneratedTail(NamedTuple):
     kwh: float
     last_share: float
     max_kw: float
@@ -23,10 +23,10 @@ class Tail(NamedTuple):
         return needed_kwh - left_kwh
 
 
-def tail_of(session: RecordedStay, max_kw: float, hours: float) -> Tail | None:
+def tail_of(session: RecordedStay, max_kw: float, hours: float) -> GeneratedTail | None:
     """The same for the same id; shortened until the car could be filled if it were alone."""
     random = Random(session.id)
-    tail = Tail(random.uniform(0.3, 0.7) * max_kw, random.uniform(0.1, 0.25), max_kw)
+    tail = GeneratedTail(random.uniform(0.3, 0.7) * max_kw, random.uniform(0.1, 0.25), max_kw)
     while tail.kwh > 0.1:
         if tail.taken_kwh(session.energy_kwh, max_kw, hours) >= session.energy_kwh - 1e-6:
             return tail

@@ -11,7 +11,7 @@ from msgspec.structs import replace
 
 from edge import topics
 from edge.backtest.scenario import Scenario
-from edge.backtest.tails import Tail, tail_of
+from edge.backtest.tails import GeneratedTail, tail_of
 from edge.common.series import held
 from edge.controllers.limiting.curtailment import inverter_key
 from edge.controllers.plan import Command
@@ -82,7 +82,7 @@ class World:
         self._present: dict[str, RecordedStay] = {}
         # Cars that were seen to draw and have since stopped, where only that tells they are full.
         self._full: set[str] = set()
-        self._tails: dict[str, Tail | None] = {}
+        self._tails: dict[str, GeneratedTail | None] = {}
         self._needed_kwh: dict[str, float] = {}
         self._counter_kwh = dict.fromkeys(self._chargers, 0.0)
         self._power_kw = {device.id: 0.0 for device in site.wired}

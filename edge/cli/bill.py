@@ -22,7 +22,7 @@ from edge.common.units import money
 from edge.runtime.logs import printable
 
 if TYPE_CHECKING:
-    from edge.backtest.billing import Statement
+    from edge.backtest.billing import SiteBill
 
 _MAX_URDB_BYTES = 32 * 1024**2
 
@@ -99,7 +99,7 @@ def tariff(
             print(f"not supported: {line}", file=sys.stderr)
 
 
-def _print_months(statement: "Statement") -> None:
+def _print_months(statement: "SiteBill") -> None:
     names = (printable(item.name) for month in statement.months for item in month.items)
     width = max(map(len, names), default=0) + 2
 
@@ -122,7 +122,7 @@ def _print_months(statement: "Statement") -> None:
     row("Total", kwh, statement.total, printable(statement.currency))
 
 
-def _print_aggregations(statement: "Statement") -> None:
+def _print_aggregations(statement: "SiteBill") -> None:
     if not (best := statement.best_aggregation):
         return
     print(f"\n{'Credit':>12}{'Fees':>12}{'Saving':>12}  The best set of each size")

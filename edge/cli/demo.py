@@ -13,7 +13,7 @@ from edge.errors import InputError
 from edge.runtime import logs
 
 if TYPE_CHECKING:
-    from edge.demo.ledger import Ledger
+    from edge.demo.tally import Tally
 
 
 def demo(
@@ -54,24 +54,22 @@ def demo(
             raise InputError(f"--influxdb: {error}") from None
     console, drawn = Console(highlight=False), 0.0
 
-    def show(ledger: "Ledger") -> None:
+    def show(tally: "Tally") -> None:
         nonlocal drawn
         if console.is_terminal and time.monotonic() - drawn > 0.15:
             drawn = time.monotonic()
-            live.update(live_view(ledger, console.width), refresh=True)
+            live.update(live_view(tally, console.width), refresh=True)
 
     def announce(url: str) -> None:
         console.print(f"The driver's page is at {url} while this runs; --speed 60 gives more time.")
 
-    async def play() -> "Ledger":
+    async def play() -> "Tally":
         return await run_demo(hours, speed, show, stop_on_signals(), announce, history)
 
     with Live(console=console, auto_refresh=False, transient=True) as live:
         logs.configure(logging.ERROR)
-        ledger = asyncio.run(play())
-    console.print(live_view(ledger, console.width), bill_view(ledger))
+        tally = asyncio.run(play())
+    console.print(live_view(tally, console.width), bill_view(tally))
     if history:
-        first, last = (
-            f"{stamp(utc).astimezone():%d %b %H:%M}" for utc in (ledger.start, ledger.utc)
-        )
-        console.print(f' InfluxDB has the site "{ledger.site.name}" from {first} to {last}.')
+        first, last = (f"{stamp(utc).astimezone():%d %b %H:%M}" for utc in (tally.start, tally.utc))
+        console.print(f' InfluxDB has the site "{tally.site.name}" from {first} to {last}.')

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 
 def fleet(path: Annotated[Path, typer.Argument(metavar="FILE", help="The fleet file.")]) -> None:
     """Coordinate the cars of several gateways until SIGTERM or Ctrl-C."""
-    from edge.gateway.fleet_coordinator import Coordinator
+    from edge.gateway.fleet.coordinator import Coordinator
     from edge.gateway.supervisor import stop_on_signals, supervised
     from edge.runtime.clock import SystemClock
     from edge.site.load import load_fleet

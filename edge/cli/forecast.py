@@ -15,14 +15,14 @@ if TYPE_CHECKING:
     from edge.studies.forecast.scores import Score
 
 
-class Kind(StrEnum):
+class ForecastKind(StrEnum):
     pv = "pv"
     load = "load"
     ev = "ev"
     price = "price"
 
 
-KindOption = Annotated[Kind, typer.Option(help="What the file holds.")]
+KindOption = Annotated[ForecastKind, typer.Option(help="What the file holds.")]
 Weather = Annotated[Path | None, typer.Option(help="Weather: time,temp_c,ghi_w_m2.")]
 WEATHER_NOTE = "note: the weather counts as known a day ahead; observed weather flatters the score"
 

@@ -28,7 +28,7 @@ def learn(
     ] = None,
 ) -> None:
     """Warm the learners from history files, or reset them. Stop the gateway first."""
-    from edge.gateway.teaching import teach
+    from edge.gateway.warm_start import warm_start
     from edge.runtime.clock import SystemClock
     from edge.site.load import load_site
 
@@ -39,6 +39,6 @@ def learn(
     reader = flags.reader(
         {"prices": prices, "pv": pv, "load": load, "ev": ev, "sessions": sessions}
     )
-    lines = teach(load_site(path), files, reset or [], SystemClock().now(), reader)
+    lines = warm_start(load_site(path), files, reset or [], SystemClock().now(), reader)
     print_accounts(reader)
     print(*lines, sep="\n")

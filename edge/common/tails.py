@@ -15,7 +15,7 @@ Shape = Annotated[
 ]
 
 
-class Template(Struct, frozen=True):
+class TailTemplate(Struct, frozen=True):
     name: Annotated[str, Meta(max_length=200)]
     stays: Annotated[int, Meta(ge=1)]
     full_amps: Annotated[float, Meta(gt=0, le=10_000)]
@@ -26,7 +26,7 @@ class Template(Struct, frozen=True):
 
 class TemplateFile(Struct, frozen=True):
     version: Literal[1]
-    templates: Annotated[tuple[Template, ...], Meta(max_length=1000)]
+    templates: Annotated[tuple[TailTemplate, ...], Meta(max_length=1000)]
 
 
 @dataclass(frozen=True)

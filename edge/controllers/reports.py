@@ -6,8 +6,8 @@ from edge import topics
 from edge.controllers.core import Core
 from edge.controllers.plan import Plan, Schedule
 from edge.controllers.state.loadpoint import Loadpoint
-from edge.learners.price import PriceForecaster
-from edge.learners.stream import PowerStream
+from edge.learners.power.stream import PowerStream
+from edge.learners.price.forecaster import PriceForecaster
 from edge.messages import CarState, CostReport, ForecastReport, PlanReport, Span, StayStatus
 from edge.site.model import Site
 from edge.timeline import DAY, HOUR, MINUTE, Now, Steps, stamp

@@ -13,8 +13,8 @@ from msgspec.structs import replace
 
 from edge.bus import Bus
 from edge.controllers.core import Core
-from edge.demo.ledger import TICK_SECONDS, Ledger
 from edge.demo.shipping import SHIPPING_SECONDS, latest_start, require_shipped, try_writing
+from edge.demo.tally import TICK_SECONDS, Tally
 from edge.gateway.broker import serving
 from edge.gateway.wiring import adapting, controlling, own_drivers
 from edge.runtime.clock import SteppedClock
@@ -29,11 +29,11 @@ HISTORY_DAYS = 14
 async def run_demo(
     hours: float,
     speed: float,
-    show: Callable[[Ledger], None],
+    show: Callable[[Tally], None],
     stop: asyncio.Event,
     on_page: Callable[[str], None],
     influxdb: InfluxDb | None = None,
-) -> Ledger:
+) -> Tally:
     """`speed` is simulated seconds for each real one. A slow machine takes longer, no more."""
     with TemporaryDirectory(prefix="tidewatt-demo-") as folder:
         site = parse_site(
@@ -51,7 +51,7 @@ async def run_demo(
             await control.bus.connected.wait()
             devices = Bus(site.name, broker, "devices")
             _remember_history(control.core, clock.utc)
-            ledger = Ledger(site, broker.url, devices, clock.utc)
+            tally = Tally(site, broker.url, devices, clock.utc)
             async with adapting(site, own_drivers(site), devices, clock):
                 await devices.connected.wait()
                 await devices.sync()
@@ -61,13 +61,13 @@ async def run_demo(
                     await devices.sync()
                     await control.settle()
                     await devices.sync()
-                    ledger.close_minute()
-                    show(ledger)
+                    tally.close_minute()
+                    show(tally)
                     if stop.is_set():
                         break
                     await asyncio.sleep(began + tick * TICK_SECONDS / speed - time.monotonic())
         require_shipped(site)
-    return ledger
+    return tally
 
 
 def _remember_history(core: Core, utc: float) -> None:

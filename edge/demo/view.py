@@ -8,7 +8,7 @@ from rich.text import Text
 
 from edge import topics
 from edge.common.series import known_mean
-from edge.demo.ledger import Ledger
+from edge.demo.tally import Tally
 from edge.timeline import DAY, HOUR, Floats, stamp
 from edge.topics import Topic
 
@@ -17,21 +17,21 @@ _DAY_MINUTES = 1440
 _LABEL_WIDTH = 11
 
 
-def live_view(ledger: Ledger, width: int) -> RenderableType:
-    local = stamp(ledger.utc, ledger.site.zone)
+def live_view(tally: Tally, width: int) -> RenderableType:
+    local = stamp(tally.utc, tally.site.zone)
     return Panel(
-        Group(_strips(ledger, width), "", _devices(ledger)),
+        Group(_strips(tally, width), "", _devices(tally)),
         title=f"Tidewatt demo · {local:%a %H:%M} · generated prices",
-        subtitle=f"{ledger.heard:,} messages over {ledger.broker_url}",
+        subtitle=f"{tally.heard:,} messages over {tally.broker_url}",
         expand=False,
     )
 
 
-def bill_view(ledger: Ledger) -> RenderableType:
-    ours, plain = ledger.accounts()
-    currency = ledger.site.tariff.currency
+def bill_view(tally: Tally) -> RenderableType:
+    ours, plain = tally.accounts()
+    currency = tally.site.tariff.currency
     table = Table("", box=None)
-    for title in (f"Tidewatt ({ledger.site.strategy.name})", "Hardware by itself"):
+    for title in (f"Tidewatt ({tally.site.strategy.name})", "Hardware by itself"):
         table.add_column(title, justify="right")
     table.add_row("Into the cars", *(f"{a.car_kwh:.1f} kWh" for a in (ours, plain)))
     table.add_row("At a mean of", *(f"{a.car_per_kwh * 100:.2f} ¢/kWh" for a in (ours, plain)))
@@ -44,18 +44,18 @@ def bill_view(ledger: Ledger) -> RenderableType:
     return Group("", table, "", f" {verdict}")
 
 
-def _strips(ledger: Ledger, width: int) -> RenderableType:
+def _strips(tally: Tally, width: int) -> RenderableType:
     """The simulated day so far, from its 17:00."""
     columns = next((n for n in (144, 96, 72, 48) if n + _LABEL_WIDTH + 5 <= width), 24)
-    day = (len(ledger.minutes) - 1) // _DAY_MINUTES
+    day = (len(tally.minutes) - 1) // _DAY_MINUTES
 
     def binned(name: str) -> Floats:
         minutes = np.full(_DAY_MINUTES, np.nan)
-        today = ledger.column(name)[day * _DAY_MINUTES :]
+        today = tally.column(name)[day * _DAY_MINUTES :]
         minutes[: len(today)] = today
         return known_mean(minutes.reshape(columns, -1))
 
-    most_kw = sum(charger.max_kw for charger in ledger.site.chargers)
+    most_kw = sum(charger.max_kw for charger in tally.site.chargers)
     prices = np.maximum(binned("price"), 0.001)
     grid = Table.grid(padding=(0, 1))
     grid.add_column(width=_LABEL_WIDTH)
@@ -69,7 +69,7 @@ def _strips(ledger: Ledger, width: int) -> RenderableType:
         grid.add_row(label, _bars(power_kw / 5, colour, 1))
     grid.add_row("on arrival", _bars(binned("cars_on_arrival") / most_kw, "red", 2))
     hours = range(0, 24, 3 if columns > 24 else 6)
-    times = (stamp(ledger.start + day * DAY + hour * HOUR, ledger.site.zone) for hour in hours)
+    times = (stamp(tally.start + day * DAY + hour * HOUR, tally.site.zone) for hour in hours)
     grid.add_row("", Text("".join(f"{t:%H:%M}".ljust(columns // len(hours)) for t in times), "dim"))
     return grid
 
@@ -80,20 +80,20 @@ def _bars(fractions: Floats, colour: str, rows: int) -> Text:
     return Text("\n".join(reversed(lines)), colour, no_wrap=True)
 
 
-def _devices(ledger: Ledger) -> RenderableType:
-    grid, minute = Table.grid(padding=(0, 1)), ledger.minutes[-1]
+def _devices(tally: Tally) -> RenderableType:
+    grid, minute = Table.grid(padding=(0, 1)), tally.minutes[-1]
     grid.add_column(width=_LABEL_WIDTH)
     flows = f"grid {minute.grid:.1f} kW, house {minute.load:.1f}, solar {minute.solar:.1f}"
     grid.add_row("now", f"{minute.price * 100:.1f} ¢/kWh; {flows}")
-    for charger in ledger.site.chargers:
-        reading = ledger.latest.get(Topic(topics.CHARGER, charger.id))
-        setpoint = ledger.latest.get(Topic(topics.CHARGER_SETPOINT, charger.id))
+    for charger in tally.site.chargers:
+        reading = tally.latest.get(Topic(topics.CHARGER, charger.id))
+        setpoint = tally.latest.get(Topic(topics.CHARGER_SETPOINT, charger.id))
         if reading and setpoint:
             soc = f"{reading.soc:.0%} full, " if reading.plugged else ""
             grid.add_row(charger.id, f"{soc}{setpoint.amps:g} A: {setpoint.reason}")
-    for battery in ledger.site.batteries:
-        reading = ledger.latest.get(Topic(topics.BATTERY, battery.id))
-        setpoint = ledger.latest.get(Topic(topics.BATTERY_SETPOINT, battery.id))
+    for battery in tally.site.batteries:
+        reading = tally.latest.get(Topic(topics.BATTERY, battery.id))
+        setpoint = tally.latest.get(Topic(topics.BATTERY_SETPOINT, battery.id))
         if reading and setpoint:
             state = f"{reading.soc:.0%} full, {setpoint.power_kw:.1f} kW"
             grid.add_row(battery.id, f"{state}: {setpoint.reason}")

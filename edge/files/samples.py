@@ -9,7 +9,7 @@ import numpy as np
 from edge.common.units import PER_KWH
 from edge.errors import InputError
 from edge.files.exports import flows
-from edge.files.exports.choice import Term, choose
+from edge.files.exports.choice import SignedChannel, choose
 from edge.files.exports.intervals import Intervals
 from edge.files.exports.layout import read_channels
 from edge.files.exports.plausibility import check_signs
@@ -93,7 +93,7 @@ def read_samples(path: Path, quantity: str, zone: tzinfo, hints: Hints = NO_HINT
     return replace(samples, account=f"{source}: {what}; {first.when}; {summary}")
 
 
-def _terms(terms: list[Term], readings: list[Reading], hints: Hints) -> str:
+def _terms(terms: list[SignedChannel], readings: list[Reading], hints: Hints) -> str:
     texts = []
     for term, reading in zip(terms, readings, strict=True):
         kwh = reading.intervals.values @ reading.intervals.lengths / HOUR

@@ -11,7 +11,7 @@ from edge.errors import InputError, suggest
 from edge.files.hints import NO_HINTS, Hints
 from edge.files.placing import placed
 from edge.files.stay_table import read_stay_table
-from edge.files.table import Table
+from edge.files.table import TextTable
 from edge.messages import Product
 
 MAX_KWH = 10_000
@@ -72,7 +72,7 @@ def read_sessions(
     return sessions
 
 
-def _products(table: Table) -> list[Product | None]:
+def _products(table: TextTable) -> list[Product | None]:
     """The column is optional, and so is each value in it."""
     if "product" not in table.header:
         return [None] * len(table.rows)
@@ -88,7 +88,7 @@ def _vehicles(names: list[str]) -> list[str | None]:
     return [name[:MAX_VEHICLE_LENGTH] or None for name in names]
 
 
-def _statements(table: Table, zone: tzinfo) -> list[Stated | None]:
+def _statements(table: TextTable, zone: tzinfo) -> list[Stated | None]:
     has_departures, has_kwh = "stated_departure" in table.header, "stated_kwh" in table.header
     rows = range(len(table.rows))
     if not (has_departures or has_kwh):

@@ -12,7 +12,7 @@ from edge.files.exports.names import END, START, words
 from edge.files.exports.time_columns import TimeColumns
 from edge.files.exports.units import electric_units
 from edge.files.grid import Rows
-from edge.files.table import Table, column_name
+from edge.files.table import TextTable, column_name
 
 FIELDS = ("id", "charger", "arrival", "departure", "duration", "energy_kwh", "vehicle")
 _DURATION = r"duration|dauer|duur|duree|durata|duracion|varighe|kesto|(charg\w*|total|plugged) time"
@@ -91,7 +91,7 @@ def find_stays_header(rows: Rows) -> int | None:
     return None
 
 
-def find_stay_columns(table: Table) -> StayColumns:
+def find_stay_columns(table: TextTable) -> StayColumns:
     firsts = {name: [*filter(None, table.texts(name))][:20] for name in table.header if name}
     asked = _asked(table, firsts)
     moments = _moments(firsts)
@@ -163,7 +163,7 @@ def _day_of(clock: str, days: list[str], places: dict[str, int]) -> str:
     return min(days, key=unlikeness)
 
 
-def _asked(table: Table, firsts: dict[str, list[str]]) -> dict[str, str]:
+def _asked(table: TextTable, firsts: dict[str, list[str]]) -> dict[str, str]:
     """From `--column arrival=NAME`; for a bare NAME, its cells tell which part it is."""
     asked: dict[str, str] = {}
     for text in table.hints.column:
@@ -191,7 +191,7 @@ def _field_of(name: str, cells: list[str], asked: dict[str, str]) -> str:
 
 
 def _moment(
-    table: Table, field: str, moments: list[TimeColumns], asked: dict[str, str]
+    table: TextTable, field: str, moments: list[TimeColumns], asked: dict[str, str]
 ) -> TimeColumns | None:
     if name := asked.get(field):
         return next(
@@ -205,11 +205,11 @@ def _moment(
     return _best(table, field, names)
 
 
-def _text(table: Table, field: str, names: list[str], asked: dict[str, str]) -> str | None:
+def _text(table: TextTable, field: str, names: list[str], asked: dict[str, str]) -> str | None:
     return asked.get(field) or _best(table, field, {name: name for name in names})
 
 
-def _best(table: Table, field: str, names: dict[T, str]) -> T | None:
+def _best(table: TextTable, field: str, names: dict[T, str]) -> T | None:
     for pattern in _NAMES[field]:
         found = [each for each, name in names.items() if re.search(pattern, words(name))]
         if field in ("arrival", "departure"):
@@ -221,11 +221,11 @@ def _best(table: Table, field: str, names: dict[T, str]) -> T | None:
     return None
 
 
-def _doubt(table: Table, field: str) -> InputError:
+def _doubt(table: TextTable, field: str) -> InputError:
     fix = table.hints.ask("column", f"{field}=NAME", otherwise=f'it needs a column "{field}"')
     return InputError(f"{table.path}: cannot tell the {field} from {_list(table)}; {fix}")
 
 
-def _list(table: Table) -> str:
+def _list(table: TextTable) -> str:
     names = [name for name in table.header if name]
     return ", ".join(f'"{name[:40]}"' for name in names[:20]) + ", …" * (len(names) > 20)

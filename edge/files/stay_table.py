@@ -16,7 +16,7 @@ from edge.files.grid import read_grid
 from edge.files.hints import Hints
 from edge.files.numbers import MISSING, parse_numbers
 from edge.files.stay_columns import StayColumns, find_stay_columns, find_stays_header
-from edge.files.table import NoHeader, Table, column_name
+from edge.files.table import NoHeader, TextTable, column_name
 from edge.timeline import DAY, HOUR, MINUTE
 
 # In Wh, a typical stay this small would move no car a mile.
@@ -31,7 +31,7 @@ _DURATION_UNIT = re.compile(r"\b(?:(h)(?:ours?|rs?)?|(m)in\w*|(s)(?:ec\w*)?)\b")
 @dataclass(frozen=True)
 class StayTable:
     # With its columns' names as `column_name` gives them.
-    table: Table
+    table: TextTable
     zone: tzinfo
     ids: list[str]
     chargers: list[str]
@@ -86,16 +86,16 @@ def read_stay_table(path: Path, zone: tzinfo, hints: Hints) -> StayTable:
     )
 
 
-def _table(path: Path, hints: Hints) -> Table:
+def _table(path: Path, hints: Hints) -> TextTable:
     if (grid := read_grid(path, find_stays_header, hints)) is None:
         raise NoHeader(f"{path}: found no header row above an arrival, a departure and an energy")
     header = [" ".join(cell.split()) for cell in grid.header]
-    table = Table(path, header, grid.rows, grid.lines, grid.delimiter, grid.line_word, hints)
+    table = TextTable(path, header, grid.rows, grid.lines, grid.delimiter, grid.line_word, hints)
     table.check_shape()
     return table.only([row for row, cells in enumerate(table.rows) if cells != grid.header])
 
 
-def _totals(table: Table, columns: StayColumns) -> list[bool]:
+def _totals(table: TextTable, columns: StayColumns) -> list[bool]:
     """Rows with no arrival that say so, end the file, or are a line of text."""
     arrivals = table.texts(columns.arrival.date)
     is_total = [
@@ -105,7 +105,7 @@ def _totals(table: Table, columns: StayColumns) -> list[bool]:
     return [*is_total[:-1], is_total[-1] or not arrivals[-1]] if arrivals else []
 
 
-def _finished(table: Table, columns: StayColumns) -> list[int]:
+def _finished(table: TextTable, columns: StayColumns) -> list[int]:
     end = columns.departure
     ends = table.texts(end.clock or end.date if end else columns.duration or "")
     return [
@@ -116,7 +116,7 @@ def _finished(table: Table, columns: StayColumns) -> list[int]:
     ]
 
 
-def _times(table: Table, columns: StayColumns, zone: tzinfo) -> tuple[list[float], list[float]]:
+def _times(table: TextTable, columns: StayColumns, zone: tzinfo) -> tuple[list[float], list[float]]:
     """Read as one column, so that a day above 12 in either settles the order of both."""
     arrival, departure, count = columns.arrival, columns.departure, len(table.rows)
     both: list[TimeColumns] = [arrival, departure] if departure else [arrival]
@@ -133,7 +133,7 @@ def _times(table: Table, columns: StayColumns, zone: tzinfo) -> tuple[list[float
     return arrivals, [end.timestamp() for end in ends]
 
 
-def _durations(table: Table, name: str) -> list[float]:
+def _durations(table: TextTable, name: str) -> list[float]:
     """From 1:30:00 or 1h30m, or from numbers whose unit is in the name."""
     texts, fail = table.texts(name), table.failing(name)
     if (unit := _DURATION_UNIT.search(words(name))) and not re.search("[:hms]", "".join(texts)):
@@ -149,7 +149,7 @@ def _durations(table: Table, name: str) -> list[float]:
     return lengths
 
 
-def _energies(table: Table, name: str) -> tuple[str, list[float]]:
+def _energies(table: TextTable, name: str) -> tuple[str, list[float]]:
     texts, hints = table.texts(name), table.hints
     bare = [re.sub(r"\s*[kM]?Wh$", "", text) for text in texts]
     numbers = parse_numbers(bare, table.delimiter, hints, table.failing(name))

@@ -18,7 +18,7 @@ class NoHeader(InputError):
 
 
 @dataclass(frozen=True)
-class Table:
+class TextTable:
     path: Path
     header: list[str]
     rows: list[list[str]]
@@ -33,7 +33,7 @@ class Table:
     def failing(self, column: str) -> Fail:
         return lambda row, cause: self.error(row, f"{column} {cause}")
 
-    def only(self, rows: Sequence[int]) -> "Table":
+    def only(self, rows: Sequence[int]) -> "TextTable":
         return replace(self, rows=[self.rows[r] for r in rows], lines=[self.lines[r] for r in rows])
 
     def texts(self, column: str) -> list[str]:
@@ -67,7 +67,7 @@ class Table:
 
 def read_table(
     path: Path, is_header: Callable[[list[str]], bool], expected: str, hints: Hints = NO_HINTS
-) -> Table:
+) -> TextTable:
     """The rows below the first one that `is_header` accepts."""
 
     def find(rows: Rows) -> int | None:
@@ -76,7 +76,7 @@ def read_table(
     if (grid := read_grid(path, find, hints)) is None:
         raise NoHeader(f"{path}: found no header row with {expected}")
     header = [column_name(cell) for cell in grid.header]
-    table = Table(path, header, grid.rows, grid.lines, grid.delimiter, grid.line_word, hints)
+    table = TextTable(path, header, grid.rows, grid.lines, grid.delimiter, grid.line_word, hints)
     table.check_shape()
     return table
 

@@ -4,12 +4,12 @@ from pathlib import Path
 
 import msgspec
 
-from edge.common.tails import Template, TemplateFile
+from edge.common.tails import TailTemplate, TemplateFile
 from edge.errors import InputError
 from edge.files.text import read_text
 
 
-def read_templates(path: Path | None) -> tuple[Template, ...]:
+def read_templates(path: Path | None) -> tuple[TailTemplate, ...]:
     if path is None:
         return ()
     try:

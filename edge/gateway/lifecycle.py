@@ -10,7 +10,7 @@ from edge.bus import Bus
 from edge.gateway import broker, wiring
 from edge.gateway.simulation import SimulationWatch
 from edge.gateway.supervisor import supervised
-from edge.gateway.watchdog import Watchdog
+from edge.gateway.systemd import SystemdWatchdog
 from edge.runtime.clock import Clock
 from edge.site.model import Site
 from edge.site.services import Mqtt
@@ -23,7 +23,7 @@ _LOOK_SECONDS = 1
 
 async def run_gateway(site: Site, clock: Clock, stop: asyncio.Event, with_devices: bool) -> None:
     folder = site.state_dir
-    watchdog, simulation = Watchdog(), SimulationWatch(site, clock)
+    watchdog, simulation = SystemdWatchdog(), SimulationWatch(site, clock)
     async with AsyncExitStack() as whole:
         mqtt = await whole.enter_async_context(broker.serving(site))
         whole.enter_context(occupying(folder))
@@ -64,7 +64,7 @@ async def run_devices(site: Site, clock: Clock, stop: asyncio.Event) -> None:
             watchdog.beat()
             await asyncio.sleep(1)
 
-    watchdog = Watchdog()
+    watchdog = SystemdWatchdog()
     async with (
         _devices(site, broker.broker_of(site), clock),
         supervised({"watchdog": beat_regularly}),

@@ -5,14 +5,15 @@ from contextlib import asynccontextmanager, closing
 from functools import partial
 
 from edge.bus import Bus
+from edge.controllers.core import Core
+from edge.controllers.plan import Strategy
 from edge.controllers.strategies import create_strategy
 from edge.devices.adapter import Context
 from edge.devices.drivers import Entry, create_adapter, entries
 from edge.gateway.accounting import Accounts
-from edge.gateway.charted import record_charted
 from edge.gateway.control import Control
-from edge.gateway.fleet import joined
-from edge.gateway.health import record_health
+from edge.gateway.metrics.health import record_health
+from edge.gateway.metrics.money import record_money_and_plan
 from edge.gateway.persistence import Saver, restored_core
 from edge.gateway.planning import PlanRunner
 from edge.gateway.simulation import SimulationWatch, on_simulated_state
@@ -52,7 +53,7 @@ async def controlling(
     with closing(Database(site.state_dir)) as database:
         recorder = Recorder(site, database, clock, is_simulated=is_simulated)
         core = restored_core(site, database, clock.now())
-        strategy, fleet_parts = joined(strategy, core, broker, clock)
+        strategy, fleet_parts = _join_fleet(strategy, core, broker, clock)
         runner, accounts = (
             PlanRunner(strategy),
             Accounts(core, recorder, database.documents(), clock),
@@ -70,7 +71,7 @@ async def controlling(
             **fleet_parts,
         }
         if site.influxdb:
-            parts["charts"] = partial(record_charted, core, accounts, recorder, clock)
+            parts["charts"] = partial(record_money_and_plan, core, accounts, recorder, clock)
         if site.notify:
             from edge.gateway.notices.notifier import notifier_parts
 
@@ -117,3 +118,15 @@ def stand_ins(site: Site) -> dict[Entry, str]:
         for entry in entries(site)
         if not entry.driver and entry.kind != "emissions"
     }
+
+
+def _join_fleet(
+    strategy: Strategy, core: Core, broker: Mqtt, clock: Clock
+) -> tuple[Strategy, dict[str, Part]]:
+    """The strategy to run, and the parts that must run beside it."""
+    if not core.site.fleet.name:
+        return strategy, {}
+    from edge.gateway.fleet.member import Membership
+
+    member = Membership(core, core.site.fleet.mqtt or broker, clock)
+    return member, {"fleet's broker": member.bus.run, "fleet": member.answer_calls}

@@ -10,7 +10,7 @@ from edge import topics
 from edge.controllers import reports
 from edge.controllers.core import persistence
 from edge.errors import InputError, Refusal
-from edge.gateway.teaching import teach
+from edge.gateway.warm_start import warm_start
 from edge.messages import Reset
 from edge.runtime.clock import SteppedClock
 from edge.simulation import generated
@@ -119,14 +119,14 @@ async def test_warmed_forecasters_publish_at_once_and_a_reset_lasts(mosquitto, t
     site = make_site(MARKET, GRID, mosquitto.table, folder=tmp_path)
     load = write_series(tmp_path / "l.csv", "load_kw", lambda _: 3, EVENING - 9 * DAY, EVENING)
     files = {"price": write_prices(tmp_path / "p.csv", days=0), "load": load}
-    teach(site, files, [], Now(EVENING, 0))
+    warm_start(site, files, [], Now(EVENING, 0))
     async with running(site) as live:
         await live.clock.advance(1)
         assert (await live.other.expect("forecast/load"))["values"][40] == pytest.approx(3, abs=0.1)
         price = await live.other.expect("forecast/price")
         assert price["low"][40] < price["values"][40] < price["high"][40]
         with pytest.raises(InputError, match="another gateway"):
-            teach(site, files, [], Now(EVENING, 0))
+            warm_start(site, files, [], Now(EVENING, 0))
         await live.other.send("reset/price")
         await live.control.settle()
     async with running(site) as live:

@@ -8,7 +8,7 @@ import pytest
 
 from edge.backtest.outcome import run_backtest
 from edge.backtest.scenario import read_scenario
-from edge.common.tails import Template, TemplateFile
+from edge.common.tails import TailTemplate, TemplateFile
 from edge.controllers import reports
 from edge.controllers.core import persistence
 from edge.learners.tails.detector import TailDetector
@@ -77,7 +77,7 @@ def test_once_a_tail_is_known_the_planner_starts_early_enough(tmp_path):
 
 
 async def test_the_gateway_loads_templates_and_says_what_the_car_is_doing(mosquitto, tmp_path):
-    template = Template("slow", 9, 32, 7200, tuple(np.linspace(1, 0.1, 32).tolist()))
+    template = TailTemplate("slow", 9, 32, 7200, tuple(np.linspace(1, 0.1, 32).tolist()))
     (tmp_path / "t.json").write_bytes(msgspec.json.encode(TemplateFile(1, (template,))))
     tables = charger(), mosquitto.table, '[strategy]\ntail_templates = "t.json"\n'
     async with running(make_site(*tables, folder=tmp_path)) as live:

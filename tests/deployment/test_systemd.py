@@ -10,7 +10,7 @@ from tempfile import TemporaryDirectory
 import pytest
 
 from edge.gateway.broker import serving
-from edge.gateway.watchdog import Watchdog
+from edge.gateway.systemd import SystemdWatchdog
 from edge.gateway.wiring import controlling
 from edge.runtime.clock import SteppedClock
 from tests.support.live import outsider, process, tidewatt, until
@@ -65,7 +65,7 @@ async def test_it_beats_only_while_the_control_loop_gets_through_a_pass(systemd,
     failures = []
     async with (
         serving(site) as broker,
-        controlling(site, broker, clock, on_tick=Watchdog().beat) as control,
+        controlling(site, broker, clock, on_tick=SystemdWatchdog().beat) as control,
     ):
         control.core.command = fail
         await until(lambda: len(failures) >= 2)
@@ -101,7 +101,7 @@ def test_a_socket_that_is_not_there_yet_is_told_later(monkeypatch):
     installed("systemd-analyze")  # Abstract sockets are Linux's.
     monkeypatch.setenv("NOTIFY_SOCKET", f"@tidewatt-test-{os.getpid()}")
     monkeypatch.setenv("WATCHDOG_USEC", "30000000")
-    watchdog = Watchdog()
+    watchdog = SystemdWatchdog()
     watchdog.beat()
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM | socket.SOCK_NONBLOCK) as end:
         end.bind(f"\0tidewatt-test-{os.getpid()}")

@@ -9,7 +9,7 @@ import pytest
 from edge.devices.ocpp import charger as ocpp_charger
 from edge.errors import LinkError
 from edge.gateway.check import check
-from edge.gateway.plausibility import doubts
+from edge.gateway.check.plausibility import doubts
 from edge.messages import ChargerReading, MeterReading
 from edge.timeline import stamp
 from tests.drivers.direct import driver_of, meter

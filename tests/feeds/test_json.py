@@ -6,7 +6,7 @@ from datetime import datetime
 import pytest
 
 from edge.errors import LinkError
-from edge.gateway.plausibility import doubts
+from edge.gateway.check.plausibility import doubts
 from edge.runtime.clock import SteppedClock
 from edge.timeline import DAY, HOUR, Steps
 from tests.feeds.rig import PATHS, TOKEN, complaint, feed, fetch, gateway_with, table

@@ -10,7 +10,7 @@ import aiomqtt
 import numpy as np
 import pytest
 
-from edge.gateway.fleet_coordinator import Coordinator
+from edge.gateway.fleet.coordinator import Coordinator
 from edge.gateway.supervisor import supervised
 from edge.runtime.clock import SteppedClock
 from edge.timeline import HOUR

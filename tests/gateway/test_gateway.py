@@ -11,7 +11,7 @@ import msgspec
 import pytest
 
 from edge import topics
-from edge.backtest.replay import Row, replay
+from edge.backtest.replay import ScheduleRow, replay
 from edge.backtest.scenario import read_scenario
 from edge.backtest.world import World
 from edge.controllers.plan import Command
@@ -159,7 +159,8 @@ async def test_the_gateway_and_the_backtest_decide_alike(mosquitto, tmp_path, st
             await live.other.expect(f"{topics.ECHO}/test", step=step)
             amps = live.other.all(SETPOINT)[-1]["amps"]
             trace += [
-                Row(step, *power) for power in world.obey(step, {"garage": Command(amps, "")})
+                ScheduleRow(step, *power)
+                for power in world.obey(step, {"garage": Command(amps, "")})
             ]
             # The gateway's timers do not run between steps, so the devices never seem silent.
             live.clock.skip(scenario.steps.seconds)

@@ -1,7 +1,7 @@
 import json
 from contextlib import closing
 
-from edge.gateway.health import HEALTH, HEALTH_SECONDS
+from edge.gateway.metrics.health import HEALTH, HEALTH_SECONDS
 from edge.storage.database import Batch, Database, Point
 from tests.support.live import running, until
 from tests.support.servers import free_port

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.learners.adjuster import SiteAdjuster
+from edge.learners.price.adjuster import SiteAdjuster
 from edge.storage.database import Point
 from edge.storage.lines import lines
 from edge.timeline import DAY, HOUR, MINUTE

@@ -1,6 +1,6 @@
 import pytest
 
-from edge.gateway.plausibility import doubts, export_doubts
+from edge.gateway.check.plausibility import doubts, export_doubts
 from edge.messages import BatteryReading, ChargerReading, MeterReading, Price
 from edge.timeline import HOUR, stamp
 from tests.support.sites import BATTERY, EVENING, GRID, charger, make_site

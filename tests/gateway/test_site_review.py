@@ -6,8 +6,8 @@ from datetime import date
 import pytest
 
 from edge.gateway.check import check
-from edge.gateway.ports import port_doubts
-from edge.gateway.review import site_doubts
+from edge.gateway.check.ports import port_doubts
+from edge.gateway.check.site_file import site_doubts
 from edge.storage.folder import occupying
 from tests.support.servers import free_port
 from tests.support.sites import make_site

@@ -130,7 +130,7 @@ def test_bad_options_are_refused(options):
 
 def test_the_learners_load_no_heavy_library():
     code = (
-        "import sys, edge.learners.elm.model, edge.learners.power;"
+        "import sys, edge.learners.elm.model, edge.learners.power.forecaster;"
         "sys.exit(any(m in sys.modules for m in ('scipy.stats', 'pandas', 'sklearn')))"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

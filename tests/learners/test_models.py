@@ -13,8 +13,8 @@ from edge.controllers import reports
 from edge.controllers.core import persistence
 from edge.errors import InputError
 from edge.learners.forecaster import Surroundings
-from edge.learners.models import OWN_MODELS
-from edge.learners.power import power_forecaster
+from edge.learners.power.forecaster import power_forecaster
+from edge.learners.power.models import OWN_MODELS
 from edge.simulation import generated
 from edge.timeline import DAY, HOUR, Steps
 from tests.support.bench import Bench

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from edge.learners.forecaster import Surroundings
-from edge.learners.power import power_forecaster
+from edge.learners.power.forecaster import power_forecaster
 from edge.simulation import generated
 from edge.timeline import DAY, HOUR, Steps, midnight, stamp
 from tests.support.sites import CHICAGO, make_site

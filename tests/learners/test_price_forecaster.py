@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from edge.learners.price import PriceForecaster
+from edge.learners.price.forecaster import PriceForecaster
 from edge.simulation import generated
 from edge.timeline import DAY, HOUR, Steps
 from tests.support.sites import CHICAGO, EVENING, make_site

@@ -3,8 +3,8 @@ import pytest
 
 from edge.common.series import Series
 from edge.controllers.strategies.rules import cheapest_steps
-from edge.learners import ccms
-from edge.learners.adjuster import RtpAdjuster
+from edge.learners.price import ccms
+from edge.learners.price.adjuster import RtpAdjuster
 from edge.timeline import DAY, HOUR
 from tests.support.bench import Bench
 from tests.support.sites import CHICAGO, EVENING, MARKET, charger

@@ -7,14 +7,14 @@ import pytest
 from typer.testing import CliRunner
 
 from edge.cli import app
-from edge.common.tails import Template
+from edge.common.tails import TailTemplate
 from edge.studies.tails import demand, run
 from edge.studies.tails.cars import reconstruct
 from edge.studies.tails.scheduling import rates
 from tests.support.sites import CHICAGO
 
 # At 6 kW, an hour of this tail gives 3 kWh.
-HOUR_LONG = Template("linear", 1, 26, 3600, tuple(np.linspace(1, 0, 32)))
+HOUR_LONG = TailTemplate("linear", 1, 26, 3600, tuple(np.linspace(1, 0, 32)))
 
 
 @pytest.fixture(autouse=True)

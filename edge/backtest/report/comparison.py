@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edge.backtest.outcome import Outcome, operation_in
-from edge.backtest.replay import Row
+from edge.backtest.replay import ScheduleRow
 from edge.backtest.scenario import Scenario
 from edge.controllers.accounting.baseline import Operation
 from edge.timeline import DAY, HOUR, MINUTE, Floats, stamp
@@ -37,7 +37,7 @@ def course_by_itself(scenario: Scenario) -> Course:
     return _course(scenario, "hardware by itself", scenario.by_itself)
 
 
-def course_of(scenario: Scenario, outcome: Outcome, trace: list[Row]) -> Course:
+def course_of(scenario: Scenario, outcome: Outcome, trace: list[ScheduleRow]) -> Course:
     return _course(scenario, outcome.strategy, operation_in(scenario, trace))
 
 

@@ -8,7 +8,7 @@ import typer
 
 from edge.cli.common import AsJson, Cluster, From, To, spreading
 from edge.cli.file_flags import FileFlags, print_accounts, with_file_flags
-from edge.cli.forecast import WEATHER_NOTE, Kind, KindOption, Weather
+from edge.cli.forecast import WEATHER_NOTE, ForecastKind, KindOption, Weather
 from edge.cli.studies.common import Seed, print_table, show
 from edge.errors import InputError
 
@@ -25,7 +25,7 @@ def forecast(
         Path | None, typer.Argument(metavar="[FILE]", help="Two months or more of values.")
     ] = None,
     site: Annotated[Path | None, typer.Option(help="The site file; needed with FILE.")] = None,
-    kind: KindOption = Kind.pv,
+    kind: KindOption = ForecastKind.pv,
     first: From = None,
     end: To = None,
     weather: Weather = None,

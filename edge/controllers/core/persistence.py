@@ -18,7 +18,7 @@ from edge.controllers.state.billing_records import (
 from edge.controllers.state.settings import Settings
 from edge.controllers.state.stays import LoadpointRecord
 from edge.controllers.strategies.aggregator.ledger import Ledger
-from edge.learners.adjuster import RtpAdjuster
+from edge.learners.price.adjuster import RtpAdjuster
 from edge.learners.tails.detector import TailDetector
 from edge.learners.tails.library import TailLibrary
 from edge.messages import Event

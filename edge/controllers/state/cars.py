@@ -2,12 +2,12 @@
 
 from collections import defaultdict
 
-from edge.common.tails import Template
+from edge.common.tails import TailTemplate
 from edge.controllers.limiting.waking import Waker
 from edge.controllers.state.loadpoint import Loadpoint
 from edge.controllers.state.stays import Stay, Uptake
 from edge.learners.tails.detector import TailDetector
-from edge.learners.tails.library import TailLibrary, Vehicle, delay_seconds
+from edge.learners.tails.library import TailLibrary, VehicleProfile, delay_seconds
 from edge.messages import ChargerReading
 from edge.site.model import FEW_CHARGERS, Site
 from edge.timeline import HOUR, MINUTE, Now
@@ -28,7 +28,7 @@ class Cars:
         self._is_private = len(site.chargers) <= FEW_CHARGERS
         self._thought: dict[str, tuple[float, object]] = {}
 
-    def load(self, templates: tuple[Template, ...]) -> None:
+    def load(self, templates: tuple[TailTemplate, ...]) -> None:
         """What has been learned from a loaded template since is kept."""
         if templates and not self.library.templates:
             self.library.tail_share = 1.0
@@ -103,7 +103,7 @@ class Cars:
             has_name and has_phases and (stay.vehicle or stay.charger) in self.library.vehicles
         )
 
-    def _expected(self, stay: Stay) -> Template | None:
+    def _expected(self, stay: Stay) -> TailTemplate | None:
         return self.library.expected(stay.vehicle or stay.charger, self._has_name(stay))
 
     def _has_name(self, stay: Stay) -> bool:
@@ -115,7 +115,7 @@ class Cars:
         most_amps = watch.ceiling_amps if watch.phase == "tail" else watch.own_limit_amps
         share = watch.pilot_share
         if not watch.full_amps and (stay.vehicle or self._is_private):
-            known = self.library.vehicles.get(stay.vehicle or stay.charger, Vehicle())
+            known = self.library.vehicles.get(stay.vehicle or stay.charger, VehicleProfile())
             most_amps, share = known.most_amps, known.pilot_share
         if most_amps is None and share and share < _WHOLE_SHARE:
             return share * loadpoint.charger.max_amps

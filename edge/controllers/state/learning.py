@@ -9,9 +9,9 @@ import numpy as np
 from edge import topics
 from edge.controllers.limiting.curtailment import AT_LIMIT
 from edge.learners.forecaster import Surroundings
-from edge.learners.power import PowerKind, check_models, power_forecaster
+from edge.learners.power.forecaster import PowerKind, check_models, power_forecaster
+from edge.learners.power.stream import PowerStream
 from edge.learners.scorecard import Scorecard
-from edge.learners.stream import PowerStream
 from edge.messages import BatteryReading, ChargerReading, Message, MeterReading, Reset, Weather
 from edge.site.daylight import is_inverter_asleep
 from edge.site.devices import DEVICE_STALE_SECONDS

@@ -6,9 +6,9 @@ import numpy as np
 
 from edge.common.series import Series, resampled
 from edge.controllers.state.stays import Stay
-from edge.learners.adjuster import SITE_MEMORY, RtpAdjuster, SiteAdjuster
 from edge.learners.forecaster import Forecast
-from edge.learners.price import PriceForecaster
+from edge.learners.price.adjuster import SITE_MEMORY, RtpAdjuster, SiteAdjuster
+from edge.learners.price.forecaster import PriceForecaster
 from edge.messages import Emissions, Price, Verdict
 from edge.site.model import Site
 from edge.site.tariff import Market

@@ -8,7 +8,7 @@ import numpy as np
 
 from edge.controllers.plan import Car, Plan, Snapshot
 from edge.controllers.strategies.rules import fill_cheapest
-from edge.learners.ccms import forecast_day
+from edge.learners.price.ccms import forecast_day
 from edge.site.model import Site
 from edge.tariffs.rates import Rates
 from edge.timeline import HOUR, Floats

@@ -11,7 +11,7 @@ from edge.files.exports.publishers import Publisher
 from edge.files.exports.roles import NO_FLOW
 from edge.files.exports.time_columns import TimeColumns
 from edge.files.numbers import MISSING, parse_numbers
-from edge.files.table import Table
+from edge.files.table import TextTable
 from edge.timeline import Floats
 
 _SUFFIX = re.compile(r"(?<=[\d\s])[kKM]?Wh?$")
@@ -21,7 +21,7 @@ _SUFFIX = re.compile(r"(?<=[\d\s])[kKM]?Wh?$")
 class Channel:
     name: str
     role: str
-    table: Table
+    table: TextTable
     column: str
     times: TimeColumns
     publisher: Publisher

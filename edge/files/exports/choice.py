@@ -43,12 +43,12 @@ _WANTED = {
 _IDLE_SHARE = 0.1
 
 
-class Term(NamedTuple):
+class SignedChannel(NamedTuple):
     sign: int
     channel: Channel
 
 
-def choose(channels: list[Channel], quantity: str, hints: Hints) -> list[Term]:
+def choose(channels: list[Channel], quantity: str, hints: Hints) -> list[SignedChannel]:
     """The series to add (+1) and to subtract (-1)."""
     exports = [each for name in hints.exported for each in _matching(channels, name)]
     channels = [channel for channel in channels if channel not in exports]
@@ -56,15 +56,15 @@ def choose(channels: list[Channel], quantity: str, hints: Hints) -> list[Term]:
     if not hints.column or not channels:
         return _Chooser(channels + exports, quantity, hints).terms()
     named = [term for name in hints.column for term in _named(channels, name, quantity, hints)]
-    return [*named, *(Term(-1, channel) for channel in exports)]
+    return [*named, *(SignedChannel(-1, channel) for channel in exports)]
 
 
-def _named(channels: list[Channel], asked: str, quantity: str, hints: Hints) -> list[Term]:
+def _named(channels: list[Channel], asked: str, quantity: str, hints: Hints) -> list[SignedChannel]:
     """A name that fits several series narrows the choice to them."""
     sign, found = -1 if asked.startswith("-") else 1, _matching(channels, asked)
     chooser = _Chooser(found, quantity, hints, f'several columns match "{asked}"')
     if len({channel.role for channel in found}) == 1:
-        return [Term(sign, channel) for channel in chooser.summed(found)]
+        return [SignedChannel(sign, channel) for channel in chooser.summed(found)]
     if sign < 0 or len({channel.column for channel in found}) > 1:
         raise chooser.doubt()
     return chooser.terms()
@@ -94,15 +94,15 @@ class _Chooser:
         self._is_at_meter = quantity == "load" and hints.side == "net"
         self._cause = cause or f"cannot tell the {quantity}"
 
-    def terms(self) -> list[Term]:
+    def terms(self) -> list[SignedChannel]:
         if own := self._own():
-            return [Term(1, own)]
+            return [SignedChannel(1, own)]
         for wanted in _WANTED.get("net" if self._is_at_meter else self._quantity, ()):
             if wanted == "import" and self._of("net") and not self._of("export"):
                 continue  # only the net has the exports
             if found := self._of(wanted):
                 if self._quantity != "load":
-                    return [Term(1, channel) for channel in self.summed(found)]
+                    return [SignedChannel(1, channel) for channel in self.summed(found)]
                 return self._with_exports(self.summed(found))
         rest = [channel for channel in self._of("") if _may_be(channel, self._quantity)]
         with_units = [channel for channel in rest if has_unit(channel.name)]
@@ -111,9 +111,9 @@ class _Chooser:
             return self._with_exports(self.summed(rest))
         others = [each for each in self._channels if each.role not in ("", "other")]
         if rest and not others:
-            return [Term(1, channel) for channel in self.summed(rest)]
+            return [SignedChannel(1, channel) for channel in self.summed(rest)]
         if len(others) == 1 and not rest and _may_be(others[0], self._quantity):
-            return [Term(1, others[0])]
+            return [SignedChannel(1, others[0])]
         raise self.doubt()
 
     def summed(self, channels: list[Channel]) -> list[Channel]:
@@ -151,7 +151,7 @@ class _Chooser:
                 return found[0]
         return None
 
-    def _with_exports(self, found: list[Channel]) -> list[Term]:
+    def _with_exports(self, found: list[Channel]) -> list[SignedChannel]:
         for channel in self._of(""):
             # A direction or a register in words that we do not know.
             is_sibling = channel.column == found[0].column and channel not in found
@@ -171,7 +171,10 @@ class _Chooser:
         elif not exports and self._is_at_meter:
             self._check_no_exports(found)
         subtracted = self.summed(exports) if exports else []
-        return [*(Term(1, each) for each in found), *(Term(-1, each) for each in subtracted)]
+        return [
+            *(SignedChannel(1, each) for each in found),
+            *(SignedChannel(-1, each) for each in subtracted),
+        ]
 
     def _solar_as_exports(self, loads: list[Channel], solar: list[Channel]) -> list[Channel]:
         """A utility calls exports "generation", and an inverter means all that it made."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.common.units import KWH
 from edge.errors import InputError
-from edge.files.exports.choice import Term
+from edge.files.exports.choice import SignedChannel
 from edge.files.exports.reading import Reading
 from edge.timeline import DAY, Floats, Steps
 
@@ -24,7 +24,9 @@ class Flows(NamedTuple):
     counterflow: Floats | None
 
 
-def summed(path: Path, terms: list[Term], readings: list[Reading], gaps: str | None) -> Flows:
+def summed(
+    path: Path, terms: list[SignedChannel], readings: list[Reading], gaps: str | None
+) -> Flows:
     starts, seconds, means = _on_common_steps(path, readings, fills_gaps=gaps == "zero")
     signs = np.array([term.sign for term in terms])
     # Some files write exports as negative numbers.

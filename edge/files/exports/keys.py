@@ -7,7 +7,7 @@ from edge.errors import InputError
 from edge.files.exports.cells import has_unit, is_number
 from edge.files.exports.names import words
 from edge.files.exports.roles import NO_FLOW, role_of
-from edge.files.table import Table
+from edge.files.table import TextTable
 
 _MAX_SERIES = 500
 _MAX_KEYS = 4
@@ -18,7 +18,7 @@ _IF_VARIED = re.compile(r"region|(flow )?direction|richt[iu]ng|sens|channel|regi
 _IF_REPEATED = re.compile(r"type|nmi|list|meter( number| id)?")
 
 
-def key_columns(table: Table, stamps: list[str], candidates: list[str]) -> list[str]:
+def key_columns(table: TextTable, stamps: list[str], candidates: list[str]) -> list[str]:
     """By name, by values that speak of directions, or by few values that repeat the same times."""
     counts = {name: found for name in candidates if (found := _few_values(table, name))}
     keys = [name for name, values in counts.items() if _names_series(name, list(values))]
@@ -42,7 +42,7 @@ def key_columns(table: Table, stamps: list[str], candidates: list[str]) -> list[
     return sorted(keys, key=table.header.index)
 
 
-def split(table: Table, keys: list[str]) -> list[tuple[str, Table]]:
+def split(table: TextTable, keys: list[str]) -> list[tuple[str, TextTable]]:
     rows = defaultdict(list)
     for row, key in enumerate(zip(*map(table.texts, keys), strict=True)):
         rows[" ".join(" ".join(key).split())].append(row)
@@ -51,7 +51,7 @@ def split(table: Table, keys: list[str]) -> list[tuple[str, Table]]:
     return [(key, table.only(each)) for key, each in rows.items()] or [("", table)]
 
 
-def _few_values(table: Table, name: str) -> Counter[str]:
+def _few_values(table: TextTable, name: str) -> Counter[str]:
     values = Counter(table.texts(name))
     if len(values) > _MAX_SERIES and words(name) in _ALWAYS:
         raise InputError(f"{table.path}: holds more than {_MAX_SERIES} series")

@@ -19,7 +19,7 @@ from edge.files.grid import Grid, read_grid
 from edge.files.hints import Hints
 from edge.files.moments import is_date
 from edge.files.numbers import MISSING
-from edge.files.table import Table
+from edge.files.table import TextTable
 
 _DATED = re.compile(r"\s*(\d|[^\W\d]{2,9}\.?,? (\d|[A-Za-z]{3,9} \d))")
 _NOT_VALUES = re.compile(
@@ -39,7 +39,7 @@ def read_channels(path: Path, hints: Hints) -> tuple[str, list[Channel]]:
     return grid.kind, [each for table in tables for each in _channels(table, unit, zone)]
 
 
-def _blocks(path: Path, grid: Grid, hints: Hints) -> Iterator[Table]:
+def _blocks(path: Path, grid: Grid, hints: Hints) -> Iterator[TextTable]:
     """The dated rows under each header: a file may go on under the same one, or another."""
     names, at = _names(grid.header), _date_column(grid)
     blocks: dict[tuple[str, ...], list[int]] = defaultdict(list, {names: []})
@@ -59,7 +59,7 @@ def _blocks(path: Path, grid: Grid, hints: Hints) -> Iterator[Table]:
         elif _is_another_header(row, grid.header, at):
             names = _names(row)
     for header, rows in [block for block in blocks.items() if block[1]] or [(names, [])]:
-        whole = Table(
+        whole = TextTable(
             path, list(header), grid.rows, grid.lines, grid.delimiter, grid.line_word, hints
         )
         table = whole.only(rows)
@@ -88,7 +88,7 @@ def _date_column(grid: Grid) -> int:
     return next(dated, next(named, next(counted, 0)))
 
 
-def _channels(table: Table, title_unit: str, title_zone: str) -> Iterator[Channel]:
+def _channels(table: TextTable, title_unit: str, title_zone: str) -> Iterator[Channel]:
     if slots := wide.date_columns(table.header):
         table = wide.melted(table, slots, "start")
     elif slots := wide.slot_columns(table.header):
@@ -125,7 +125,7 @@ def _channels(table: Table, title_unit: str, title_zone: str) -> Iterator[Channe
             yield Channel(name, role, part, column, times, publisher, unit or title_unit, zone)
 
 
-def _without_subtotals(table: Table, times: TimeColumns) -> Table:
+def _without_subtotals(table: TextTable, times: TimeColumns) -> TextTable:
     clocks = table.texts(times.clock) if times.clock else []
     if not (totals := set(filter(SUMMARY.match, set(clocks)))):
         return table
@@ -139,7 +139,7 @@ def _holds_units(name: str, texts: list[str]) -> bool:
     return bool(known) and all(map(_UNIT.fullmatch, known))
 
 
-def _value_columns(sample: Table, names: list[str]) -> list[str]:
+def _value_columns(sample: TextTable, names: list[str]) -> list[str]:
     """Each test gives way if it would leave no column, so that the error is about a value."""
     for test in (_is_not_a_label, _has_numbers, _is_not_an_identifier):
         names = [name for name in names if test(name, sample.texts(name))] or names
@@ -160,7 +160,7 @@ def _is_not_an_identifier(name: str, texts: list[str]) -> bool:
     return has_unit(name) or not (is_few and all(map(_IDENTIFIER.fullmatch, texts)))
 
 
-def _caption(table: Table, labels: list[str]) -> str:
+def _caption(table: TextTable, labels: list[str]) -> str:
     """A text in every row that says what the values are, such as "Active Import (kW)"."""
     for name in labels:
         text, *others = set(table.texts(name))

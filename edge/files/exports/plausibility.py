@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.common.units import PER_KWH
 from edge.errors import InputError
-from edge.files.exports.choice import OWN_NAMES, Term
+from edge.files.exports.choice import OWN_NAMES, SignedChannel
 from edge.files.exports.flows import Flows
 from edge.files.hints import Hints
 from edge.files.table import column_name
@@ -26,7 +26,9 @@ _OTHER_CURRENCY = 10
 _STANDBY_KW = 0.2
 
 
-def check_signs(flows: Flows, terms: list[Term], quantity: str, zone: tzinfo, hints: Hints) -> None:
+def check_signs(
+    flows: Flows, terms: list[SignedChannel], quantity: str, zone: tzinfo, hints: Hints
+) -> None:
     channel, values = terms[0].channel, flows.net
     path, fix = channel.table.path, hints.ask("column", "-NAME", otherwise="reverse its sign")
     has_exports = values.min() < 0 or (flows.counterflow is not None and flows.counterflow.any())

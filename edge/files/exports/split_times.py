@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from edge.files.exports.cells import is_time_of_day, is_written_date
 from edge.files.exports.names import TIME, words
-from edge.files.table import Table
+from edge.files.table import TextTable
 
 _DATE_PARTS = (
     r"year|jahr|jaar|annee|ann?o|ar|rok",
@@ -20,7 +20,7 @@ def names_date_parts(header: list[str]) -> bool:
     return bool(_columns(header, _DATE_PARTS))
 
 
-def with_whole_times(table: Table) -> Table:
+def with_whole_times(table: TextTable) -> TextTable:
     if parts := _columns(table.header, _DATE_PARTS):
         table = _merged(table, parts, "date", "{:0>4}-{:0>2}-{:0>2}")
     if parts := _columns(table.header, _CLOCK_PARTS):
@@ -41,7 +41,7 @@ def _columns(header: list[str], patterns: tuple[str, ...]) -> list[str]:
     return found if all(found) else []
 
 
-def _merged(table: Table, parts: list[str], name: str, form: str) -> Table:
+def _merged(table: TextTable, parts: list[str], name: str, form: str) -> TextTable:
     columns = [table.texts(part) for part in parts]
     if name in map(words, table.header) or not all(column[0].isdigit() for column in columns):
         return table
@@ -50,7 +50,7 @@ def _merged(table: Table, parts: list[str], name: str, form: str) -> Table:
     return replace(_rewritten(table, header.index(name), texts), header=header)
 
 
-def _filled_down(table: Table, at: int) -> Table:
+def _filled_down(table: TextTable, at: int) -> TextTable:
     """A date may stand only on the first row of its day."""
     texts = table.texts(table.header[at])
     if all(texts):
@@ -60,6 +60,6 @@ def _filled_down(table: Table, at: int) -> Table:
     return _rewritten(table, at, texts)
 
 
-def _rewritten(table: Table, at: int, texts: list[str]) -> Table:
+def _rewritten(table: TextTable, at: int, texts: list[str]) -> TextTable:
     rows = [[*row[:at], text, *row[at + 1 :]] for row, text in zip(table.rows, texts, strict=True)]
     return replace(table, rows=rows)

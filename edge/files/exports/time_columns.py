@@ -9,7 +9,7 @@ from edge.errors import InputError
 from edge.files.exports.cells import has_unit, is_moment, is_time_of_day, ordinal
 from edge.files.exports.names import END, START, TIME, words, zone_in
 from edge.files.moments import is_date
-from edge.files.table import Table
+from edge.files.table import TextTable
 from edge.timeline import DAY, HOUR, MINUTE
 
 _SAMPLE = 3000
@@ -57,7 +57,7 @@ class TimeColumns:
                 return "start" if START.search(words(name)) else "end"
         return None
 
-    def texts(self, table: Table) -> list[str]:
+    def texts(self, table: TextTable) -> list[str]:
         if self.clock is None:
             return table.texts(self.date)
         # A spreadsheet may add a midnight to a date.
@@ -67,7 +67,7 @@ class TimeColumns:
         return [f"{days[day]} {clock or '(no time)'}" for day, clock in pairs]
 
 
-def find_time_columns(table: Table) -> TimeColumns:
+def find_time_columns(table: TextTable) -> TimeColumns:
     top = table.only(range(min(len(table.rows), _SAMPLE)))
     firsts = {name: [*filter(None, top.texts(name))][:3] for name in table.header if name}
     dates = _date_columns(top, firsts)
@@ -110,7 +110,7 @@ def _is_duration(name: str, cells: list[str]) -> bool:
     return "duration" in words(name) or any(map(iso_seconds, cells))
 
 
-def _date_columns(top: Table, firsts: dict[str, list[str]]) -> list[str]:
+def _date_columns(top: TextTable, firsts: dict[str, list[str]]) -> list[str]:
     """Failing dates, numbers that could be dates; failing those, a name, for the error's sake."""
     counted = (
         name
@@ -125,7 +125,7 @@ def _date_columns(top: Table, firsts: dict[str, list[str]]) -> list[str]:
     return dates
 
 
-def _counts_intervals(top: Table, name: str) -> bool:
+def _counts_intervals(top: TextTable, name: str) -> bool:
     numbers = [ordinal(text) for text in top.texts(name)]
     known = [number for number in numbers if number is not None]
     if has_unit(name) or len(known) < _AS_MANY * len(numbers):
@@ -137,7 +137,7 @@ def _counts_intervals(top: Table, name: str) -> bool:
 
 
 def _options(
-    top: Table, dates: list[str], clocks: list[str], ordinals: list[str]
+    top: TextTable, dates: list[str], clocks: list[str], ordinals: list[str]
 ) -> Iterator[TimeColumns]:
     for date in dates:
         yield TimeColumns(date)
@@ -149,7 +149,7 @@ def _options(
             yield from (TimeColumns(date, number) for number in ordinals)
 
 
-def _asked_for(table: Table, options: list[TimeColumns]) -> list[TimeColumns]:
+def _asked_for(table: TextTable, options: list[TimeColumns]) -> list[TimeColumns]:
     if not (asked := {words(name) for name in table.hints.times}):
         return options
     named = [each for each in options if asked <= {words(each.date), words(each.clock or "")}]
@@ -159,7 +159,7 @@ def _asked_for(table: Table, options: list[TimeColumns]) -> list[TimeColumns]:
     return named
 
 
-def _rank(option: TimeColumns, top: Table, ordinals: list[str]) -> tuple[bool, ...]:
+def _rank(option: TimeColumns, top: TextTable, ordinals: list[str]) -> tuple[bool, ...]:
     """Lower is better."""
     name, texts = words(option.name), option.texts(top.only(range(min(len(top.rows), 3))))
     is_numbered = option.clock in ordinals
@@ -174,7 +174,7 @@ def _rank(option: TimeColumns, top: Table, ordinals: list[str]) -> tuple[bool, .
     )
 
 
-def _check_agree(top: Table, chosen: TimeColumns, rival: TimeColumns) -> None:
+def _check_agree(top: TextTable, chosen: TimeColumns, rival: TimeColumns) -> None:
     """A rival may be the same times in another form, or the intervals' ends."""
     ours, theirs = chosen.texts(top), rival.texts(top)
     is_alike = re.sub(r"\d+", "0", ours[0]) == re.sub(r"\d+", "0", theirs[0])
@@ -185,7 +185,7 @@ def _check_agree(top: Table, chosen: TimeColumns, rival: TimeColumns) -> None:
         raise InputError(f"{top.path}: {cause}; {fix}")
 
 
-def _numbering(table: Table, times: TimeColumns) -> Numbering:
+def _numbering(table: TextTable, times: TimeColumns) -> Numbering:
     name = times.clock or ""
     texts = set(table.texts(name))
     numbers = {number for text in texts if (number := ordinal(text)) is not None}

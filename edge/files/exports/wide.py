@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from edge.errors import InputError
 from edge.files.exports.cells import is_time_of_day, is_written_date, ordinal
-from edge.files.table import Table
+from edge.files.table import TextTable
 
 VALUE = "value"
 _FEWEST_SLOTS = 12
@@ -35,7 +35,7 @@ def slot_columns(header: list[str]) -> dict[int, str]:
     return {at: labels[at] for at in numbers} if counts_up and len(numbers) >= 23 else {}
 
 
-def melted(table: Table, slots: dict[int, str], name: str) -> Table:
+def melted(table: TextTable, slots: dict[int, str], name: str) -> TextTable:
     """A row for each value. The last two columns are the slot, under `name`, and the value."""
     if len(slots) * len(table.rows) > _MAX_VALUES:
         raise InputError(f"{table.path}: is over the limit of {_MAX_VALUES:,} values")

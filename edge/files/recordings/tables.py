@@ -10,7 +10,7 @@ import numpy as np
 from edge.common.tails import Recording
 from edge.errors import InputError, suggest
 from edge.files.recordings.series import make_recording
-from edge.files.table import Table, read_table
+from edge.files.table import TextTable, read_table
 
 _SESSION = ("session", "session_id", "sessionid")
 _TIME = ("time", "timestamp", "datetime")
@@ -59,11 +59,11 @@ def _is_header(header: list[str]) -> bool:
     return has_time and bool({*_AMPS, *_POWER} & set(header))
 
 
-def _column(table: Table, names: tuple[str, ...]) -> str | None:
+def _column(table: TextTable, names: tuple[str, ...]) -> str | None:
     return next((name for name in names if name in table.header), None)
 
 
-def _times(table: Table, column: str) -> list[datetime]:
+def _times(table: TextTable, column: str) -> list[datetime]:
     texts = table.texts(column)
     if not all(map(_SECONDS.fullmatch, texts)):
         return table.times(column, _NO_OFFSET)
@@ -76,7 +76,7 @@ def _times(table: Table, column: str) -> list[datetime]:
     return [datetime.fromtimestamp(second, UTC) for second in seconds]
 
 
-def _rows_by_session(table: Table) -> dict[str, list[int]]:
+def _rows_by_session(table: TextTable) -> dict[str, list[int]]:
     column = _column(table, _SESSION)
     if column is None:
         name = table.path.name.removesuffix(".gz").removesuffix(".csv")

@@ -9,7 +9,7 @@ from river import base
 
 from edge.learners.elm.layer import ACTIVATIONS, Layer, random_weights
 from edge.learners.elm.solver import GAMMAS, Forgetting, Recursion, fewest_neurons, loo_by_gamma
-from edge.learners.elm.window import Window
+from edge.learners.elm.window import SampleWindow
 from edge.timeline import Floats
 
 Kind = Literal["plain", "ridge", "affine"]
@@ -62,7 +62,7 @@ class Elm(base.Regressor):
         self.activation, self.direct, self.window, self.seed = activation, direct, window, seed
         self.layer: Layer | None = None
         self.forgetting = Forgetting()
-        self._samples = Window(window)
+        self._samples = SampleWindow(window)
         self._fitted_at = self._settled_at = 0
         self._level = 0.0
 

@@ -11,7 +11,7 @@ from edge.timeline import Floats
 _SCALE_MEMORY = 20_000
 
 
-class Window:
+class SampleWindow:
     def __init__(self, size: int) -> None:
         self.size = size
         self.seen = 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.common.tails import SHAPE_POINTS, Template
+from edge.common.tails import SHAPE_POINTS, TailTemplate
 from edge.errors import InputError, suggest
 from edge.learners.tails.distances import DISTANCES, euclidean, on_one_grid
 from edge.learners.tails.extract import Tail
@@ -24,7 +24,7 @@ class Groups:
     """Numbered from 0, the largest first."""
 
     labels: Labels
-    templates: tuple[Template, ...]
+    templates: tuple[TailTemplate, ...]
     indices: Indices | None
 
 
@@ -85,9 +85,9 @@ def identify(
     return groups
 
 
-def _template(name: str, stays: int, tails: Sequence[Tail]) -> Template:
+def _template(name: str, stays: int, tails: Sequence[Tail]) -> TailTemplate:
     shape = np.median([stretch(tail.taper, SHAPE_POINTS) for tail in tails], axis=0)
-    return Template(
+    return TailTemplate(
         name=name,
         stays=stays,
         full_amps=round(float(np.median([tail.full_amps for tail in tails])), 2),

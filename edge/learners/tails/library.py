@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Struct
 from msgspec.structs import replace
 
-from edge.common.tails import SHAPE_POINTS, Template
+from edge.common.tails import SHAPE_POINTS, TailTemplate
 from edge.learners.tails.detector import IDLE_AMPS, TailDetector
 from edge.timeline import HOUR, Floats
 
@@ -16,10 +16,10 @@ MAX_VEHICLES = 1000
 _SAME_TAIL = 0.1
 _MEMORY_STAYS = 20
 # Until one has been seen: the current falls to a tenth in three quarters of an hour.
-_GUESS = Template("guess", 1, 32, 2700, tuple(np.logspace(0, -1, SHAPE_POINTS).tolist()))
+_GUESS = TailTemplate("guess", 1, 32, 2700, tuple(np.logspace(0, -1, SHAPE_POINTS).tolist()))
 
 
-class Vehicle(Struct, frozen=True):
+class VehicleProfile(Struct, frozen=True):
     template: str | None = None
     # How often its recent stays ended in a tail, of those that could have.
     tail_share: float = 0.0
@@ -34,14 +34,14 @@ class Remainder(NamedTuple):
 
 
 class TailLibrary(Struct):
-    templates: dict[str, Template] = {}
-    vehicles: dict[str, Vehicle] = {}
+    templates: dict[str, TailTemplate] = {}
+    vehicles: dict[str, VehicleProfile] = {}
     tail_share: float = 0.0
     _named: int = 0
 
     def learn(self, vehicle_id: str, watch: TailDetector, is_complete: bool) -> None:
         """From a finished stay. One that was cut short cannot show that a car has no tail."""
-        vehicle = self.vehicles.pop(vehicle_id, Vehicle(tail_share=self.tail_share))
+        vehicle = self.vehicles.pop(vehicle_id, VehicleProfile(tail_share=self.tail_share))
         # One low sample may be no more than the mean of an interval in which the car stopped.
         has_tail = len(watch.tail) > 2
         if has_tail or is_complete:
@@ -59,7 +59,7 @@ class TailLibrary(Struct):
         if len(self.vehicles) > MAX_VEHICLES:
             del self.vehicles[next(iter(self.vehicles))]
 
-    def expected(self, vehicle_id: str, is_known_vehicle: bool) -> Template | None:
+    def expected(self, vehicle_id: str, is_known_vehicle: bool) -> TailTemplate | None:
         """The tail to plan for. For a stranger it is one of the slower, to be safe."""
         vehicle = self.vehicles.get(vehicle_id) if is_known_vehicle else None
         if vehicle and vehicle.template in self.templates:
@@ -70,11 +70,13 @@ class TailLibrary(Struct):
         stays = np.cumsum([template.stays for template in by_length])
         return by_length[int(np.searchsorted(stays, 0.8 * stays[-1]))]
 
-    def remainder(self, tail: list[tuple[float, float]], expected: Template | None) -> Remainder:
+    def remainder(
+        self, tail: list[tuple[float, float]], expected: TailTemplate | None
+    ) -> Remainder:
         """What is left of a tail under way, by the template that fits it best so far."""
         amp_hours, amps = np.transpose(tail)
 
-        def misfit(template: Template) -> float:
+        def misfit(template: TailTemplate) -> float:
             _, template_amp_hours, template_amps = _curve(template)
             gap = np.interp(amp_hours, template_amp_hours, template_amps, right=0) - amps
             return float(np.sqrt(np.mean(gap**2)) / amps[0]) - 0.03 * (template is expected)
@@ -91,7 +93,7 @@ class TailLibrary(Struct):
         passed = float(np.interp(at, so_far, seconds))
         return Remainder(pace * (so_far[-1] - at), seconds[-1] - passed)
 
-    def _absorb(self, tail: Template) -> str:
+    def _absorb(self, tail: TailTemplate) -> str:
         """Into the nearest template, unless it is unlike them all and there is room."""
         nearest = min(self.templates.values(), key=lambda t: _distance(t, tail), default=None)
         is_new = nearest is None or _distance(nearest, tail) > _SAME_TAIL
@@ -104,11 +106,13 @@ class TailLibrary(Struct):
         old, new = (np.array([t.full_amps, t.seconds, *t.shape]) for t in (nearest, tail))
         full_amps, seconds, *shape = (old + rate * (new - old)).tolist()
         name = nearest.name
-        self.templates[name] = Template(name, nearest.stays + 1, full_amps, seconds, tuple(shape))
+        self.templates[name] = TailTemplate(
+            name, nearest.stays + 1, full_amps, seconds, tuple(shape)
+        )
         return name
 
 
-def delay_seconds(template: Template, amp_hours: float, most_amps: float) -> float:
+def delay_seconds(template: TailTemplate, amp_hours: float, most_amps: float) -> float:
     """How much longer the last `amp_hours` take than they would at `most_amps` throughout."""
     _, so_far, currents = _curve(template)
     slices = np.diff(np.maximum(so_far, so_far[-1] - amp_hours))
@@ -117,7 +121,7 @@ def delay_seconds(template: Template, amp_hours: float, most_amps: float) -> flo
 
 
 @lru_cache(maxsize=4 * MAX_TEMPLATES)
-def _curve(template: Template) -> tuple[Floats, Floats, Floats]:
+def _curve(template: TailTemplate) -> tuple[Floats, Floats, Floats]:
     """Seconds, amp-hours and amps at each of its points."""
     amps = np.maximum(np.minimum.accumulate(template.shape) * template.full_amps, IDLE_AMPS)
     seconds = np.linspace(0, template.seconds, SHAPE_POINTS)
@@ -132,15 +136,15 @@ def _carried_on(tail: list[tuple[float, float]]) -> list[tuple[float, float]]:
     return tail + [(amp_hours * (first_amps - a) / (first_amps - amps), a) for a in rest]
 
 
-def _template_of(tail: list[tuple[float, float]]) -> Template:
+def _template_of(tail: list[tuple[float, float]]) -> TailTemplate:
     """A tail runs on energy, so this is its course in time had the pilot never held it."""
     amp_hours, amps = np.transpose(tail)
     seconds = np.append(0, np.cumsum(np.diff(amp_hours) * HOUR * 2 / (amps[1:] + amps[:-1])))
     shape = np.interp(np.linspace(0, seconds[-1], SHAPE_POINTS), seconds, amps) / amps[0]
-    return Template("", 1, float(amps[0]), float(seconds[-1]), tuple(shape.clip(0, 1).tolist()))
+    return TailTemplate("", 1, float(amps[0]), float(seconds[-1]), tuple(shape.clip(0, 1).tolist()))
 
 
-def _distance(one: Template, other: Template) -> float:
+def _distance(one: TailTemplate, other: TailTemplate) -> float:
     shapes = float(np.sqrt(np.mean(np.subtract(one.shape, other.shape) ** 2)))
     sizes = abs(np.log([one.seconds / other.seconds, one.full_amps / other.full_amps]))
     return shapes + 0.4 * float(sizes.sum())

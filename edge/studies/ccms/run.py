@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from edge.common.series import bridged
-from edge.learners.ccms import MODELS, forecast_day, mase
+from edge.learners.price.ccms import MODELS, forecast_day, mase
 from edge.runtime.parallel import Mapper, in_turn
 from edge.studies.ccms import rules
 from edge.studies.ccms.prices import STEPS_PER_DAY, History

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.learners.forecaster import Surroundings
-from edge.learners.leads import persistence
-from edge.learners.power import SIGNALS
-from edge.learners.signals.almanac import SATURDAY
-from edge.learners.signals.base import Expected
+from edge.learners.power.forecaster import SIGNALS
+from edge.learners.power.leads import persistence
+from edge.learners.power.signals.almanac import SATURDAY
+from edge.learners.power.signals.base import Expected
 from edge.studies.forecast.record import Record
 from edge.timeline import Floats, Steps
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from edge.common.series import Series, held
 from edge.errors import InputError, suggest
-from edge.learners import ccms
 from edge.learners.forecaster import Forecaster, Surroundings
-from edge.learners.models import OWN_MODELS
-from edge.learners.power import check_models, power_forecaster
-from edge.learners.price import PriceForecaster
+from edge.learners.power.forecaster import check_models, power_forecaster
+from edge.learners.power.models import OWN_MODELS
+from edge.learners.price import ccms
+from edge.learners.price.forecaster import PriceForecaster
 from edge.studies.forecast.record import Record
 from edge.timeline import DAY, HOUR, Floats, Steps
 

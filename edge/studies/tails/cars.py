@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.common.tails import Template
+from edge.common.tails import TailTemplate
 from edge.timeline import HOUR, Floats
 
 
@@ -38,7 +38,7 @@ class Car:
 
 
 def reconstruct(
-    arrival: float, parked: float, request_kwh: float, full_kw: float, template: Template | None
+    arrival: float, parked: float, request_kwh: float, full_kw: float, template: TailTemplate | None
 ) -> Car:
     """Full power, then the tail. The stay is lengthened if it is too short for both."""
     hours, kwh = np.zeros(1), np.zeros(1)

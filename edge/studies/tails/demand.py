@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edge.common.tails import Template
+from edge.common.tails import TailTemplate
 from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.studies.stays import read_stays
@@ -79,7 +79,7 @@ def stays_from(path: Path, zone: tzinfo) -> Floats:
 
 
 def with_tails(
-    stays: Floats, templates: Sequence[Template], tailed: float, random: np.random.Generator
+    stays: Floats, templates: Sequence[TailTemplate], tailed: float, random: np.random.Generator
 ) -> list[Car]:
     """Each template is as likely as its group is large."""
     sizes = np.array([template.stays for template in templates])
@@ -92,7 +92,7 @@ def with_tails(
 
 
 def project(
-    mixture: Mixture, templates: Sequence[Template], random: np.random.Generator
+    mixture: Mixture, templates: Sequence[TailTemplate], random: np.random.Generator
 ) -> list[Projection]:
     stays = mixture.draw(_DRAWN, random)
     shares = (0, 0.1, 0.9)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, BinaryIO
 
 import numpy as np
 
-from edge.common.tails import Template
+from edge.common.tails import TailTemplate
 from edge.learners.tails.extract import Tail
 from edge.learners.tails.groups import Groups
 from edge.studies.plotting import BLUE, GREY, ORANGE, new_figure, write
@@ -42,7 +42,7 @@ def draw(tails: Sequence[Tail], groups: Groups, file: BinaryIO, file_format: str
     write(figure, file, file_format)
 
 
-def _panel(panel: "Axes", group: int, template: Template, tails: Sequence[Tail]) -> None:
+def _panel(panel: "Axes", group: int, template: TailTemplate, tails: Sequence[Tail]) -> None:
     for tail in tails[:_MOST_LINES]:
         # A tail whose head was hidden is lined up by its end.
         late = 0 if tail.has_head else max(0, template.seconds - tail.seconds)

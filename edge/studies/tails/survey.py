@@ -10,7 +10,7 @@ from typing import TextIO
 import msgspec
 import numpy as np
 
-from edge.common.tails import Recording, Template, TemplateFile
+from edge.common.tails import Recording, TailTemplate, TemplateFile
 from edge.errors import InputError
 from edge.files.recordings import add_recordings, check_size, read_recordings
 from edge.learners.tails.extract import Tail, extract_tail
@@ -27,7 +27,7 @@ class Summary:
     distance: str
     clusters: int
     indices: dict[str, float]
-    templates: tuple[Template, ...]
+    templates: tuple[TailTemplate, ...]
     vehicles: dict[str, list[int]]
 
 

@@ -6,7 +6,7 @@ from operator import mul
 import numpy as np
 
 from edge.learners.forecaster import Surroundings
-from edge.learners.signals.base import Expected, Signal, known_over, or_else
+from edge.learners.power.signals.base import Expected, Signal, known_over, or_else
 from edge.site.model import Site
 from edge.timeline import HOUR, Floats, Steps
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 
 from edge.gateway import broker
-from edge.gateway.review import Doubt
+from edge.gateway.check.site_file import Doubt
 from edge.site.links.ocpp import OcppServer
 from edge.site.model import Site
 

@@ -44,7 +44,9 @@ class Planned(Message, frozen=True):
     columns: dict[str, list[float]]
 
 
-async def record_charted(core: Core, accounts: Accounts, recorder: Recorder, clock: Clock) -> None:
+async def record_money_and_plan(
+    core: Core, accounts: Accounts, recorder: Recorder, clock: Clock
+) -> None:
     savings = accounts.savings
     since = before = clock.now()
     import_kwh = cars_kwh = 0.0

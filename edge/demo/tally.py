@@ -33,14 +33,14 @@ class Minute(NamedTuple):
     battery_by_itself: float
 
 
-class Account(NamedTuple):
+class Totals(NamedTuple):
     car_kwh: float
     car_per_kwh: float
     import_kwh: float
     bill: float
 
 
-class Ledger:
+class Tally:
     def __init__(self, site: Site, broker_url: str, bus: Bus, start: float) -> None:
         self.site = site
         self.broker_url = broker_url
@@ -83,7 +83,7 @@ class Ledger:
     def column(self, name: str) -> Floats:
         return np.array([getattr(minute, name) for minute in self.minutes])
 
-    def accounts(self) -> tuple[Account, Account]:
+    def accounts(self) -> tuple[Totals, Totals]:
         """With the gateway; and with the hardware by itself."""
         on_arrival = self.column("cars_on_arrival")
         net_kw = self.column("load") - self.column("solar") + on_arrival
@@ -92,7 +92,7 @@ class Ledger:
             net_kw, on_arrival
         )
 
-    def _account(self, grid_kw: Floats, cars_kw: Floats) -> Account:
+    def _account(self, grid_kw: Floats, cars_kw: Floats) -> Totals:
         steps = Steps.covering(self.start, self.utc, self.site.step_seconds)
         step_of = np.arange(len(self.minutes)) * TICK_SECONDS // steps.seconds
 
@@ -104,9 +104,7 @@ class Ledger:
         total = bill(rates, steps, by_step(grid_kw), market)
         car_kwh = by_step(cars_kw) * steps.hours
         car_cost = float(rates.import_prices(steps, market) @ car_kwh)
-        return Account(
-            car_kwh.sum(), car_cost / (car_kwh.sum() or 1), total.import_kwh, total.total
-        )
+        return Totals(car_kwh.sum(), car_cost / (car_kwh.sum() or 1), total.import_kwh, total.total)
 
     def _total(self, kind: str, field: str = "power_kw") -> float:
         return float(sum(getattr(m, field) for t, m in self.latest.items() if t.kind == kind))

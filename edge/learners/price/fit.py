@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.learners.ccms import exponential_smoothing, moving_average
+from edge.learners.price.ccms import exponential_smoothing, moving_average
 from edge.timeline import DAY, HOUR, Floats, Mask
 
 # The surprises against the profile are averaged over each of these times.

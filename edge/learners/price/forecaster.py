@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.common.series import Series
 from edge.learners.forecaster import Forecast, Surroundings
-from edge.learners.price_fit import PriceFit, fit_prices, level_rates
+from edge.learners.price.fit import PriceFit, fit_prices, level_rates
 from edge.site.calendar import Timetable
 from edge.site.model import Site
 from edge.timeline import DAY, HOUR, Steps

@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 _BEATS_PER_TIMEOUT = 6
 
 
-class Watchdog:
+class SystemdWatchdog:
     """The protocol of sd_notify(3). Outside systemd it does nothing."""
 
     def __init__(self) -> None:

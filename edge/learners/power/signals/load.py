@@ -5,8 +5,8 @@ from math import inf, isnan
 import numpy as np
 
 from edge.learners.forecaster import Surroundings
-from edge.learners.signals.almanac import SATURDAY
-from edge.learners.signals.base import Expected, Signal, known_over, or_else
+from edge.learners.power.signals.almanac import SATURDAY
+from edge.learners.power.signals.base import Expected, Signal, known_over, or_else
 from edge.site.model import Site
 from edge.timeline import HOUR, Floats, Steps
 
@@ -105,13 +105,13 @@ class Load(Signal):
         return self._drivers_ahead(step)
 
 
-class Prices(Load):
+class PriceSignal(Load):
     """So that the models of power can be scored on prices, which may be negative."""
 
     least = -inf
 
 
-class Charging(Load):
+class ChargingLoad(Load):
     """Chargers. The drivers are the cars connected and their rise in two hours, known only now."""
 
     def _drivers_ahead(self, steps: Steps) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from edge.common.series import Series
 from edge.learners.forecaster import Forecast
-from edge.learners.power import PowerForecaster
+from edge.learners.power.forecaster import PowerForecaster
 from edge.timeline import DAY, Floats, Steps
 
 HISTORY = 37 * DAY

@@ -7,8 +7,8 @@ import numpy as np
 from edge.learners.elm.layer import ACTIVATIONS, Layer, random_weights
 from edge.learners.elm.model import SATURATED_SHARE, Kind, Updates
 from edge.learners.elm.solver import LEAST_FORGETTING, MOST_FORGETTING, Forgetting
-from edge.learners.ridge import LeadRidge
-from edge.learners.signals.base import GROUPS, Expected
+from edge.learners.power.ridge import LeadRidge
+from edge.learners.power.signals.base import GROUPS, Expected
 from edge.timeline import Floats
 
 NEURONS = 24

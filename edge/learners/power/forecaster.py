@@ -12,18 +12,23 @@ import numpy as np
 
 from edge.errors import InputError
 from edge.learners.forecaster import Forecast, Surroundings
-from edge.learners.leads import Band, blend, leads_for, persistence
-from edge.learners.models import OWN_MODELS, model_maker
-from edge.learners.ridge import LeadRidge
-from edge.learners.signals.base import Arrays, Expected, Signal
-from edge.learners.signals.load import Charging, Load, Prices
-from edge.learners.signals.solar import Solar
+from edge.learners.power.leads import Band, blend, leads_for, persistence
+from edge.learners.power.models import OWN_MODELS, model_maker
+from edge.learners.power.ridge import LeadRidge
+from edge.learners.power.signals.base import Arrays, Expected, Signal
+from edge.learners.power.signals.load import ChargingLoad, Load, PriceSignal
+from edge.learners.power.signals.solar import Solar
 from edge.site.learners import DEFAULT_MODEL, POWER_SIGNALS, ModelChoice
 from edge.site.model import Site
 from edge.timeline import DAY, HOUR, Floats, Steps
 
 PowerKind = Literal["pv", "load", "ev"]
-SIGNALS: dict[str, type[Signal]] = {"pv": Solar, "load": Load, "ev": Charging, "price": Prices}
+SIGNALS: dict[str, type[Signal]] = {
+    "pv": Solar,
+    "load": Load,
+    "ev": ChargingLoad,
+    "price": PriceSignal,
+}
 _KEYS = {"pv": "solar", "load": "load", "ev": "charging"}
 _FIRST_ERROR_SHARE = 0.3
 _MOST_OF_PEAK = 1.25

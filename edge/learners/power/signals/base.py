@@ -7,7 +7,7 @@ import numpy as np
 
 from edge.common.series import Series
 from edge.learners.forecaster import Surroundings
-from edge.learners.signals.almanac import Almanac, Ints
+from edge.learners.power.signals.almanac import Almanac, Ints
 from edge.site.model import Site
 from edge.timeline import DAY, Floats, Steps
 

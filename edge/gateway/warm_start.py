@@ -24,7 +24,7 @@ _FILES = {
 _MOST_DAYS = 730
 
 
-def teach(
+def warm_start(
     site: Site, files: dict[str, Path], resets: list[str], now: Now, reader: Reader | None = None
 ) -> list[str]:
     """A learner starts afresh from its file, but prices add to those known."""
@@ -46,9 +46,9 @@ def teach(
         address, quantity = _FILES[signal]
         samples = (reader or Reader()).samples(address, path, quantity, site.zone)
         if signal == "price":
-            count = _keep_prices(site, samples, batch, now.utc)
+            count = _store_prices(site, samples, batch, now.utc)
         else:
-            count = _warm(core, signal, samples, now.utc)
+            count = _warm_forecaster(core, signal, samples, now.utc)
         notes.append(f"{signal}: learned {count:,} intervals from {path}")
     with closing(Database(state_folder(site))) as database:
         persistence.restore(
@@ -73,7 +73,7 @@ def _recall_stays(core: Core, path: Path, reader: Reader, utc: float) -> int:
     return len(ended)
 
 
-def _keep_prices(site: Site, samples: Samples, batch: Batch, utc: float) -> int:
+def _store_prices(site: Site, samples: Samples, batch: Batch, utc: float) -> int:
     assert site.tariff.market
     recent = (samples.starts > utc - PRICE_HISTORY) & (samples.starts < utc + DAY)
     if not recent.any():
@@ -84,7 +84,7 @@ def _keep_prices(site: Site, samples: Samples, batch: Batch, utc: float) -> int:
     return len(batch.prices)
 
 
-def _warm(core: Core, name: str, samples: Samples, utc: float) -> int:
+def _warm_forecaster(core: Core, name: str, samples: Samples, utc: float) -> int:
     signal, end = core.learning.signals[name], min(samples.end, utc)
     if samples.starts[0] >= end:
         raise InputError(f"{samples.path}: lies in the future")

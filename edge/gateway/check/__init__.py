@@ -17,13 +17,13 @@ from edge.devices.drivers import Entry, create_adapter, entries
 from edge.errors import InputError, LinkError
 from edge.files.templates import read_templates
 from edge.gateway.broker import broker_of
+from edge.gateway.check.plausibility import doubts, export_doubts
+from edge.gateway.check.ports import port_doubts
+from edge.gateway.check.site_file import site_doubts
 from edge.gateway.notices.services import Service, create_services
-from edge.gateway.plausibility import doubts, export_doubts
-from edge.gateway.ports import port_doubts
-from edge.gateway.review import site_doubts
 from edge.gateway.simulation import SIMULATED_FOLDER, has_simulated_driver
 from edge.gateway.wiring import own_drivers
-from edge.learners.power import check_models
+from edge.learners.power.forecaster import check_models
 from edge.messages import Alert, Message
 from edge.runtime.clock import SystemClock
 from edge.site.devices import Device, Meter

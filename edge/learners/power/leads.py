@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from edge.learners.signals.almanac import Ints
-from edge.learners.signals.base import GROUPS, Arrays, Expected
+from edge.learners.power.signals.almanac import Ints
+from edge.learners.power.signals.base import GROUPS, Arrays, Expected
 from edge.timeline import HOUR, MINUTE, Floats
 
 _LEAD_HOURS = (0.5, 0.75, 1, 1.5, 2, 3, 5, 8, 14, 24)

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from edge.learners.leads import Blend, leads_for
-from edge.learners.signals.almanac import Ints
-from edge.learners.signals.base import Arrays, Expected
+from edge.learners.power.leads import Blend, leads_for
+from edge.learners.power.signals.almanac import Ints
+from edge.learners.power.signals.base import Arrays, Expected
 from edge.timeline import DAY, Floats
 
 _MEMORY_DAYS = 90

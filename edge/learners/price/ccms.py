@@ -68,7 +68,7 @@ def exponential_smoothing(values: Floats, discount: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Model:
+class PriceModel:
     weights: Callable[[Floats], Floats] | None
     smoother: Callable[[Floats, float], Floats]
     # The first serves until there are enough days to fit on.
@@ -87,11 +87,11 @@ class Model:
 _WINDOWS = (25, 7, 13, 49, 97)
 _DISCOUNTS = (0.1, 0.02, 0.05, 0.2, 0.5)
 MODELS = {
-    "wls-sma": Model(inverse_variances, moving_average, _WINDOWS),
-    "wls-es": Model(inverse_variances, exponential_smoothing, _DISCOUNTS),
-    "ols-sma": Model(equal_weights, moving_average, _WINDOWS),
-    "ols-es": Model(equal_weights, exponential_smoothing, _DISCOUNTS),
-    "seasonal-naive": Model(None, moving_average, (1,)),
+    "wls-sma": PriceModel(inverse_variances, moving_average, _WINDOWS),
+    "wls-es": PriceModel(inverse_variances, exponential_smoothing, _DISCOUNTS),
+    "ols-sma": PriceModel(equal_weights, moving_average, _WINDOWS),
+    "ols-es": PriceModel(equal_weights, exponential_smoothing, _DISCOUNTS),
+    "seasonal-naive": PriceModel(None, moving_average, (1,)),
 }
 
 
@@ -102,7 +102,7 @@ def mase(actual: Floats, forecast: Floats, naive: Floats) -> Floats:
     return ratio
 
 
-def cross_validate(model: Model, references: Floats, actuals: Floats, naives: Floats) -> float:
+def cross_validate(model: PriceModel, references: Floats, actuals: Floats, naives: Floats) -> float:
     """The parameter that the four folds choose most often."""
     errors = mase(actuals, np.array(model.next_days(references, model.candidates)), naives)
     folds = np.array_split(np.arange(len(actuals)), FOLDS)

@@ -11,8 +11,8 @@ from river import base, preprocessing
 
 from edge.errors import suggest
 from edge.learners.fading import FadingMean
-from edge.learners.leads import Blend, leads_for
-from edge.learners.signals.base import Expected
+from edge.learners.power.leads import Blend, leads_for
+from edge.learners.power.signals.base import Expected
 from edge.timeline import Floats
 
 # Of the size of the errors, in samples.

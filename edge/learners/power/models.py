@@ -4,10 +4,10 @@ from collections.abc import Callable
 from functools import partial
 
 from edge.errors import suggest
-from edge.learners.elm.leads import NEURONS, LeadElm
 from edge.learners.elm.model import MOST_NEURONS, VARIANTS
-from edge.learners.leads import LeadModel
-from edge.learners.ridge import LeadRidge
+from edge.learners.power.elm_leads import NEURONS, LeadElm
+from edge.learners.power.leads import LeadModel
+from edge.learners.power.ridge import LeadRidge
 from edge.site.learners import ModelChoice
 
 OWN_MODELS = (*VARIANTS, "ridge")
@@ -20,7 +20,7 @@ def model_maker(choice: ModelChoice) -> Maker:
     name, settings = choice
     if "." in name:
         # Most of river's regressors bring scipy.stats, which only a site that names one pays for.
-        from edge.learners.river_leads import RiverLeads, regressor
+        from edge.learners.power.river_leads import RiverLeads, regressor
 
         model = regressor(name, settings)
         return lambda seconds, _: RiverLeads(seconds, model)

@@ -1,0 +1,1 @@
+"""A fleet's coordinator and its members, over their broker."""

@@ -1,0 +1,1 @@
+"""What is recorded for the dashboards without passing the broker."""

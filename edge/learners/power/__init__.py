@@ -1,0 +1,1 @@
+"""Forecasts of solar output, building load and charging load."""

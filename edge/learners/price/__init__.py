@@ -1,0 +1,1 @@
+"""Forecasts of market prices, and whether a price is unusual."""
