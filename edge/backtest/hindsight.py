@@ -62,7 +62,7 @@ def _solve(scenario: Scenario, choices: Choices, solver: Solver) -> _Trial:
     site, steps, base_kw = scenario.site, scenario.steps, scenario.base_kw
     prices = scenario.rates.import_prices(steps, scenario.market_per_kwh)
     max_kw = {charger.id: charger.max_kw for charger in site.chargers}
-    export_market = scenario.conditions.export_market_per_kwh
+    export_market = scenario.bill_inputs.export_market_per_kwh
     earnings = scenario.rates.export_prices(steps, scenario.market_per_kwh, export_market)
     rates, has_steps = scenario.rates, site.tariff.has_steps
     dearest = abs(prices).max() + 1 + sum(abs(tier.per_kwh) for tier in site.tariff.tiers)
@@ -104,7 +104,7 @@ def _solve(scenario: Scenario, choices: Choices, solver: Solver) -> _Trial:
     solution = solver.solve(model)
     batteries_kw = {name: battery.power_kw(solution) for name, battery in batteries.items()}
     others_kw = solution[bought] - solution[sold] - base_kw - sum(batteries_kw.values())
-    bills = scenario.conditions.monthly_bills(scenario.operation(others_kw, batteries_kw))
+    bills = scenario.bill_inputs.monthly_bills(scenario.operation(others_kw, batteries_kw))
     costs = {month.whole.number: bill.total for month, bill in bills}
     optimum = Optimum(
         sum(costs.values()),

@@ -18,7 +18,7 @@ def warm_up(core: Core, scenario: Scenario) -> None:
             count = _POWER_HISTORY // stream.seconds
             steps = Steps((start // stream.seconds - count) * stream.seconds, stream.seconds, count)
             stream.warm(steps, samples.over(steps) if samples else np.zeros(count))
-    core.cars.load(read_templates(scenario.site.strategy.tail_templates))
+    core.uptakes.load(read_templates(scenario.site.strategy.tail_templates))
     for session in sorted(scenario.earlier_sessions, key=lambda session: session.departure):
         departure, kwh = session.departure, session.energy_kwh
         stated = session.stated or (departure, kwh)

@@ -13,7 +13,7 @@ from edge.backtest.markets import read_export_prices, read_prices
 from edge.backtest.routines import has_routine
 from edge.common.series import bridged
 from edge.controllers.accounting.baseline import (
-    Conditions,
+    BillInputs,
     Operation,
     by_itself,
     on_arrival_kw,
@@ -64,13 +64,13 @@ class Scenario:
         return self._for_billing(self.load) - self.solar_kw
 
     @cached_property
-    def conditions(self) -> Conditions:
+    def bill_inputs(self) -> BillInputs:
         prices = self.market_per_kwh, self._for_billing(self.export_market)
-        conditions = Conditions(self.rates, self.steps, self.base_kw, *prices)
+        bill_inputs = BillInputs(self.rates, self.steps, self.base_kw, *prices)
         if self.load is None or self.load.counterflow_kw is None:
-            return conditions
+            return bill_inputs
         both_kw = replace(self.load, values=self.load.counterflow_kw).over(self.steps)
-        return conditions._replace(counterflow_kw=np.nan_to_num(both_kw))
+        return bill_inputs._replace(counterflow_kw=np.nan_to_num(both_kw))
 
     @property
     def has_nothing_to_control(self) -> bool:
@@ -82,7 +82,7 @@ class Scenario:
         return slice(first, max(first, self.steps.index(session.departure)))
 
     def bill(self, operation: Operation) -> Bill:
-        return self.conditions.bill(operation)
+        return self.bill_inputs.bill(operation)
 
     def operation(self, others_kw: Floats, batteries_kw: dict[str, Floats]) -> Operation:
         return operation_of(self.site, self.steps, others_kw, batteries_kw)
@@ -90,7 +90,7 @@ class Scenario:
     @cached_property
     def by_itself(self) -> Operation:
         socs = {battery.id: battery.initial_soc for battery in self.site.batteries}
-        return by_itself(self.site, self.conditions, self.cars_by_themselves_kw, socs)
+        return by_itself(self.site, self.bill_inputs, self.cars_by_themselves_kw, socs)
 
     @cached_property
     def cars_by_themselves_kw(self) -> Floats:

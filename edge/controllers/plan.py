@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from edge.common.series import Series
-from edge.controllers.limiting.flow import Phase
+from edge.controllers.limiting.flow import FlowPhase
 from edge.controllers.limits import Draw, Limit
 from edge.learners.forecaster import Forecast
 from edge.learners.habits import Spread
@@ -24,7 +24,7 @@ NOTHING_KW = 1e-3
 _GRACE_SECONDS = 60
 
 
-class Order(NamedTuple):
+class ProductOrder(NamedTuple):
     """The product that a driver has named."""
 
     product: Product
@@ -36,7 +36,7 @@ class Order(NamedTuple):
     is_overdue: bool = False
 
 
-class Terms(NamedTuple):
+class StepCosts(NamedTuple):
     """What charging costs in a step."""
 
     per_kwh: float
@@ -63,7 +63,7 @@ class Car:
     # Until when the limiter will not start it.
     paused_until: float = -inf
     newest_price: Verdict = "usual"
-    order: Order | None = None
+    order: ProductOrder | None = None
     # Under a learned routine: when it may really leave, and what it may still take.
     spread: Spread | None = None
 
@@ -114,7 +114,7 @@ class Snapshot:
     cars: list[Car]
     # Each with its state of charge.
     batteries: list[tuple[Battery, float]]
-    flow_phases: dict[str, Phase]
+    flow_phases: dict[str, FlowPhase]
     prices: Series
     # The market's price in each step as it will be billed.
     market: Forecast
@@ -154,7 +154,7 @@ class Snapshot:
         return min((room for limit, room in self.rooms.items() if limit.is_power), default=inf)
 
 
-class Window(NamedTuple):
+class PowerRange(NamedTuple):
     """A battery holds the meter at zero as far as it can with a power between these two.
 
     From full discharge to full charge is self-consumption. A low edge above zero buys, and a
@@ -174,7 +174,7 @@ class Schedule:
     reason: str
     shortfall_kwh: float = 0.0
     # A battery that has one follows the meter within it, and `power_kw` is only what is expected.
-    window: Window | None = None
+    power_range: PowerRange | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -194,9 +194,9 @@ class Plan:
     curtails: bool = False
     # What could not be kept to, by a key for its alert.
     warnings: dict[str, str] = field(default_factory=dict)
-    # From a strategy that sells products: its new quotes by charger, and the first step's terms.
+    # From a strategy that sells products: its new quotes by charger, and the first step's costs.
     quotes: dict[str, Quote] = field(default_factory=dict)
-    terms: Terms | None = None
+    step_costs: StepCosts | None = None
     # Who made it, if not the strategy that the site file names.
     made_by: str | None = None
 

@@ -44,26 +44,26 @@ def forecast(core: Core, signal: str, utc: float) -> ForecastReport | None:
 
 
 def car_state(core: Core, name: str, utc: float) -> CarState | None:
-    if (watch := core.cars.watches.get(name)) is None:
+    if (detector := core.uptakes.detectors.get(name)) is None:
         return None
-    most_amps = watch.own_limit_amps if watch.ceiling_amps is None else watch.ceiling_amps
-    left = core.cars.left(core.loadpoints[name])
+    most_amps = detector.own_limit_amps if detector.ceiling_amps is None else detector.ceiling_amps
+    left = core.uptakes.left(core.loadpoints[name])
     kwh, minutes = (
         (round(float(left[0]), 2), round(float(left[1]) / MINUTE, 1)) if left else (None, None)
     )
-    return CarState(stamp(utc), watch.phase, most_amps, kwh, minutes)
+    return CarState(stamp(utc), detector.phase, most_amps, kwh, minutes)
 
 
 def stays(core: Core, now: Now) -> dict[str, StayStatus]:
     return {
         name: StayStatus(
-            mode=stay.wishes.mode,
+            mode=stay.request.mode,
             delivered_kwh=round(stay.delivered_kwh, 3),
             remaining_kwh=(remaining := loadpoint.remaining_kwh()) and round(remaining, 3),
-            departure=stamp(stay.wishes.departure) if stay.wishes.departure else None,
-            energy_kwh=stay.wishes.energy_kwh,
-            target_soc=stay.wishes.target_soc,
-            shortfall_kwh=round(_shortfall_kwh(loadpoint, core.prospects, now.utc), 3),
+            departure=stamp(stay.request.departure) if stay.request.departure else None,
+            energy_kwh=stay.request.energy_kwh,
+            target_soc=stay.request.target_soc,
+            shortfall_kwh=round(_shortfall_kwh(loadpoint, core.expected_schedules, now.utc), 3),
             quote=stay.quote,
             vehicle=stay.vehicle,
         )
@@ -75,7 +75,7 @@ def stays(core: Core, now: Now) -> dict[str, StayStatus]:
 def costs(core: Core) -> CostReport | None:
     """Up to the start of the present step."""
     ledger = core.ledger
-    if not (ledger.terms and ledger.since and ledger.closed and ledger.accounts):
+    if not (ledger.step_costs and ledger.since and ledger.closed and ledger.accounts):
         return None
     currency = core.site.tariff.currency
     return CostReport(stamp(ledger.closed), stamp(ledger.since), currency, ledger.report())
@@ -94,17 +94,17 @@ def alerts(core: Core, now: Now) -> dict[str, str]:
             found[f"fault/{name}"] = f"charger {name} reports a fault: {loadpoint.fault}"
         if (stay := loadpoint.stay) is None:
             continue
-        if (short := _shortfall_kwh(loadpoint, core.prospects, now.utc)) > _NOTABLE_KWH:
+        if (short := _shortfall_kwh(loadpoint, core.expected_schedules, now.utc)) > _NOTABLE_KWH:
             found[f"shortfall/{name}"] = f"the car at {name} will leave {short:.1f} kWh short"
         if (
-            name in core.cars.wakers
-            and core.cars.wakers[name].has_given_up
+            name in core.uptakes.wakers
+            and core.uptakes.wakers[name].has_given_up
             and loadpoint.remaining_kwh()
         ):
             found[f"asleep/{name}"] = f"the car at {name} does not charge; it may be asleep or full"
-        if stay.wishes.target_soc is not None and stay.soc is None:
+        if stay.request.target_soc is not None and stay.soc is None:
             found[f"soc/{name}"] = f"{name} reports no state of charge, so the need is a guess"
-        if stay.wishes.product and (cause := _why_unquoted(core.site)):
+        if stay.request.product and (cause := _why_unquoted(core.site)):
             found[f"product/{name}"] = f"{name} names a product, which {cause}"
     if core.market.is_overdue(now.utc) and now.mono - core.started.mono > 120:
         found["prices"] = "no price has come for over an hour"
@@ -121,13 +121,13 @@ def _why_unquoted(site: Site) -> str | None:
 
 def _shortfall_kwh(loadpoint: Loadpoint, schedules: dict[str, Schedule], utc: float) -> float:
     remaining, stay = loadpoint.remaining_kwh(), loadpoint.stay
-    if not remaining or not stay or not stay.wishes.departure or stay.wishes.mode == "off":
+    if not remaining or not stay or not stay.request.departure or stay.request.mode == "off":
         return 0.0
     if loadpoint.uptake.is_done:
         return 0.0  # It is full, whatever was asked.
     if stay.is_on_trial and not stay.has_drawn:
         return 0.0  # How fast it charges will be known in a moment.
-    schedule, seconds = schedules.get(loadpoint.charger.id), stay.wishes.departure - utc
+    schedule, seconds = schedules.get(loadpoint.charger.id), stay.request.departure - utc
     planned_kwh = max(schedule.shortfall_kwh, 0.0) if schedule else 0.0
     if (needed := loadpoint.seconds_needed()) <= seconds:
         return planned_kwh

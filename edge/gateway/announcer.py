@@ -49,8 +49,8 @@ class Announcer:
         self._bus.publish(Topic(topics.PLAN), schedule)
 
     def car(self, name: str, now: Now) -> None:
-        watch = self._core.cars.watches.get(name)
-        mark = watch and (watch.phase, now.mono // _CAR_SECONDS)
+        detector = self._core.uptakes.detectors.get(name)
+        mark = detector and (detector.phase, now.mono // _CAR_SECONDS)
         if mark != self._described.get(name):
             self._described[name] = mark
             if state := reports.car_state(self._core, name, now.utc):
@@ -58,7 +58,7 @@ class Announcer:
 
     def sales(self) -> bool:
         """Each quote, and the costs by product. True if any was sent."""
-        if not self._core.ledger.terms:
+        if not self._core.ledger.step_costs:
             return False
         sold: dict[Topic, Message] = {
             Topic(topics.QUOTE, name): loadpoint.stay.quote

@@ -57,7 +57,7 @@ def restored_core(site: Site, database: Database, now: Now) -> Core:
         log.error(
             "%s: the saved %s is unreadable, and starts afresh", database.path, printable(name)
         )
-    core.cars.load(read_templates(site.strategy.tail_templates))
+    core.uptakes.load(read_templates(site.strategy.tail_templates))
     for name, loadpoint in core.loadpoints.items():
         if loadpoint.stay:
             log.info(

@@ -128,11 +128,11 @@ class View:
 
     def _charger(self, loadpoint: Loadpoint, stay: StayStatus | None, now: Now) -> Json:
         name, device = loadpoint.charger.id, self.core.limiter.devices[loadpoint.charger.id]
-        watch, waiting = self.core.cars.watches.get(name), loadpoint.waiting(now)
-        wishes = loadpoint.stay.wishes if loadpoint.stay else waiting
+        detector, waiting = self.core.uptakes.detectors.get(name), loadpoint.waiting(now)
+        request = loadpoint.stay.request if loadpoint.stay else waiting
         tag = (loadpoint.stay and loadpoint.stay.tag) or ""
         ready, to_pay = self._prospect(loadpoint, now.utc)
-        waker, is_silent = self.core.cars.wakers.get(name), device.is_silent(now.mono)
+        waker, is_silent = self.core.uptakes.wakers.get(name), device.is_silent(now.mono)
         return {
             "id": name,
             "is_silent": is_silent,
@@ -140,17 +140,17 @@ class View:
             "power_kw": None if is_silent else device.measured[0],
             "offered_amps": device.level,
             "soc": loadpoint.stay and loadpoint.stay.soc,
-            "phase": watch and watch.phase,
-            "mode": wishes.mode if wishes else loadpoint.charger.mode,
-            "departure": stamp(wishes.departure) if wishes and wishes.departure else None,
-            "energy_kwh": wishes and wishes.energy_kwh,
-            "target_soc": wishes and wishes.target_soc,
+            "phase": detector and detector.phase,
+            "mode": request.mode if request else loadpoint.charger.mode,
+            "departure": stamp(request.departure) if request and request.departure else None,
+            "energy_kwh": request and request.energy_kwh,
+            "target_soc": request and request.target_soc,
             "ready": ready and stamp(ready),
             "cost": self.accounts.savings.stay_cost(name) + to_pay if loadpoint.stay else None,
             "reason": self._latest(Topic(topics.CHARGER_SETPOINT, name), "reason"),
             "stay": stay,
             "vehicle": loadpoint.stay.vehicle if loadpoint.stay else waiting and waiting.vehicle,
-            "is_vehicle_chosen": bool(wishes and wishes.vehicle),
+            "is_vehicle_chosen": bool(request and request.vehicle),
             "tag_ending": tag[-min(_SHOWN_OF_TAG, len(tag) // 2) :] if len(tag) > 1 else None,
             "soc_at_departure": _soc_at_departure(loadpoint, stay),
             "usual_departure": _usual_departure(loadpoint),
@@ -175,10 +175,10 @@ class View:
 
     def _prospect(self, loadpoint: Loadpoint, utc: float) -> tuple[float | None, float]:
         """When the car will have what it wants, and what the rest of that will cost."""
-        plan, guess = self.core.plan, loadpoint.guess
-        remaining = loadpoint.remaining_kwh() or (guess and guess.kwh)
-        schedule = self.core.prospects.get(loadpoint.charger.id)
-        if not (remaining and schedule and loadpoint.stay) or loadpoint.stay.wishes.mode == "off":
+        plan, forecast = self.core.plan, loadpoint.forecast
+        remaining = loadpoint.remaining_kwh() or (forecast and forecast.kwh)
+        schedule = self.core.expected_schedules.get(loadpoint.charger.id)
+        if not (remaining and schedule and loadpoint.stay) or loadpoint.stay.request.mode == "off":
             return None, 0.0
         if self._priced is None or self._priced[0] is not plan:
             self._priced = plan, self.accounts.savings.prices(plan.steps)
@@ -191,7 +191,9 @@ class View:
             plan.steps.start + (last + 1) * plan.steps.seconds + loadpoint.uptake.tail_delay_seconds
         )
         # What the plan leaves out follows at full power.
-        unplanned_kwh = max(schedule.shortfall_kwh, 0) + (remaining - guess.kwh if guess else 0)
+        unplanned_kwh = max(schedule.shortfall_kwh, 0) + (
+            remaining - forecast.kwh if forecast else 0
+        )
         ready += unplanned_kwh / loadpoint.max_kw * HOUR
         if unplanned_kwh > 0:
             cost += unplanned_kwh * float(self._priced[1][last])
@@ -242,6 +244,6 @@ def _soc_at_departure(loadpoint: Loadpoint, status: StayStatus | None) -> float 
 
 
 def _usual_departure(loadpoint: Loadpoint) -> datetime | None:
-    if loadpoint.guess is None or loadpoint.stay is None or loadpoint.stay.wishes.departure:
+    if loadpoint.forecast is None or loadpoint.stay is None or loadpoint.stay.request.departure:
         return None
-    return stamp(round(loadpoint.guess.spread.departure(0.5) / _GUESSED_TO) * _GUESSED_TO)
+    return stamp(round(loadpoint.forecast.spread.departure(0.5) / _GUESSED_TO) * _GUESSED_TO)

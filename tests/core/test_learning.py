@@ -102,7 +102,7 @@ def test_nothing_is_learned_or_planned_until_the_clock_is_set():
     bench.now = Now(EVENING, bench.now.mono + 1)
     bench.car()
     assert (bench.amps(), bench.stay().delivered_kwh) == (0, 0)
-    assert bench.stay().wishes.departure == EVENING + 13 * HOUR
+    assert bench.stay().request.departure == EVENING + 13 * HOUR
 
 
 async def test_a_gateway_that_boots_before_its_last_write_knows_its_clock_is_wrong(tmp_path):

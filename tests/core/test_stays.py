@@ -34,7 +34,7 @@ def test_a_drivers_command_takes_effect_at_once_and_keeps_the_rest_of_the_reques
         assert bench.amps() == amps
     bench.request(hours=2.1)
     assert bench.amps() == 32
-    assert bench.stay().wishes.energy_kwh == 16
+    assert bench.stay().request.energy_kwh == 16
 
 
 def test_a_request_waits_for_the_car_and_ends_when_it_leaves():

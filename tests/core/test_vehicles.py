@@ -28,8 +28,8 @@ def home(**keys):
 
 def asked(bench, name="garage"):
     stay = bench.stay(name)
-    hours = stay.wishes.departure and (stay.wishes.departure - EVENING) / HOUR
-    return stay.vehicle, hours, stay.wishes.energy_kwh or stay.wishes.target_soc
+    hours = stay.request.departure and (stay.request.departure - EVENING) / HOUR
+    return stay.vehicle, hours, stay.request.energy_kwh or stay.request.target_soc
 
 
 @pytest.mark.parametrize("name", ["garage", "drive"])

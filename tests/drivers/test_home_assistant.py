@@ -140,7 +140,7 @@ async def test_the_controls_reach_the_gateway_whose_status_comes_back(tmp_path, 
             assert "short" in assistant.state("site/home/alerts")
             await assistant.set("charger/garage/target_percent", "80")
             await until(
-                lambda: live.control.core.loadpoints["garage"].stay.wishes.target_soc == 0.8
+                lambda: live.control.core.loadpoints["garage"].stay.request.target_soc == 0.8
             )
             await until(lambda: assistant.shows({"charger/garage/energy_kwh": None}))
             status = assistant.entity("charger/garage/mode")["availability_topic"]

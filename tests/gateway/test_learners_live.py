@@ -76,10 +76,13 @@ async def test_the_tail_detector_and_the_habits_change_with_one_reading(mosquitt
             await live.other.car(amps)
             await live.control.settle()
             await live.clock.advance(MINUTE)
-        assert (core.cars.watches["garage"].phase, len(core.routines.habits.stays)) == ("pilot", 0)
+        assert (core.uptakes.detectors["garage"].phase, len(core.routines.habits.stays)) == (
+            "pilot",
+            0,
+        )
         await live.clock.advance(20)
         await live.other.car(20)
         await live.control.settle()
-        assert core.cars.watches["garage"].ceiling_amps == 20
+        assert core.uptakes.detectors["garage"].ceiling_amps == 20
         await live.other.car(plugged=False)
         await until(lambda: len(core.routines.habits.stays) == 1)

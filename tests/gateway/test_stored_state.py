@@ -36,9 +36,9 @@ async def test_format_1_opens_with_its_stay_learners_events_peaks_and_history(tm
     async with running(site, SteppedClock(EVENING + HOUR)) as live:
         core = live.control.core
         stay = core.loadpoints["garage"].stay
-        assert (stay.vehicle, stay.wishes.mode, stay.wishes.energy_kwh) == ("blue", "now", 20)
+        assert (stay.vehicle, stay.request.mode, stay.request.energy_kwh) == ("blue", "now", 20)
         assert stay.delivered_kwh == pytest.approx(2.13, abs=0.01)
-        assert core.cars.library.vehicles["blue"].template in core.cars.library.templates
+        assert core.uptakes.library.vehicles["blue"].template in core.uptakes.library.templates
         assert core.events.import_limit_kw(EVENING + 5.5 * HOUR) == 3
         assert list(core.demand.peaks_kw.values()) == [pytest.approx(8.17, abs=0.01)]
         assert core.market.prices.over(Steps(EVENING, 300, 2)) == pytest.approx([0.03, 0.035])

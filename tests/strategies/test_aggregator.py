@@ -235,7 +235,7 @@ def test_senseless_settings_are_errors(keys, complaint):
         make_site(f"[aggregator]\n{keys}\n")
 
 
-def test_a_car_that_needs_no_plan_is_not_booked_on_old_terms():
+def test_a_car_that_needs_no_plan_is_not_booked_on_old_step_costs():
     bench = bench_with()
     bench.event(1, ceiling_kw=0)
     order(bench, "red", 1)
@@ -243,4 +243,4 @@ def test_a_car_that_needs_no_plan_is_not_booked_on_old_terms():
     bench.wait(6 * HOUR)
     bench.car(8)
     bench.decide()
-    assert bench.core.ledger.terms[:2] == (pytest.approx(0.1), None)
+    assert bench.core.ledger.step_costs[:2] == (pytest.approx(0.1), None)

@@ -117,7 +117,7 @@ def test_habits_are_learned_from_each_stay_and_survive_a_restart_until_reset():
     again = home([])
     assert persistence.restore(again.core, persistence.save_learners(bench.core)) == []
     again.car()
-    assert again.core.loadpoints["garage"].guess
+    assert again.core.loadpoints["garage"].forecast
     again.send(topics.RESET, "habits", Reset(stamp(again.now.utc)))
     again.car()
     assert again.reason() == "no departure is known, so charging now"

@@ -100,7 +100,7 @@ def test_a_few_seconds_unplugged_do_not_end_a_stay_and_a_new_one_has_the_default
     loop.run(20)
     car.leave()
     loop.run(seconds).plug()
-    assert loop.run(20).core.loadpoints["a"].stay.wishes.mode == mode
+    assert loop.run(20).core.loadpoints["a"].stay.request.mode == mode
     assert (len(loop.core.finished), car.starts) == (mode == "solar", 0)
 
 

@@ -63,7 +63,7 @@ async def test_other_origins_unknown_hosts_and_bad_requests_change_nothing(
 ):
     answer, body = await live.call(f"api/chargers/{path}", **options)
     assert (answer, list(body)) == (status, ["error"])
-    assert live.control.core.loadpoints["garage"].stay.wishes.mode == "smart"
+    assert live.control.core.loadpoints["garage"].stay.request.mode == "smart"
 
 
 @pytest.mark.parametrize("live", ['password_env = "PAGE_PASSWORD"\n'], indirect=True)

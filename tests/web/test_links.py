@@ -56,7 +56,7 @@ async def test_every_route_keeps_a_link_to_its_own(serve, routes, tmp_path, owne
                 assert (await live.call(path + query, body, route.method, None))[0] == 401
                 assert (await live.call(path + query, body, route.method, PASSWORD))[0] == 401
     core = live.control.core
-    assert core.loadpoints["bay-2"].stay.wishes.mode == "smart"
+    assert core.loadpoints["bay-2"].stay.request.mode == "smart"
     assert not (core.settings.charger_routines or core.settings.vehicle_routines)
 
 

@@ -76,7 +76,7 @@ async def test_a_household_sets_and_clears_a_departure_and_sees_what_follows(ser
         await page.get_by_label("Clear the departure").click()
         await expect(page.get_by_label("Time of leaving")).to_have_value("")
         await expect(page.locator(".late")).to_be_hidden()
-        assert live.control.core.loadpoints["garage"].stay.wishes.departure is None
+        assert live.control.core.loadpoints["garage"].stay.request.departure is None
 
         await page.get_by_role("button", name="Solar").focus()
         await page.keyboard.press("Tab")
@@ -137,7 +137,7 @@ async def test_the_page_shows_a_guess_that_can_be_overruled_and_an_unusual_price
         await expect(page.get_by_text("Power is unusually dear now.")).to_be_visible()
         await page.get_by_label("Time of leaving").fill("22:00")
         await expect(page.locator(".guess")).to_be_empty()
-        assert live.control.core.loadpoints["garage"].stay.wishes.departure == EVENING + 4 * HOUR
+        assert live.control.core.loadpoints["garage"].stay.request.departure == EVENING + 4 * HOUR
 
 
 async def test_a_manager_runs_54_chargers_and_a_driver_only_their_own(serve, phone, tmp_path):

@@ -57,5 +57,7 @@ class TypicalDay:
 
 
 def _course(scenario: Scenario, name: str, operation: Operation) -> Course:
-    bills = {month.name: bill.total for month, bill in scenario.conditions.monthly_bills(operation)}
+    bills = {
+        month.name: bill.total for month, bill in scenario.bill_inputs.monthly_bills(operation)
+    }
     return Course(name, scenario.base_kw + operation.controlled_kw, bills)

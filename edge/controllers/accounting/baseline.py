@@ -31,7 +31,7 @@ class Operation(NamedTuple):
     wear: Floats
 
 
-class Conditions(NamedTuple):
+class BillInputs(NamedTuple):
     """All that a bill hangs on, besides how the site is run."""
 
     rates: Rates
@@ -73,14 +73,14 @@ def operation_of(
 
 
 def by_itself(
-    site: Site, conditions: Conditions, cars_kw: Floats, socs: Mapping[str, float]
+    site: Site, bill_inputs: BillInputs, cars_kw: Floats, socs: Mapping[str, float]
 ) -> Operation:
     """Where the batteries' own control would lose money, they are taken to be switched off."""
-    steps, net_kw = conditions.steps, conditions.base_kw + cars_kw
+    steps, net_kw = bill_inputs.steps, bill_inputs.base_kw + cars_kw
     ways: list[dict[str, Floats]] = [{}, self_consumption_kw(site, steps, net_kw, socs)]
     return min(
         (operation_of(site, steps, cars_kw, batteries_kw) for batteries_kw in ways),
-        key=lambda operation: conditions.bill(operation).total,
+        key=lambda operation: bill_inputs.bill(operation).total,
     )
 
 

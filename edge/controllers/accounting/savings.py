@@ -9,8 +9,8 @@ import numpy as np
 from edge import topics
 from edge.common.records import MonthRecord, SessionRecord
 from edge.common.series import Series, bridged
-from edge.controllers.accounting.baseline import Conditions, Operation, by_itself, on_arrival_kw
-from edge.controllers.accounting.stay_costs import Account, Supply, settle
+from edge.controllers.accounting.baseline import BillInputs, Operation, by_itself, on_arrival_kw
+from edge.controllers.accounting.stay_costs import SlotPrices, StayCost, settle
 from edge.controllers.plan import PastStay
 from edge.controllers.state.loadpoint import Loadpoint
 from edge.controllers.state.site import SiteState
@@ -31,7 +31,7 @@ class MonthSeen(NamedTuple):
 
     site: Site
     month: BillingMonth
-    conditions: Conditions
+    bill_inputs: BillInputs
     real: Operation
     stays: list[PastStay]
     first_socs: dict[str, float]
@@ -42,11 +42,11 @@ class MonthSeen(NamedTuple):
     def record(self) -> MonthRecord:
         """The bill has demand charges in full. Of a saving in them, only the share counts that
         has gone by."""
-        conditions, month = self.conditions, self.month
-        steps, base_kw = conditions.steps, conditions.base_kw
+        bill_inputs, month = self.bill_inputs, self.month
+        steps, base_kw = bill_inputs.steps, bill_inputs.base_kw
         cars_kw = on_arrival_kw(self.site, steps, base_kw, self.stays)
-        plain = by_itself(self.site, conditions, cars_kw, self.first_socs)
-        before, after = conditions.bill(plain), conditions.bill(self.real)
+        plain = by_itself(self.site, bill_inputs, cars_kw, self.first_socs)
+        before, after = bill_inputs.bill(plain), bill_inputs.bill(self.real)
         saving = before.total - after.total - self.to_come * (before.demand - after.demand)
         seconds = self.site.tariff.demand_seconds
         imports_kwh = (base_kw + self.real.controlled_kw).clip(0) * steps.hours
@@ -75,7 +75,7 @@ class Savings:
         # together; the kWh of all else; and the cost of the batteries' wear.
         self._totals = {name: Series(self._seconds, _KEPT) for name in ("slots", "base", "wear")}
         # By the stay's charger and arrival.
-        self._accounts: dict[tuple[str, float], Account] = {}
+        self._stay_costs: dict[tuple[str, float], StayCost] = {}
         self._price = (0.0, 0.0)
         self._counted = 0.0
         # By battery: when it was first heard in this month, and its state of charge then.
@@ -91,8 +91,8 @@ class Savings:
 
     def stay_cost(self, charger: str) -> float:
         stay = self._state.loadpoints[charger].stay
-        account = stay and self._accounts.get((charger, stay.arrival))
-        return account.cost if account else 0.0
+        stay_cost = stay and self._stay_costs.get((charger, stay.arrival))
+        return stay_cost.cost if stay_cost else 0.0
 
     def count(self, now: Now) -> None:
         """Call every few seconds."""
@@ -122,10 +122,10 @@ class Savings:
     def settle(self, stay: Stay) -> SessionRecord:
         """For a stay that has ended."""
         loadpoint = self._state.loadpoints[stay.charger]
-        account = self._count_stay(loadpoint, stay, stay.last_seen)
-        del self._accounts[stay.charger, stay.arrival]
+        stay_cost = self._count_stay(loadpoint, stay, stay.last_seen)
+        del self._stay_costs[stay.charger, stay.arrival]
         max_kw = self._state.as_past(stay).max_kw
-        return settle(stay, account, max_kw, self._seconds, self._supply)
+        return settle(stay, stay_cost, max_kw, self._seconds, self._slot_prices)
 
     def ended_month(self, now: Now) -> float | None:
         """The last second of the month that was counted last, if another has begun since."""
@@ -148,7 +148,7 @@ class Savings:
         base_kw = np.nan_to_num(np.where(np.isnan(base), known_kw, base / steps.hours))
         markets = state.market.prices, state.market.export_forecaster.history
         bought, sold = (np.nan_to_num(bridged(prices.over(steps))) for prices in markets)
-        conditions = Conditions(self._rates, steps, base_kw, bought, sold, state.demand.peaks_kw)
+        bill_inputs = BillInputs(self._rates, steps, base_kw, bought, sold, state.demand.peaks_kw)
 
         present = [
             state.as_past(loadpoint.stay)
@@ -164,7 +164,7 @@ class Savings:
         real = Operation(np.nan_to_num(controlled) / steps.hours, np.nan_to_num(wear))
         building_kwh = float(base_kw.clip(0).sum()) * steps.hours
         to_come = (month.end - utc) / (month.end - counted[0])
-        return MonthSeen(state.site, month, conditions, real, stays, socs, building_kwh, to_come)
+        return MonthSeen(state.site, month, bill_inputs, real, stays, socs, building_kwh, to_come)
 
     def state(self) -> dict[str, Any]:
         present = (
@@ -172,7 +172,7 @@ class Savings:
             for name, loadpoint in self._state.loadpoints.items()
             if loadpoint.stay
         )
-        stays = {key[0]: self._accounts[key] for key in present if key in self._accounts}
+        stays = {key[0]: self._stay_costs[key] for key in present if key in self._stay_costs}
         state: dict[str, Any] = {
             "stays": msgspec.to_builtins(stays, str_keys=True),
             "first_socs": self._first_socs,
@@ -190,37 +190,41 @@ class Savings:
             for start, value in state.get(name, ()):
                 series.put(start, self._seconds, value)
         self._counted = max(max(series.end for series in self._totals.values()) - 1, 0)
-        accounts = msgspec.convert(state["stays"], dict[str, Account], str_keys=True)
-        self._accounts = {(name, account.arrival): account for name, account in accounts.items()}
+        stay_costs = msgspec.convert(state["stays"], dict[str, StayCost], str_keys=True)
+        self._stay_costs = {
+            (name, stay_cost.arrival): stay_cost for name, stay_cost in stay_costs.items()
+        }
         self._first_socs = {
             name: (t, soc) for name, (t, soc) in state.get("first_socs", {}).items()
         }
 
-    def _count_stay(self, loadpoint: Loadpoint, stay: Stay, utc: float) -> Account:
-        account = self._accounts.setdefault((stay.charger, stay.arrival), Account(stay.arrival))
-        if more_kwh := stay.delivered_kwh - account.kwh:
+    def _count_stay(self, loadpoint: Loadpoint, stay: Stay, utc: float) -> StayCost:
+        stay_cost = self._stay_costs.setdefault(
+            (stay.charger, stay.arrival), StayCost(stay.arrival)
+        )
+        if more_kwh := stay.delivered_kwh - stay_cost.kwh:
             # A stay from last month is left out of the comparison, like any other load.
             total = "slots" if stay.arrival >= self._calendar.month_at(utc).start else "base"
             seconds = self._seconds_taken(loadpoint, stay, more_kwh, utc)
             for start, kwh in self._add(total, more_kwh, utc, seconds):
-                account.slots_kwh[start] = round(account.slots_kwh.get(start, 0) + kwh, 6)
-            account.kwh = stay.delivered_kwh
-            account.cost += more_kwh * self._price_now(utc)
-        return account
+                stay_cost.slots_kwh[start] = round(stay_cost.slots_kwh.get(start, 0) + kwh, 6)
+            stay_cost.kwh = stay.delivered_kwh
+            stay_cost.cost += more_kwh * self._price_now(utc)
+        return stay_cost
 
     def _price_now(self, utc: float) -> float:
         if self._price[0] != utc:
-            supply = self._supply(Steps.covering(utc - 1, utc, self._seconds))
-            kwh = np.maximum(supply.taken_kwh, 1e-6)
-            self._price = utc, supply.cost(kwh) / float(kwh.sum())
+            slot_prices = self._slot_prices(Steps.covering(utc - 1, utc, self._seconds))
+            kwh = np.maximum(slot_prices.taken_kwh, 1e-6)
+            self._price = utc, slot_prices.cost(kwh) / float(kwh.sum())
         return self._price[1]
 
-    def _supply(self, steps: Steps) -> Supply:
+    def _slot_prices(self, steps: Steps) -> SlotPrices:
         market = self._state.market
         markets = market.as_billed(steps).mean, market.exports_as_billed(steps).mean
         taken, base = (np.nan_to_num(self._totals[name].over(steps)) for name in ("slots", "base"))
         sold = self._rates.export_prices(steps, *markets)
-        return Supply(self.prices(steps), sold, (-base).clip(0), taken)
+        return SlotPrices(self.prices(steps), sold, (-base).clip(0), taken)
 
     def _seconds_taken(self, loadpoint: Loadpoint, stay: Stay, kwh: float, utc: float) -> float:
         """A counter may move in whole kWh, or after an outage. All at once would be a peak."""

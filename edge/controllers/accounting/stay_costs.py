@@ -14,7 +14,7 @@ from edge.timeline import DAY, Floats, Steps
 _LONGEST = 32 * DAY
 
 
-class Supply(Struct):
+class SlotPrices(Struct):
     """What a kWh for a car costs in each slot."""
 
     bought_per_kwh: Floats
@@ -35,7 +35,7 @@ class Supply(Struct):
         return float((kwh - solar_kwh) @ self.bought_per_kwh + solar_kwh @ self.sold_per_kwh)
 
 
-class Account(Struct, array_like=True):
+class StayCost(Struct, array_like=True):
     """Of one stay."""
 
     arrival: float
@@ -48,31 +48,31 @@ class Account(Struct, array_like=True):
 
 def settle(
     stay: Stay,
-    account: Account,
+    counted: StayCost,
     max_kw: float,
     seconds: int,
-    supply_over: Callable[[Steps], Supply],
+    slot_prices_over: Callable[[Steps], SlotPrices],
 ) -> SessionRecord:
     """A stay that has ended is priced again, now that late prices have come."""
     end = stay.last_seen
     steps = Steps.covering(max(min(stay.arrival, end), end - _LONGEST), end + seconds, seconds)
-    kwh, supply = np.zeros(steps.count), supply_over(steps)
-    for start, slot_kwh in account.slots_kwh.items():
+    kwh, slot_prices = np.zeros(steps.count), slot_prices_over(steps)
+    for start, slot_kwh in counted.slots_kwh.items():
         kwh[min(max(steps.index(start), 0), steps.count - 1)] += slot_kwh
     # What an earlier release counted has a cost, but no slots.
-    earlier_kwh = account.kwh - fsum(account.slots_kwh.values())
-    earlier_cost = account.cost * earlier_kwh / account.kwh if account.kwh else 0.0
+    earlier_kwh = counted.kwh - fsum(counted.slots_kwh.values())
+    earlier_cost = counted.cost * earlier_kwh / counted.kwh if counted.kwh else 0.0
     so_far_kwh = (max_kw * steps.hours_between(stay.arrival, steps.end)).cumsum()
     on_arrival_kwh = np.diff(np.minimum(so_far_kwh, kwh.sum()), prepend=0)
     on_arrival_kwh[-1] += kwh.sum() - on_arrival_kwh.sum()
-    cost = supply.cost(kwh)
+    cost = slot_prices.cost(kwh)
     return SessionRecord(
         stay.charger,
         stay.arrival,
         end,
         stay.vehicle,
         stay.delivered_kwh,
-        solar_kwh=float(supply.solar_kwh(kwh).sum()),
+        solar_kwh=float(slot_prices.solar_kwh(kwh).sum()),
         energy_cost=cost + earlier_cost,
-        saving=supply.cost(on_arrival_kwh) - cost,
+        saving=slot_prices.cost(on_arrival_kwh) - cost,
     )

@@ -4,7 +4,7 @@ plan's, and then for the sun, the peak and the ways of each car."""
 from functools import partial
 from math import inf
 
-from edge.controllers.core.prospects import held_back
+from edge.controllers.core.expected import held_back
 from edge.controllers.limiting.device import DRAWING_AMPS
 from edge.controllers.limiting.peak import PeakGuard
 from edge.controllers.limiting.phases import PhaseSwitch
@@ -74,10 +74,10 @@ class Charging:
             wishes = self._peak.adjust(wishes, self._plan, base_load, discharge_kw, now)
         wishes = wishes | {
             name: lending(
-                state.cars.wakers[name].adjust(wishes[name], watch, now.mono),
+                state.uptakes.wakers[name].adjust(wishes[name], detector, now.mono),
                 state.loadpoints[name],
             )
-            for name, watch in state.cars.watches.items()
+            for name, detector in state.uptakes.detectors.items()
             if name in wishes and wishes[name] is not NO_CAR
         }
         for name in self.switches.keys() & wishes.keys():
@@ -99,7 +99,7 @@ class Charging:
             )
         if wish is None and loadpoint.stay and loadpoint.stay.is_on_trial:
             wish = CurrentTarget(
-                loadpoint.charger.max_amps, _TRIAL, need, firm=True, is_exempt=True
+                loadpoint.charger.max_amps, _TRIAL, need, is_firm=True, is_exempt=True
             )
         fits = self.planned_revisions.get(name) == loadpoint.revision
         if wish or (fits and self._answered_step == now.utc // self._plan.steps.seconds):
@@ -107,7 +107,7 @@ class Charging:
         elif now.mono - self.waiting_since.setdefault(name, now.mono) < PLAN_WAIT_SECONDS:
             return self._while_planning(loadpoint)
         planned = self._plan.wish(self._plan.cars.get(name), now.utc) if fits else None
-        is_now = loadpoint.stay is not None and loadpoint.stay.wishes.mode == "now"
+        is_now = loadpoint.stay is not None and loadpoint.stay.request.mode == "now"
         if wish is None:
             wish = planned_wish(loadpoint, planned, need, now.utc)
             if planned and name in self._held_back:
@@ -116,14 +116,14 @@ class Charging:
             wish = yielding(wish, loadpoint, planned[0])
         if name in prompted:
             prompted.discard(name)
-            return wish if wish.firm else wish._replace(firm=True)
+            return wish if wish.is_firm else wish._replace(is_firm=True)
         return wish
 
     def _while_planning(self, loadpoint: Loadpoint) -> CurrentTarget:
         """Carry on as before, rather than switch twice within moments."""
         charger, before = loadpoint.charger, self._planned.get(loadpoint.charger.id)
         if before and not (charger.id in self._state.prompted and before.amps == 0):
-            return before._replace(firm=False)
+            return before._replace(is_firm=False)
         drawn = self._state.limiter.devices[charger.id].drawn
         amps = min(max(round(drawn, 1), charger.min_amps), charger.max_amps)
         return CurrentTarget(amps if drawn > DRAWING_AMPS else 0, "waiting for the plan")

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from edge import topics
 from edge.controllers.core.charging import Charging
-from edge.controllers.core.prospects import prospects
+from edge.controllers.core.expected import expected_schedules
 from edge.controllers.core.snapshots import Snapshots
 from edge.controllers.limiting.peak import margin_kw
 from edge.controllers.plan import Command, Plan, Schedule, Snapshot
@@ -42,7 +42,7 @@ class Core(SiteState):
         self._asked_step: float | None = None
         self._charging = Charging(self)
         self._snapshot: Snapshot | None = None
-        self._prospects: dict[str, Schedule] | None = None
+        self._expected_schedules: dict[str, Schedule] | None = None
 
     def wants_plan(self, now: Now) -> bool:
         return (self.has_news or self._asked_step != now.utc // self._step) and self.knows_date(now)
@@ -78,8 +78,8 @@ class Core(SiteState):
             }
             plan = replace(self.plan, cars=fitting)
         else:
-            self.ledger.terms, self._snapshot = plan.terms, plan_request.snapshot
-        self._prospects = None
+            self.ledger.step_costs, self._snapshot = plan.step_costs, plan_request.snapshot
+        self._expected_schedules = None
         for name, quote in plan.quotes.items():
             loadpoint = self.loadpoints[name]
             if loadpoint.stay and loadpoint.revision == plan_request.revisions[name]:
@@ -89,11 +89,13 @@ class Core(SiteState):
         self._charging.adopt(plan, plan_request.snapshot, plan_request.revisions)
 
     @property
-    def prospects(self) -> dict[str, Schedule]:
+    def expected_schedules(self) -> dict[str, Schedule]:
         """The cars' schedules as the limits will let them run."""
-        if self._prospects is None:
-            self._prospects = prospects(self.plan, self._snapshot) if self._snapshot else {}
-        return self._prospects
+        if self._expected_schedules is None:
+            self._expected_schedules = (
+                expected_schedules(self.plan, self._snapshot) if self._snapshot else {}
+            )
+        return self._expected_schedules
 
     def command(self, now: Now) -> dict[str, Command]:
         limiter = self.limiter
@@ -122,10 +124,10 @@ class Core(SiteState):
         if not is_wanted or others_kw is None or isnan(solar_kw):
             self.curtailment.release()
             return {}
-        ours_kw = sum(self.batteries.appetites_kw(self.plan, now).values())
-        ours_kw += self.limiter.cars_kw(now.mono)
+        controlled_kw = sum(self.batteries.appetites_kw(self.plan, now).values())
+        controlled_kw += self.limiter.cars_kw(now.mono)
         return self.curtailment.command(
-            others_kw + solar_kw, ours_kw, self.learning.solar_kw(now), now.mono
+            others_kw + solar_kw, controlled_kw, self.learning.solar_kw(now), now.mono
         )
 
     def _others_kw(self, now: Now) -> float | None:

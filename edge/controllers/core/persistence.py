@@ -29,11 +29,11 @@ def save(core: Core) -> dict[str, bytes]:
         f"bay/{name}": loadpoint.record for name, loadpoint in core.loadpoints.items()
     }
     documents["adjusters"] = {name: a.state() for name, a in core.market.adjusters.items()}
-    documents |= {f"watch/{name}": core.cars.watches.get(name) for name in core.loadpoints}
-    documents["tails"] = core.cars.library
+    documents |= {f"watch/{name}": core.uptakes.detectors.get(name) for name in core.loadpoints}
+    documents["tails"] = core.uptakes.library
     documents["settings"] = core.settings
     documents["events"] = core.events.by_id
-    if core.ledger.terms or core.ledger.accounts:
+    if core.ledger.step_costs or core.ledger.accounts:
         documents["ledger"] = core.ledger
     documents |= billing_documents(core)
     documents |= {
@@ -87,10 +87,10 @@ def _restore(core: Core, name: str, document: bytes) -> None:
     elif kind == "past stays":
         core.past_stays = msgspec.json.decode(document, type=dict[str, list[PastStay]])["stays"]
     elif kind == "watch" and device in core.loadpoints:
-        if watch := msgspec.json.decode(document, type=TailDetector | None):
-            core.cars.watches[device] = watch
+        if detector := msgspec.json.decode(document, type=TailDetector | None):
+            core.uptakes.detectors[device] = detector
     elif kind == "tails":
-        core.cars.library = msgspec.json.decode(document, type=TailLibrary)
+        core.uptakes.library = msgspec.json.decode(document, type=TailLibrary)
     elif kind == "settings":
         _restore_settings(core, msgspec.json.decode(document, type=Settings))
     elif kind == "events":

@@ -10,7 +10,7 @@ from edge.common.series import resampled
 from edge.controllers.limiting.estimate import OtherLoad
 from edge.controllers.limiting.peak import RECENT_SECONDS, margin_kw, swing_kw
 from edge.controllers.limits import Draw, Limit, draw
-from edge.controllers.plan import Car, Order, Past, Snapshot
+from edge.controllers.plan import Car, Past, ProductOrder, Snapshot
 from edge.controllers.state.loadpoint import Loadpoint
 from edge.controllers.state.site import SiteState
 from edge.learners.forecaster import Forecast
@@ -89,15 +89,17 @@ class Snapshots:
         stay, charger, utc = loadpoint.stay, loadpoint.charger, now.utc
         if stay is None or stay.unplugged is not None:
             return None
-        mode, departure, guess = stay.wishes.mode, stay.wishes.departure, loadpoint.guess
-        if mode == "off" or not (remaining := guess.kwh if guess else loadpoint.planned_kwh()):
+        mode, departure, forecast = stay.request.mode, stay.request.departure, loadpoint.forecast
+        if mode == "off" or not (
+            remaining := forecast.kwh if forecast else loadpoint.planned_kwh()
+        ):
             return None
-        if guess:
-            # A guess may be some minutes old.
-            departure = max(guess.deadline, utc + remaining / loadpoint.max_kw * HOUR)
+        if forecast:
+            # A forecast may be some minutes old.
+            departure = max(forecast.deadline, utc + remaining / loadpoint.max_kw * HOUR)
         if loadpoint.uptake.is_done or (departure is None and mode == "solar"):
             return None
-        order = self._order(loadpoint, utc) if stay.wishes.product else None
+        order = self._order(loadpoint, utc) if stay.request.product else None
         if order and departure is None:
             hours = self._state.site.aggregator.hours(order.product, remaining)
             mode, departure = "now", (order.finish or utc + hours * HOUR) + _QUOTE_REACH
@@ -131,19 +133,19 @@ class Snapshots:
             paused_until=utc + wait_seconds,
             newest_price=self._state.market.verdict(stay, departure, utc),
             order=order,
-            spread=guess and guess.spread,
+            spread=forecast and forecast.spread,
         )
 
-    def _order(self, loadpoint: Loadpoint, utc: float) -> Order:
-        assert loadpoint.stay and loadpoint.stay.wishes.product
+    def _order(self, loadpoint: Loadpoint, utc: float) -> ProductOrder:
+        assert loadpoint.stay and loadpoint.stay.request.product
         quote, tail_seconds = loadpoint.stay.quote, loadpoint.uptake.tail_delay_seconds
         if quote is None:
-            return Order(loadpoint.stay.wishes.product)
+            return ProductOrder(loadpoint.stay.request.product)
         soonest = utc + loadpoint.planned_kwh() / loadpoint.max_kw * HOUR
         if (finish := quote.finish.timestamp()) <= utc:
-            return Order(quote.product, soonest, is_overdue=True)
+            return ProductOrder(quote.product, soonest, is_overdue=True)
         ready_by = max(finish - tail_seconds, min(soonest, finish))
-        return Order(quote.product, ready_by, tail_seconds, quote.shortfall_kwh)
+        return ProductOrder(quote.product, ready_by, tail_seconds, quote.shortfall_kwh)
 
     def _forecast(self, name: str, steps: Steps, now: Now) -> Forecast | None:
         learning = self._state.learning

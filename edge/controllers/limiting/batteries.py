@@ -6,11 +6,11 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from edge.controllers.limiting.battery_check import BatteryCheck
-from edge.controllers.limiting.flow import FlowRules, Phase
+from edge.controllers.limiting.flow import FlowPhase, FlowRules
 from edge.controllers.limiting.limiter import Limiter
 from edge.controllers.limiting.modes import Conditions, ModeSwitch
 from edge.controllers.limiting.peak import holding_reason
-from edge.controllers.plan import Command, Plan, Window
+from edge.controllers.plan import Command, Plan, PowerRange
 from edge.messages import BatteryMode, BatteryReading
 from edge.site.devices import Battery
 from edge.site.model import Site
@@ -30,7 +30,7 @@ class _Order(NamedTuple):
     """What the plan has for a battery now. With no reason, one is given from what happens."""
 
     power_kw: float
-    window: Window
+    window: PowerRange
     reason: str
 
 
@@ -116,7 +116,7 @@ class Batteries:
             if not self._limiter.devices[name].is_silent(mono)
         ]
 
-    def flow_phases(self, now: Now) -> dict[str, Phase]:
+    def flow_phases(self, now: Now) -> dict[str, FlowPhase]:
         for name in self.flow_rules.keys() & self.soc.keys():
             self.flow_rules[name].follow(self.soc[name], now)
         return {name: rules.phase for name, rules in self.flow_rules.items()}
@@ -193,14 +193,14 @@ class Batteries:
         orders = {}
         for battery, _ in self.heard(now.mono):
             schedule = None if battery.control == "read_only" else plan.batteries.get(battery.id)
-            if schedule and schedule.window:
-                follows = schedule.window.low_kw < 0 <= schedule.window.high_kw
+            if schedule and schedule.power_range:
+                follows = schedule.power_range.low_kw < 0 <= schedule.power_range.high_kw
                 if plan.is_current(now.utc) and (self._has_meter or not follows):
                     orders[battery] = _Order(
-                        float(schedule.power_kw[0]), schedule.window, schedule.reason
+                        float(schedule.power_kw[0]), schedule.power_range, schedule.reason
                     )
             elif wish := plan.wish(schedule, now.utc):
-                orders[battery] = _Order(wish[0], Window(wish[0], wish[0]), wish[1])
+                orders[battery] = _Order(wish[0], PowerRange(wish[0], wish[0]), wish[1])
         return orders
 
     def _flows(self, others_kw: float, orders: dict[Battery, _Order], now: Now) -> _Flows:

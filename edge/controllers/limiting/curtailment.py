@@ -1,6 +1,6 @@
 """Holds solar output to what the site can use, while exporting costs money."""
 
-from edge.controllers.limiting.recent import Recent
+from edge.controllers.limiting.recent import RecentSamples
 from edge.controllers.plan import Command
 from edge.site.model import Site
 
@@ -17,18 +17,18 @@ class Curtailment:
         # Each inverter has a share by its size, as far as that has been seen.
         self._highest_kw = {meter.id: _DEAD_BAND_KW for meter in site.curtailable}
         self.limits_kw: dict[str, float] = {}
-        self._load = Recent()
+        self._load = RecentSamples()
 
     def release(self) -> None:
         self.limits_kw.clear()
-        self._load = Recent()
+        self._load = RecentSamples()
 
     def command(
-        self, load_kw: float, ours_kw: float, solar_kw: dict[str, float], mono: float
+        self, load_kw: float, controlled_kw: float, solar_kw: dict[str, float], mono: float
     ) -> dict[str, Command]:
-        """`ours_kw` is what the cars take and the batteries would."""
+        """`controlled_kw` is what the cars take and the batteries would."""
         self._load.add(mono, load_kw)
-        usable_kw = self._load.mean(_SMOOTHING_SECONDS) + ours_kw
+        usable_kw = self._load.mean(_SMOOTHING_SECONDS) + controlled_kw
         # One that gives less than its limit leaves the rest of its share to the others.
         held = [
             name

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from edge.controllers.limiting.device import DRAWING_AMPS, MOST_GAIN, ControlledDevice
-from edge.controllers.limiting.recent import Recent
+from edge.controllers.limiting.recent import RecentSamples
 from edge.controllers.limits import AXES, KW
 from edge.timeline import DAY, HOUR
 
@@ -20,18 +20,18 @@ _RISE_SECONDS, _CLEAR_FALL_SECONDS, _SLIGHT_FALL_SECONDS = 10, 3, 60
 _TYPICAL_SECONDS, _YOUNG_SECONDS = 600, 12 * HOUR
 
 
-class Ours(NamedTuple):
+class ControlledDraw(NamedTuple):
     """The least and the most of a meter's reading that may be our devices', on each axis."""
 
     least: list[float]
     most: list[float]
     reported: list[float]
 
-    def proven(self) -> "Ours":
+    def proven(self) -> "ControlledDraw":
         """Widened to hold what they report, so that no meter is blamed for a device's failure."""
         least = [min(pair) for pair in zip(self.least, self.reported, strict=True)]
         most = [max(pair) for pair in zip(self.most, self.reported, strict=True)]
-        return Ours(least, most, self.reported)
+        return ControlledDraw(least, most, self.reported)
 
 
 class _Change(NamedTuple):
@@ -49,7 +49,7 @@ class OtherLoad:
         self._per_amp = per_amp
         # The best estimate; and what limits go by, which is steadier and errs high.
         self.now = self.held = 0.0
-        self.recent = Recent()
+        self.recent = RecentSamples()
         # Since when the meter has shown a change that a device may yet own up to.
         self.doubted: float | None = None
         self._usual = self._usual_deviation = 0.0
@@ -109,14 +109,14 @@ class OtherLoad:
             self.held, self._change = change.highest, None
 
 
-class Estimate:
+class LoadEstimate:
     def __init__(self, devices: list[ControlledDevice], volts: float, delay_seconds: float) -> None:
         self.kw_per_amp = volts / 1000
         self.loads = [OtherLoad(self.kw_per_amp if axis == KW else 1) for axis in AXES]
         self._devices = devices
         self._delay_seconds = delay_seconds
 
-    def ours(self, taken: float) -> Ours:
+    def controlled(self, taken: float) -> ControlledDraw:
         least, most, reported = ([0.0] * len(AXES) for _ in range(3))
         for device in self._devices:
             if device.is_silent(taken):
@@ -130,12 +130,12 @@ class Estimate:
                     least[axis] += measured + low * use
                     most[axis] += measured + high * use
                     reported[axis] += measured
-        return Ours(least, most, reported)
+        return ControlledDraw(least, most, reported)
 
     def update(
         self,
         metered: Sequence[float | None],
-        ours: Ours,
+        controlled: ControlledDraw,
         capacities: Sequence[float],
         taken: float,
         is_fresh_start: bool,
@@ -143,26 +143,38 @@ class Estimate:
         """`metered` is by axis, with None for a current that is not known."""
         power, power_kw = self.loads[KW], metered[KW]
         assert power_kw is not None
-        fall_kw = 0.0 if is_fresh_start else power.now - (power_kw - ours.least[KW])
+        fall_kw = 0.0 if is_fresh_start else power.now - (power_kw - controlled.least[KW])
         worst_kw = 0.0
         for axis, (load, value) in enumerate(zip(self.loads, metered, strict=True)):
             if value is None:
                 # With no current to go by, all the other loads might be on this phase.
                 now, at_worst = (max(kw, 0) / self.kw_per_amp for kw in (power.now, worst_kw))
             elif is_fresh_start:
-                reported = min(max(ours.reported[axis], ours.least[axis]), ours.most[axis])
-                now, at_worst = value - ours.most[axis], value - reported
+                reported = min(
+                    max(controlled.reported[axis], controlled.least[axis]), controlled.most[axis]
+                )
+                now, at_worst = value - controlled.most[axis], value - reported
             else:
-                now, at_worst = self._nearest(axis, value, ours, capacities[axis], fall_kw, taken)
+                now, at_worst = self._nearest(
+                    axis, value, controlled, capacities[axis], fall_kw, taken
+                )
             worst_kw = at_worst if axis == KW else worst_kw
             load.update(now, at_worst, taken, is_fresh_start)
 
     def _nearest(
-        self, axis: int, metered: float, ours: Ours, capacity: float, fall_kw: float, taken: float
+        self,
+        axis: int,
+        metered: float,
+        controlled: ControlledDraw,
+        capacity: float,
+        fall_kw: float,
+        taken: float,
     ) -> tuple[float, float]:
         """The other loads, and what they might be at worst."""
         load, per_amp = self.loads[axis], self.kw_per_amp if axis == KW else 1
-        plain = min(max(load.now, metered - ours.most[axis]), metered - ours.least[axis])
+        plain = min(
+            max(load.now, metered - controlled.most[axis]), metered - controlled.least[axis]
+        )
         change = plain - load.now
         since = taken if load.doubted is None else load.doubted
         unreported = (

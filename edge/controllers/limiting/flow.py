@@ -18,11 +18,11 @@ _LEAST_SHARE = 0.02
 # A fall in the state of charge that was a discharge, though none was commanded.
 _UNSEEN_DISCHARGE = 0.02
 
-Phase = Literal["filling", "emptying", "refreshing"]
+FlowPhase = Literal["filling", "emptying", "refreshing"]
 
 
 class _Cycle(msgspec.Struct):
-    phase: Phase = "filling"
+    phase: FlowPhase = "filling"
     rate_kw: NonNegative = 0.0
     held_until: float = 0.0
     highest_soc: Fraction = 0.0
@@ -37,7 +37,7 @@ class FlowRules:
         self._held_until_mono: float | None = None
 
     @property
-    def phase(self) -> Phase:
+    def phase(self) -> FlowPhase:
         return self._cycle.phase
 
     def allow(

@@ -3,8 +3,8 @@
 from math import inf
 
 from edge.controllers.limiting.device import ControlledDevice
-from edge.controllers.limiting.estimate import Estimate, OtherLoad
-from edge.controllers.limiting.meter_check import MeterCheck, Sources
+from edge.controllers.limiting.estimate import LoadEstimate, OtherLoad
+from edge.controllers.limiting.meter_check import Generation, MeterCheck
 from edge.controllers.limits import AXES, KW, Limit
 from edge.messages import MeterReading
 from edge.site.devices import Meter
@@ -22,21 +22,21 @@ class _Metered:
     ) -> None:
         members = [device for device in site.wired if device.id in limits[0].members]
         volts = members[0].volts if members else 230
-        self.estimate = Estimate([devices[m.id] for m in members], volts, meter.delay_seconds)
+        self.estimate = LoadEstimate([devices[m.id] for m in members], volts, meter.delay_seconds)
         self.check = MeterCheck(meter, self.estimate.kw_per_amp)
         self.meter, self._limits = meter, [limit for limit in limits if not limit.less_axis]
         self.reading: MeterReading | None = None
         self.heard = -inf
 
-    def measure(self, reading: MeterReading, sources: Sources, taken: float) -> None:
-        was_blind, ours = self.is_blind(taken), self.estimate.ours(taken)
-        values = self.check.metered(reading, ours.proven(), sources, taken)
+    def measure(self, reading: MeterReading, generation: Generation, taken: float) -> None:
+        was_blind, controlled = self.is_blind(taken), self.estimate.controlled(taken)
+        values = self.check.metered(reading, controlled.proven(), generation, taken)
         self.reading, self.heard = reading, taken
         if not self.check.is_in_doubt(taken):
             capacities = [inf] * len(AXES)
             for limit in self._limits:
                 capacities[limit.axis] = min(capacities[limit.axis], limit.capacity)
-            self.estimate.update(values, ours, capacities, taken, was_blind)
+            self.estimate.update(values, controlled, capacities, taken, was_blind)
 
     def is_blind(self, mono: float) -> bool:
         return mono - self.heard > self.meter.stale_seconds or self.check.fault is not None
@@ -52,9 +52,11 @@ class Headroom:
             meter.id: self._metered(meter) for meter in site.meters if self._limits_of(meter)
         }
 
-    def measure(self, meter_id: str, reading: MeterReading, sources: Sources, taken: float) -> None:
+    def measure(
+        self, meter_id: str, reading: MeterReading, generation: Generation, taken: float
+    ) -> None:
         if metered := self._meters.get(meter_id):
-            metered.measure(reading, sources, taken)
+            metered.measure(reading, generation, taken)
 
     def start_afresh(self, name: str, silent_since: float) -> None:
         """A device is heard again, so what was made of readings that lacked it must go."""
@@ -62,7 +64,7 @@ class Headroom:
             has_it = name in self._limits_of(old.meter)[0].members
             if old.reading and has_it and old.heard > silent_since:
                 self._meters[meter_id] = self._metered(old.meter)
-                self.measure(meter_id, old.reading, Sources(inf, True), old.heard)
+                self.measure(meter_id, old.reading, Generation(inf, True), old.heard)
 
     def why_blind(self, limit: Limit, mono: float) -> str | None:
         if limit.meter is None or not (metered := self._meters[limit.meter.id]).is_blind(mono):

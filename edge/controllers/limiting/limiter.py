@@ -7,7 +7,7 @@ from edge.controllers.limiting.device import DRAWING_AMPS, MOST_GAIN, Controlled
 from edge.controllers.limiting.headroom import Headroom
 from edge.controllers.limiting.rooms import Rooms
 from edge.controllers.limiting.sharing import Claim, share
-from edge.controllers.limiting.starts import Starts
+from edge.controllers.limiting.starts import SwitchingGuard
 from edge.controllers.limiting.wishes import CurrentTarget
 from edge.controllers.limits import KW, Draw, Limit, draw, draw_at_power, site_limits
 from edge.controllers.plan import Command
@@ -36,7 +36,7 @@ class Limiter:
             )
             for c in site.chargers
         }
-        self.starts = {charger.id: Starts(charger) for charger in site.chargers}
+        self.starts = {charger.id: SwitchingGuard(charger) for charger in site.chargers}
         self.headroom = Headroom(site, site_limits(site), self.devices)
         self.supply = self.headroom.limits[0]
         # The chargers that draw more than they are told, each with the level that it ignored.
@@ -165,7 +165,7 @@ class Limiter:
         level = self.devices[name].level
         if level is None or bool(wish.amps) == bool(level):
             return wish
-        seconds, reason = self.starts[name].wait(wish.firm, mono)
+        seconds, reason = self.starts[name].wait(wish.is_firm, mono)
         if seconds <= 0:
             return wish
         return wish._replace(amps=self._chargers[name].min_amps if level else 0, reason=reason)

@@ -4,7 +4,7 @@ from math import inf
 from typing import NamedTuple
 
 from edge.common.currents import signed_by_total
-from edge.controllers.limiting.estimate import Ours
+from edge.controllers.limiting.estimate import ControlledDraw
 from edge.controllers.limits import AXES, KW
 from edge.messages import MeterReading
 from edge.site.devices import Meter
@@ -39,12 +39,12 @@ class _Steady(NamedTuple):
     """The last reading behind which our own draw was known, in amps."""
 
     metered: float
-    ours: float
+    controlled: float
     # When the other loads last moved.
     stirred: float
 
 
-class Sources(NamedTuple):
+class Generation(NamedTuple):
     """What could be feeding the site besides the grid."""
 
     # Infinite if it is not metered.
@@ -64,7 +64,7 @@ class MeterCheck:
         self._is_explained = False
         self._too_small: float | None = None
         self._last: tuple[float, tuple[float, ...] | None] | None = None
-        self._same_since, self._ours_then = -inf, Ours([], [], [])
+        self._same_since, self._controlled_then = -inf, ControlledDraw([], [], [])
         # Since when our draw has moved while the reading has not.
         self._unmoved_since, self._test_after = inf, _FIRST_TEST_SECONDS
         # By axis: steps that it followed, less those that it went against; steps that it went
@@ -99,7 +99,11 @@ class MeterCheck:
         return _LIFE_AMPS * (still_seconds >= self._test_after)
 
     def metered(
-        self, reading: MeterReading, ours: Ours, sources: Sources, taken: float
+        self,
+        reading: MeterReading,
+        controlled: ControlledDraw,
+        generation: Generation,
+        taken: float,
     ) -> list[float | None]:
         """By axis, with None for a current that is missing or wrong."""
         amps = self._currents(reading, taken) if self._meter.check_readings else reading.amps
@@ -107,11 +111,11 @@ class MeterCheck:
         values += [None] * (len(AXES) - len(values))
         if self._meter.check_readings:
             power_kw = reading.power_kw
-            self._is_resting = sources.may_hold_zero and abs(power_kw) < _ZERO_KW
-            self._check_flip(power_kw, sources, taken)
-            self._check_life(reading, ours, taken)
-            self._check_export(power_kw, ours, sources, taken)
-            self._check_direction(values, ours, taken)
+            self._is_resting = generation.may_hold_zero and abs(power_kw) < _ZERO_KW
+            self._check_flip(power_kw, generation, taken)
+            self._check_life(reading, controlled, taken)
+            self._check_export(power_kw, controlled, generation, taken)
+            self._check_direction(values, controlled, taken)
         return values
 
     def _currents(self, reading: MeterReading, taken: float) -> tuple[float, ...] | None:
@@ -136,34 +140,39 @@ class MeterCheck:
             return signed_by_total(amps, power_kw / self._kw_per_amp)
         return amps
 
-    def _check_life(self, reading: MeterReading, ours: Ours, taken: float) -> None:
+    def _check_life(self, reading: MeterReading, controlled: ControlledDraw, taken: float) -> None:
         if (values := (reading.power_kw, reading.amps)) != self._last or self._is_resting:
             if self._last and taken - self._same_since > self._test_after:
                 self._test_after = _LATER_TEST_SECONDS
-            self._last, self._same_since, self._ours_then = values, taken, ours
+            self._last, self._same_since, self._controlled_then = values, taken, controlled
             self._is_frozen = False
             self._unmoved_since = inf
             return
-        then = self._ours_then
-        step_kw = max(ours.least[KW] - then.most[KW], then.least[KW] - ours.most[KW])
+        then = self._controlled_then
+        step_kw = max(controlled.least[KW] - then.most[KW], then.least[KW] - controlled.most[KW])
         is_unmoved = step_kw > 0.5 * _LIFE_AMPS * self._kw_per_amp
         self._unmoved_since = min(self._unmoved_since, taken) if is_unmoved else inf
         self._is_frozen |= taken - self._unmoved_since >= _SLOWEST_SECONDS
         # The range narrows as devices report, and all of it was behind this same reading.
-        if not is_unmoved and ours.most[KW] - ours.least[KW] < then.most[KW] - then.least[KW]:
-            self._ours_then = ours
+        if (
+            not is_unmoved
+            and controlled.most[KW] - controlled.least[KW] < then.most[KW] - then.least[KW]
+        ):
+            self._controlled_then = controlled
 
-    def _check_flip(self, power_kw: float, sources: Sources, taken: float) -> None:
+    def _check_flip(self, power_kw: float, generation: Generation, taken: float) -> None:
         """Import that turns into as much export may be a clamp put back the wrong way round."""
         before_kw = self._last[0] if self._last else 0
         is_mirrored = abs(power_kw + before_kw) < 0.03 * before_kw - _NOISE_KW / 10
-        if is_mirrored and not before_kw < sources.solar_kw < inf and self._credit[KW] >= 0:
+        if is_mirrored and not before_kw < generation.solar_kw < inf and self._credit[KW] >= 0:
             self._credit[KW], self._strikes[KW], self._flipped = 0, 1, taken
 
-    def _check_direction(self, values: list[float | None], ours: Ours, taken: float) -> None:
+    def _check_direction(
+        self, values: list[float | None], controlled: ControlledDraw, taken: float
+    ) -> None:
         for axis, value in enumerate(values):
             per_amp = self._kw_per_amp if axis == KW else 1
-            least, most = ours.least[axis] / per_amp, ours.most[axis] / per_amp
+            least, most = controlled.least[axis] / per_amp, controlled.most[axis] / per_amp
             if value is None:
                 self._steady[axis], self._credit[axis] = None, 0
             elif self._unmoved_since < inf:
@@ -171,15 +180,18 @@ class MeterCheck:
             elif most - least <= _QUIET_AMPS:
                 self._compare(axis, value / per_amp, most, taken)
 
-    def _compare(self, axis: int, metered: float, ours: float, taken: float) -> None:
+    def _compare(self, axis: int, metered: float, controlled: float, taken: float) -> None:
         """In amps, from before a step in our own draw to after it. Another load may switch just
         then, so a meter that has proved itself is allowed a miss. One that fails is tried again
         by the very cut that follows."""
-        before, credit = self._steady[axis] or _Steady(metered, ours, -inf), self._credit[axis]
-        step, moved = ours - before.ours, metered - before.metered
+        before, credit = (
+            self._steady[axis] or _Steady(metered, controlled, -inf),
+            self._credit[axis],
+        )
+        step, moved = controlled - before.controlled, metered - before.metered
         # Where we follow the sun or a load, that goes on moving while our step takes effect.
         is_stirred = abs(step) < _STEP_AMPS and abs(moved - step) > _QUIET_AMPS
-        self._steady[axis] = _Steady(metered, ours, taken if is_stirred else before.stirred)
+        self._steady[axis] = _Steady(metered, controlled, taken if is_stirred else before.stirred)
         if abs(step) >= _STEP_AMPS and abs(moved / step - 1) < _LOOSENESS:
             self._credit[axis], self._strikes[axis] = min(max(credit, 0) + 1, _PROVEN), 0
         elif abs(step) >= _STEP_AMPS and abs(moved / step + 1) < _LOOSENESS:
@@ -193,14 +205,16 @@ class MeterCheck:
                 self._suspect(axis, cause, taken, min(credit, 1) - 1)
         elif credit < 0:
             has_lapsed = credit == -1 and taken - self._suspected > _SUSPECT_SECONDS
-            if has_lapsed or metered > 0.8 * ours > _STEP_AMPS:
+            if has_lapsed or metered > 0.8 * controlled > _STEP_AMPS:
                 self._credit[axis] = 0
 
-    def _check_export(self, power_kw: float, ours: Ours, sources: Sources, taken: float) -> None:
+    def _check_export(
+        self, power_kw: float, controlled: ControlledDraw, generation: Generation, taken: float
+    ) -> None:
         """Loads give no power, so the rest of the site can export only what the sun gives."""
-        is_impossible = ours.least[KW] - power_kw > 1.1 * sources.solar_kw + 2 * _NOISE_KW
-        self._is_explained = _NOISE_KW < sources.solar_kw < inf and not is_impossible
-        is_drawing = ours.most[KW] > _STEP_AMPS * self._kw_per_amp
+        is_impossible = controlled.least[KW] - power_kw > 1.1 * generation.solar_kw + 2 * _NOISE_KW
+        self._is_explained = _NOISE_KW < generation.solar_kw < inf and not is_impossible
+        is_drawing = controlled.most[KW] > _STEP_AMPS * self._kw_per_amp
         is_unproven = (
             self._credit[KW] == 0
             and is_drawing

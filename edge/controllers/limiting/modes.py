@@ -3,7 +3,7 @@
 from math import inf
 from typing import NamedTuple
 
-from edge.controllers.plan import Window
+from edge.controllers.plan import PowerRange
 from edge.messages import BatteryMode
 from edge.site.devices import Battery
 from edge.timeline import MINUTE
@@ -34,11 +34,11 @@ class ModeSwitch:
         self.battery = battery
         self._mode: BatteryMode = "self_consume"
         self._switched = -inf
-        self._window: Window | None = None
+        self._window: PowerRange | None = None
         self._planned: BatteryMode = "self_consume"
 
     def choose(
-        self, window: Window, planned_kw: float, conditions: Conditions, mono: float
+        self, window: PowerRange, planned_kw: float, conditions: Conditions, mono: float
     ) -> BatteryMode:
         """A mode that imports less comes at once, as a limit may need it. Others must wait."""
         if window != self._window:
@@ -52,7 +52,7 @@ class ModeSwitch:
     def release(self) -> None:
         self._mode = "self_consume"
 
-    def _nearest(self, window: Window, rest_kw: float) -> BatteryMode:
+    def _nearest(self, window: PowerRange, rest_kw: float) -> BatteryMode:
         """Rounded once for each plan. The next one makes up for the difference."""
         battery = self.battery
         if window.low_kw > (max(-rest_kw, 0) + battery.max_charge_kw) / 2:
@@ -60,7 +60,9 @@ class ModeSwitch:
         covered_kw = min(max(rest_kw, 0), battery.max_discharge_kw)
         return "self_consume" if window.low_kw < -covered_kw / 2 else "hold"
 
-    def _permitted(self, window: Window, planned_kw: float, conditions: Conditions) -> BatteryMode:
+    def _permitted(
+        self, window: PowerRange, planned_kw: float, conditions: Conditions
+    ) -> BatteryMode:
         battery, (soc, rest_kw, cars_kw, limit_kw, peak_kw, spare_kw) = self.battery, conditions
         ceiling_kw = min(limit_kw, peak_kw)
         if self._planned == "power" and battery.may_charge_from_grid:

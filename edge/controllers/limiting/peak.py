@@ -97,7 +97,7 @@ class PeakGuard:
                 amps = claim.granted and max(claim.granted - _DEAD_BAND_AMPS / 4, claim.min_amps)
         if claim.granted >= wish.amps - leeway_amps:
             return wish._replace(amps=max(amps, wish.amps) if claim.amps > wish.amps else wish.amps)
-        return wish._replace(amps=amps, reason=self._reason, firm=False)
+        return wish._replace(amps=amps, reason=self._reason, is_firm=False)
 
     def _room_kw(
         self, target_kw: float, base_load: OtherLoad, discharge_kw: tuple[float, float], now: Now

@@ -4,7 +4,7 @@ from collections import deque
 from math import inf
 
 from edge.controllers.limiting.device import DRAWING_AMPS, ControlledDevice
-from edge.controllers.limiting.recent import Recent
+from edge.controllers.limiting.recent import RecentSamples
 from edge.controllers.limiting.wishes import CurrentTarget
 from edge.controllers.state.loadpoint import Loadpoint
 from edge.messages import SwitchedPhases
@@ -25,7 +25,7 @@ class PhaseSwitch:
         self._loadpoint, self._device = loadpoint, device
         self._least_kw = loadpoint.charger.min_amps * loadpoint.charger.kw_per_amp
         self._wanted: SwitchedPhases | None = None
-        self._surplus, self._surplus_heard = Recent(), -inf
+        self._surplus, self._surplus_heard = RecentSamples(), -inf
         self._resting_since = self._switched = -inf
         self._switches: deque[float] = deque([-inf], maxlen=_MOST_A_DAY)
 
@@ -35,7 +35,7 @@ class PhaseSwitch:
 
     def see_surplus(self, surplus_kw: float, mono: float) -> None:
         if mono - self._surplus_heard > MINUTE:
-            self._surplus = Recent()
+            self._surplus = RecentSamples()
         self._surplus.add(mono, surplus_kw)
         self._surplus_heard = mono
 
@@ -64,10 +64,10 @@ class PhaseSwitch:
             self._switches.append(mono)
         if self._wanted != self.phases or mono - self._switched < _PAUSE_SECONDS:
             words = "one phase" if self._wanted == 1 else "three phases"
-            return CurrentTarget(0, f"switching to {words}", firm=True)
+            return CurrentTarget(0, f"switching to {words}", is_firm=True)
         # The pause was ours, so the least time off does not follow it.
         is_resuming = wish.amps and mono - self._switched < _PAUSE_SECONDS + MINUTE
-        return wish._replace(firm=True) if is_resuming else wish
+        return wish._replace(is_firm=True) if is_resuming else wish
 
     def _for_the_sun(self, mono: float) -> SwitchedPhases:
         is_spent = len(self._switches) == _MOST_A_DAY and mono - self._switches[0] < DAY

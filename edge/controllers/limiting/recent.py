@@ -8,7 +8,7 @@ _SPAN_SECONDS = 900
 _FINEST_SECONDS = 2
 
 
-class Recent:
+class RecentSamples:
     """Each sample stands for the time since the one before it."""
 
     def __init__(self) -> None:

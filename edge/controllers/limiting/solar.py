@@ -67,7 +67,7 @@ class SolarCharging:
             name: self._cars.get(name) or _Car(mono, mono)
             for name in wishes
             if (stay := loadpoints[name].stay)
-            and stay.wishes.mode == "solar"
+            and stay.request.mode == "solar"
             and stay.unplugged is None
             and loadpoints[name].remaining_kwh() != 0
         }
@@ -86,10 +86,12 @@ class SolarCharging:
             amps, reason = self._follow(self._cars[name], loadpoint, surplus, mono)
             # The delays stand in for the least times on and off, unless the site file sets those.
             if amps > wish.amps:
-                is_firm = wish.firm or loadpoint.charger.min_off_minutes is None
-                raised[name] = wish._replace(amps=amps, reason=reason, firm=is_firm, is_exempt=True)
+                is_firm = wish.is_firm or loadpoint.charger.min_off_minutes is None
+                raised[name] = wish._replace(
+                    amps=amps, reason=reason, is_firm=is_firm, is_exempt=True
+                )
             elif was_running and not wish.amps and loadpoint.charger.min_on_minutes is None:
-                raised[name] = wish._replace(firm=True)
+                raised[name] = wish._replace(is_firm=True)
             surplus = surplus.less(self._taken_kw(loadpoint, max(amps, wish.amps)))
             surplus = surplus._replace(is_hidden=surplus.is_hidden and not amps)
         return wishes | raised

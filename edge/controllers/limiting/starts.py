@@ -10,7 +10,7 @@ from edge.timeline import HOUR
 _BACK_OFF_SECONDS = (10, 60, 120, 240, 480)
 
 
-class Starts:
+class SwitchingGuard:
     def __init__(self, charger: Charger) -> None:
         self._charger = charger
         self.switched = -inf

@@ -18,21 +18,21 @@ class Waker:
         self.has_given_up = False
         self._tries, self._last = 0, 0.0
 
-    def adjust(self, wish: CurrentTarget, watch: TailDetector, mono: float) -> CurrentTarget:
-        if watch.is_drawing or watch.phase == "done":
+    def adjust(self, wish: CurrentTarget, detector: TailDetector, mono: float) -> CurrentTarget:
+        if detector.is_drawing or detector.phase == "done":
             self._tries, self.has_given_up = 0, False
             return wish
         if not wish.amps:
             return wish
         since = mono - self._last if self._tries else inf
-        # The watch may not have had a sample during the last break.
-        if min(watch.ignored_seconds, since - _BREAK_SECONDS) >= _PATIENCE_SECONDS:
+        # The detector may not have had a sample during the last break.
+        if min(detector.ignored_seconds, since - _BREAK_SECONDS) >= _PATIENCE_SECONDS:
             self.has_given_up = self._tries >= WAKE_UPS
             if not self.has_given_up:
                 self._tries, self._last, since = self._tries + 1, mono, 0
         if self.has_given_up:
             return wish._replace(reason="the car does not take what is offered", urgency=-1)
         if since < _BREAK_SECONDS:
-            return CurrentTarget(0, "waking the car", firm=True)
+            return CurrentTarget(0, "waking the car", is_firm=True)
         # Only the end of the break is spared the least time off.
-        return wish._replace(firm=True) if since < _PATIENCE_SECONDS else wish
+        return wish._replace(is_firm=True) if since < _PATIENCE_SECONDS else wish

@@ -13,57 +13,57 @@ class CurrentTarget(NamedTuple):
     # 1 for a car that needs all the time it has left.
     urgency: float = 0
     # A firm wish does not wait for a charger's least on or off time.
-    firm: bool = False
+    is_firm: bool = False
     # What the car will really use; the rest of the wish may go to others.
     usable_amps: float = inf
     # Whether it stands even where the month's peak would rise.
     is_exempt: bool = False
 
 
-NO_CAR = CurrentTarget(0, "no car is plugged in", firm=True)
-# Under 1, so that a quote or a guess gives way to a departure.
-_MOST_QUOTE_URGENCY, _MOST_GUESSED_URGENCY = 0.95, 0.9
+NO_CAR = CurrentTarget(0, "no car is plugged in", is_firm=True)
+# Under 1, so that a quote or a forecast gives way to a departure.
+_MOST_QUOTE_URGENCY, _MOST_FORECAST_URGENCY = 0.95, 0.9
 
 
 def plain_wish(loadpoint: Loadpoint, need: float, utc: float) -> CurrentTarget | None:
     """The wish where no plan has a say; None where one has. `need` is the car's urgency."""
     if (stay := loadpoint.stay) is None or stay.unplugged is not None:
         return NO_CAR
-    wishes, most = stay.wishes, loadpoint.charger.max_amps
-    if wishes.mode == "off":
-        return CurrentTarget(0, "switched off", firm=True)
+    request, most = stay.request, loadpoint.charger.max_amps
+    if request.mode == "off":
+        return CurrentTarget(0, "switched off", is_firm=True)
     if (
         loadpoint.is_under_least_charge
         and loadpoint.remaining_kwh() != 0
         and not loadpoint.uptake.is_done
     ):
         return CurrentTarget(
-            most, "charging at once to its least charge", 1, firm=True, is_exempt=True
+            most, "charging at once to its least charge", 1, is_firm=True, is_exempt=True
         )
-    if loadpoint.guess and not loadpoint.guess.is_promised and not loadpoint.uptake.is_done:
+    if loadpoint.forecast and not loadpoint.forecast.is_promised and not loadpoint.uptake.is_done:
         return None
     if loadpoint.remaining_kwh() == 0:
-        if 0 < (wishes.departure or 0) - utc <= loadpoint.charger.preheat_minutes * MINUTE:
+        if 0 < (request.departure or 0) - utc <= loadpoint.charger.preheat_minutes * MINUTE:
             return CurrentTarget(
-                most, "letting the car warm itself before it leaves", firm=True, is_exempt=True
+                most, "letting the car warm itself before it leaves", is_firm=True, is_exempt=True
             )
-        return CurrentTarget(0, "the request is met", firm=True)
+        return CurrentTarget(0, "the request is met", is_firm=True)
     if loadpoint.uptake.is_done:
         return CurrentTarget(most, "the car takes no more", -1)
-    if wishes.mode == "now":
-        return CurrentTarget(most, "charging now, as asked", 1, firm=True)
-    if wishes.departure is None and wishes.mode == "solar":
+    if request.mode == "now":
+        return CurrentTarget(most, "charging now, as asked", 1, is_firm=True)
+    if request.departure is None and request.mode == "solar":
         return CurrentTarget(
             loadpoint.charger.min_amps * loadpoint.charger.never_pause, "waiting for the sun"
         )
-    if wishes.departure is None and not wishes.product:
+    if request.departure is None and not request.product:
         return CurrentTarget(most, "no departure is known, so charging now", is_exempt=True)
-    if wishes.departure is not None and wishes.departure <= utc:
+    if request.departure is not None and request.departure <= utc:
         return CurrentTarget(most, "the departure time has passed, so charging now", 1)
     if not loadpoint.planned_kwh():
         return CurrentTarget(most, "topping up")
     if need >= 1 - 1e-6:
-        return CurrentTarget(most, "charging flat out for the departure", need, firm=True)
+        return CurrentTarget(most, "charging flat out for the departure", need, is_firm=True)
     return None
 
 
@@ -79,7 +79,7 @@ def planned_wish(
         for_quote = loadpoint.seconds_needed() / (quote.finish.timestamp() - utc)
         need = max(need, min(for_quote, _MOST_QUOTE_URGENCY))
         if amps and for_quote >= _MOST_QUOTE_URGENCY:
-            return CurrentTarget(amps, "charging for the quoted finish", need, firm=True)
+            return CurrentTarget(amps, "charging for the quoted finish", need, is_firm=True)
     return CurrentTarget(amps, reason, need)
 
 
@@ -103,10 +103,10 @@ def with_spare_room(wish: CurrentTarget, loadpoint: Loadpoint) -> CurrentTarget:
 
 
 def urgency(loadpoint: Loadpoint, utc: float) -> float:
-    if (guess := loadpoint.guess) and not guess.is_promised:
-        needed = guess.kwh / loadpoint.max_kw * HOUR
-        return min(needed / max(guess.deadline - utc, 1), _MOST_GUESSED_URGENCY)
-    departure = (stay := loadpoint.stay) and stay.wishes.departure
+    if (forecast := loadpoint.forecast) and not forecast.is_promised:
+        needed = forecast.kwh / loadpoint.max_kw * HOUR
+        return min(needed / max(forecast.deadline - utc, 1), _MOST_FORECAST_URGENCY)
+    departure = (stay := loadpoint.stay) and stay.request.departure
     return loadpoint.seconds_needed() / (departure - utc) if departure and departure > utc else 0.0
 
 

@@ -6,18 +6,18 @@ from typing import Literal
 import msgspec
 from msgspec import Struct
 
-from edge.controllers.state.consumption import Counted
-from edge.controllers.state.demand import Interval
+from edge.controllers.state.consumption import MonthEnergy
+from edge.controllers.state.demand import DemandInterval
 from edge.controllers.state.site import SiteState
 from edge.timeline import MINUTE
 
 
 class _MonthRecord(Struct):
     version: Literal[1]
-    intervals: list[Interval]
+    intervals: list[DemandInterval]
     # The charge's name and index, the month's number, and each day's peak in kW.
     day_peaks: list[tuple[str, int, int, dict[date, float]]]
-    energy: dict[int, Counted]
+    energy: dict[int, MonthEnergy]
 
 
 def billing_documents(state: SiteState) -> dict[str, object]:

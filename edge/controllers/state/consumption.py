@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 from msgspec import Struct
 
-from edge.controllers.state.demand import GridSpells
+from edge.controllers.state.demand import HeldReadings
 from edge.site.model import Site
 from edge.tariffs.months import BillingMonth
 from edge.tariffs.rates import Rates
@@ -18,7 +18,7 @@ _LAST_MONTH_WEIGHT = 5 * DAY
 _DRIFT, _DAILY_SPREAD = 0.1, 0.5
 
 
-class Counted(Struct):
+class MonthEnergy(Struct):
     kwh: float = 0.0
     seconds: float = 0.0
 
@@ -26,16 +26,16 @@ class Counted(Struct):
 class Consumption:
     def __init__(self, site: Site) -> None:
         # By the billing month's number. Under net metering, exports count back.
-        self.months: dict[int, Counted] = {}
-        self._rates, self._spells = Rates(site), GridSpells(site)
+        self.months: dict[int, MonthEnergy] = {}
+        self._rates, self._readings = Rates(site), HeldReadings(site)
         self._least_kw = -inf if site.tariff.net_metering else 0.0
 
     def measure(self, power_kw: float, now: Now) -> None:
-        for start, seconds, last_kw in self._spells.ended_by(power_kw, now):
+        for start, seconds, last_kw in self._readings.ended_by(power_kw, now):
             number = self._rates.calendar.month_at(start).number
             if number not in self.months:
                 self.months = {n: kept for n, kept in self.months.items() if n >= number - 1}
-            counted = self.months.setdefault(number, Counted())
+            counted = self.months.setdefault(number, MonthEnergy())
             counted.kwh += max(last_kw, self._least_kw) * seconds / HOUR
             counted.seconds += seconds
 
@@ -54,7 +54,7 @@ class Consumption:
 
     def _expected_kwh(self, month: BillingMonth) -> NormalDist:
         """What was not seen, or is yet to come, is taken to go at the pace of what was."""
-        this, last = (self.months.get(n, Counted()) for n in (month.number, month.number - 1))
+        this, last = (self.months.get(n, MonthEnergy()) for n in (month.number, month.number - 1))
         weight = min(_LAST_MONTH_WEIGHT / last.seconds, 1) if last.seconds else 0
         seen_seconds = this.seconds + weight * last.seconds
         pace = (this.kwh + weight * last.kwh) / seen_seconds if seen_seconds else 0

@@ -13,7 +13,7 @@ from edge.tariffs.rates import Rates
 from edge.timeline import HOUR, MINUTE, Now, Steps
 
 
-class Interval(Struct):
+class DemandInterval(Struct):
     """The one that is running, and what has been seen of it."""
 
     seconds: int
@@ -30,7 +30,7 @@ class Interval(Struct):
         return max(target_kw + min(ahead / max(left, 60), max(0.25 * target_kw, burst_kw)), 0)
 
 
-class GridSpells:
+class HeldReadings:
     """Each reading of the grid meter holds until the next, or until it is stale."""
 
     def __init__(self, site: Site) -> None:
@@ -51,14 +51,14 @@ class DemandMeter:
         self.day_peaks_kw: dict[tuple[int, int], dict[date, float]] = {}
         charges = site.tariff.demand
         # Shortest first.
-        self.intervals = [Interval(m * MINUTE) for m in sorted({c.minutes for c in charges})]
-        self._rates, self._spells = Rates(site), GridSpells(site)
+        self.intervals = [DemandInterval(m * MINUTE) for m in sorted({c.minutes for c in charges})]
+        self._rates, self._readings = Rates(site), HeldReadings(site)
         ratchets = [charge.ratchet.months for charge in charges if charge.ratchet]
         # A year's peaks also say what the coming months will be like.
         self._kept_months = 1 + (max(12, *ratchets) if ratchets else 1)
 
     def measure(self, power_kw: float, now: Now) -> None:
-        for start, seconds, last_kw in self._spells.ended_by(power_kw, now):
+        for start, seconds, last_kw in self._readings.ended_by(power_kw, now):
             for interval in self.intervals:
                 self._count(interval, start, start + seconds, max(last_kw, 0))
         for interval in self.intervals:
@@ -88,7 +88,7 @@ class DemandMeter:
             default=target_kw,
         )
 
-    def _count(self, interval: Interval, start: float, end: float, power_kw: float) -> None:
+    def _count(self, interval: DemandInterval, start: float, end: float, power_kw: float) -> None:
         while start < end:
             self._move(interval, start)
             until = min(end, interval.start + interval.seconds)
@@ -96,7 +96,7 @@ class DemandMeter:
             interval.seen_seconds += until - start
             start = until
 
-    def _move(self, interval: Interval, utc: float) -> None:
+    def _move(self, interval: DemandInterval, utc: float) -> None:
         if 0 <= utc - interval.start < interval.seconds:
             return
         # What was not seen counts as nothing: a peak set too high would be paid for all month.

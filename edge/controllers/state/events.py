@@ -37,7 +37,7 @@ class Events:
         return min((e.import_limit_kw for e in begun if e.import_limit_kw is not None), default=inf)
 
 
-def laid_on(events: tuple[Event, ...], steps: Steps) -> tuple[Floats, Floats]:
+def event_effects(events: tuple[Event, ...], steps: Steps) -> tuple[Floats, Floats]:
     """The events' extra price for a kWh in each step, and their limit on import."""
     per_kwh, limit_kw = np.zeros(steps.count), np.full(steps.count, inf)
     for event in events:

@@ -3,7 +3,14 @@
 from datetime import tzinfo
 
 from edge.controllers.limiting.device import DRAWING_AMPS
-from edge.controllers.state.stays import MET_KWH, Guess, LoadpointRecord, Stay, StayRequest, Uptake
+from edge.controllers.state.stays import (
+    MET_KWH,
+    LoadpointRecord,
+    Stay,
+    StayForecast,
+    StayRequest,
+    Uptake,
+)
 from edge.controllers.state.vehicles import Vehicles
 from edge.errors import Refusal, suggest
 from edge.messages import FARTHEST_DEPARTURE_SECONDS, CarReading, ChargerReading, Request
@@ -24,13 +31,13 @@ ASSUMED_SOC = 0.25
 
 
 class Loadpoint:
-    """One charger's side of things: the present stay, and wishes that wait for the next."""
+    """One charger's side of things: the present stay, and a request that waits for the next."""
 
     def __init__(self, charger: Charger, zone: tzinfo, vehicles: Vehicles) -> None:
         self.charger = charger
         self.record = LoadpointRecord()
         self.uptake = Uptake()
-        self.guess: Guess | None = None
+        self.forecast: StayForecast | None = None
         self.finished: list[Stay] = []
         # Rises when a plan made before would no longer fit.
         self.revision = 0
@@ -103,10 +110,10 @@ class Loadpoint:
         stay = self.record.stay
         if stay is None:
             return 0.0
-        if stay.wishes.energy_kwh is not None:
-            remaining = stay.wishes.energy_kwh - stay.delivered_kwh
-        elif stay.wishes.target_soc is not None:
-            remaining = self._kwh_to(stay, stay.wishes.target_soc)
+        if stay.request.energy_kwh is not None:
+            remaining = stay.request.energy_kwh - stay.delivered_kwh
+        elif stay.request.target_soc is not None:
+            remaining = self._kwh_to(stay, stay.request.target_soc)
         else:
             return None
         return remaining if remaining > MET_KWH else 0.0
@@ -199,7 +206,7 @@ class Loadpoint:
         """Again whenever the routine or the vehicle changes."""
         if (stay := self.stay) and not stay.awaits_routine:
             trip = next_trip(self.routine_of(stay), now.utc, self._zone)
-            stay.wishes.follow(*(trip or (None, None)))
+            stay.request.follow(*(trip or (None, None)))
             self.revision += 1
 
     def _identify(self, stay: Stay, now: Now) -> None:
@@ -221,7 +228,7 @@ class Loadpoint:
 
     def _left_unseen(self, stay: Stay, now: Now) -> bool:
         """After hours unheard that span the departure, the car plugged in is on another stay."""
-        departure = stay.wishes.departure
+        departure = stay.request.departure
         return (
             self._is_back_from_silence(now)
             and departure is not None
@@ -234,9 +241,9 @@ class Loadpoint:
         return None if waiting and (waiting.departure or now.utc + 1) <= now.utc else waiting
 
     def _begin(self, reading: ChargerReading, now: Now) -> None:
-        wishes = self.waiting(now) or StayRequest(self.charger.mode)
+        request = self.waiting(now) or StayRequest(self.charger.mode)
         phases = tuple(range(self.charger.phases))
-        self.record.stay = Stay(self.charger.id, now.utc, now.utc, wishes, phases)
+        self.record.stay = Stay(self.charger.id, now.utc, now.utc, request, phases)
         self.record.stay.counter_kwh = reading.energy_kwh
         if self._car and now.mono - self._car[1] < CAR_STALE_SECONDS:
             self.observe_car(self._car[0], now)
@@ -252,7 +259,7 @@ class Loadpoint:
             earlier = self.record.phases_of_last_cars[-9:]
             self.record.phases_of_last_cars = [*earlier, len(stay.phases)]
         self.finished.append(stay)
-        self.record.stay = self._counted = self.guess = None
+        self.record.stay = self._counted = self.forecast = None
         self.revision += 1
 
     def _count(self, stay: Stay, reading: ChargerReading, now: Now) -> None:

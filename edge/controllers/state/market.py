@@ -15,7 +15,7 @@ from edge.site.tariff import Market
 from edge.timeline import HOUR, MINUTE, Floats, Steps
 
 
-class MarketWatch:
+class MarketPrices:
     def __init__(self, site: Site) -> None:
         self.forecaster = PriceForecaster(site, 5 * MINUTE)
         # Marginal emissions follow the same plants as prices do, and so the same model.

@@ -1,10 +1,10 @@
-"""For `routine = "learned"`: guesses how each stay will end, and learns from how it did."""
+"""For `routine = "learned"`: forecasts how each stay will end, and learns from how it did."""
 
 from math import inf
 
 from edge.controllers.plan import PastStay
 from edge.controllers.state.loadpoint import Loadpoint
-from edge.controllers.state.stays import Guess, Stay
+from edge.controllers.state.stays import Stay, StayForecast
 from edge.learners.habits import Arrival, Habits, Spread
 from edge.site.model import Site
 from edge.timeline import HOUR, MINUTE
@@ -14,7 +14,7 @@ _PLANNED_SHARE, _FARTHEST = 0.8, 30 * HOUR
 _LEAST_KWH = 0.5
 # A peak is raised ahead of need only for the energy that all but this share of such cars take.
 _SURE_SHARE = 0.25
-# The share of a stay's spare time that a plan dares to use when the departure is a guess.
+# The share of a stay's spare time that a plan dares to use when the departure is a forecast.
 _TRUSTED = 0.75
 _RETHINK_SECONDS, _RETHINK_KWH = 5 * MINUTE, 0.25
 
@@ -23,26 +23,30 @@ class LearnedRoutines:
     def __init__(self, site: Site) -> None:
         self.habits = Habits(site)
         self.is_used = site.learns_routines
-        # No other strategy weighs the risk of a guess.
+        # No other strategy weighs the risk of a forecast.
         self._is_planned = site.strategy.name == "planner" and not site.fleet.name
         self._shares_a_peak = site.cars_share_a_peak
         self._spreads: dict[str, tuple[Arrival, Spread | None]] = {}
         self._facts: dict[str, object] = {}
 
     def update(self, loadpoint: Loadpoint, utc: float) -> bool:
-        """True if a guess has come or gone."""
-        stay, name, had_guess = loadpoint.stay, loadpoint.charger.id, loadpoint.guess is not None
+        """True if a forecast has come or gone."""
+        stay, name, had_forecast = (
+            loadpoint.stay,
+            loadpoint.charger.id,
+            loadpoint.forecast is not None,
+        )
         if not (stay and loadpoint.has_learned_routine and self._is_planned) or stay.awaits_routine:
-            loadpoint.guess = None
-            return had_guess
+            loadpoint.forecast = None
+            return had_forecast
         progress = utc // _RETHINK_SECONDS, stay.delivered_kwh // _RETHINK_KWH
         facts = loadpoint.revision, stay.vehicle, stay.soc, loadpoint.remaining_kwh() == 0, progress
         if facts != self._facts.get(name):
             self._facts[name] = facts
-            is_free = stay.wishes.mode == "smart" and not stay.wishes.product
+            is_free = stay.request.mode == "smart" and not stay.request.product
             spread = self._spread(stay) if is_free else None
-            loadpoint.guess = spread and self._guess(loadpoint, stay, spread, utc)
-        return had_guess != (loadpoint.guess is not None)
+            loadpoint.forecast = spread and self._forecast(loadpoint, stay, spread, utc)
+        return had_forecast != (loadpoint.forecast is not None)
 
     def finish(self, stay: Stay, is_full: bool) -> None:
         if self.is_used and not stay.awaits_routine:
@@ -59,11 +63,13 @@ class LearnedRoutines:
             self._spreads[stay.charger] = arrival, self.habits.predict_one(arrival)
         return self._spreads[stay.charger][1]
 
-    def _guess(self, loadpoint: Loadpoint, stay: Stay, before: Spread, utc: float) -> Guess | None:
-        asked_kwh, stated = loadpoint.remaining_kwh(), stay.wishes.departure
-        if asked_kwh == 0 and not (stay.wishes.energy_kwh and self.habits.are_amounts_rough()):
+    def _forecast(
+        self, loadpoint: Loadpoint, stay: Stay, before: Spread, utc: float
+    ) -> StayForecast | None:
+        asked_kwh, stated = loadpoint.remaining_kwh(), stay.request.departure
+        if asked_kwh == 0 and not (stay.request.energy_kwh and self.habits.are_amounts_rough()):
             return None
-        if stay.wishes.target_soc is not None and asked_kwh:
+        if stay.request.target_soc is not None and asked_kwh:
             # The car itself says what it needs.
             before = before._replace(kwh=before.kwh * 0 + stay.delivered_kwh + asked_kwh)
         spread = before.given(utc, stay.delivered_kwh)
@@ -79,7 +85,7 @@ class LearnedRoutines:
         else:
             deadline = min(spread.departure(_PLANNED_SHARE), utc + _FARTHEST)
         deadline = max(deadline, utc + kwh / loadpoint.max_kw * HOUR)
-        return Guess(spread, kwh, deadline, is_promised)
+        return StayForecast(spread, kwh, deadline, is_promised)
 
 
 def due(arrival: Arrival, stay: PastStay) -> float:
@@ -92,5 +98,5 @@ def due(arrival: Arrival, stay: PastStay) -> float:
 
 
 def arrival_of(stay: Stay) -> Arrival:
-    wishes = stay.wishes
-    return Arrival(stay.arrival, stay.charger, stay.vehicle, wishes.departure, wishes.energy_kwh)
+    request = stay.request
+    return Arrival(stay.arrival, stay.charger, stay.vehicle, request.departure, request.energy_kwh)

@@ -7,19 +7,19 @@ from edge.controllers.limiting.batteries import Batteries
 from edge.controllers.limiting.curtailment import Curtailment
 from edge.controllers.limiting.device import DRAWING_AMPS
 from edge.controllers.limiting.limiter import Limiter
-from edge.controllers.limiting.meter_check import Sources
+from edge.controllers.limiting.meter_check import Generation
 from edge.controllers.plan import PastStay
-from edge.controllers.state.cars import Cars
 from edge.controllers.state.consumption import Consumption
 from edge.controllers.state.demand import DemandMeter
 from edge.controllers.state.events import Events
 from edge.controllers.state.intake import Intake
 from edge.controllers.state.learning import Learning
 from edge.controllers.state.loadpoint import Loadpoint
-from edge.controllers.state.market import MarketWatch
+from edge.controllers.state.market import MarketPrices
 from edge.controllers.state.routines import LearnedRoutines, arrival_of, due
 from edge.controllers.state.settings import Settings
 from edge.controllers.state.stays import Stay
+from edge.controllers.state.uptake import UptakeLearner
 from edge.controllers.state.vehicles import Vehicles
 from edge.controllers.strategies.aggregator.ledger import Ledger
 from edge.errors import Refusal
@@ -53,10 +53,10 @@ class SiteState:
         self.loadpoints = {
             charger.id: Loadpoint(charger, site.zone, self.vehicles) for charger in site.chargers
         }
-        self.cars = Cars(site)
+        self.uptakes = UptakeLearner(site)
         self.routines = LearnedRoutines(site)
         self.intake = Intake(site)
-        self.market = MarketWatch(site)
+        self.market = MarketPrices(site)
         self.learning = Learning(site)
         self.limiter = Limiter(site)
         self.batteries = Batteries(site, self.limiter)
@@ -87,7 +87,7 @@ class SiteState:
             case ChargerReading():
                 return self._observe_charger(self.loadpoints[topic.id], message, now, taken)
             case MeterReading() if topic.kind in (topics.GRID, topics.CIRCUIT):
-                self.limiter.headroom.measure(topic.id, message, self._sources(now), taken)
+                self.limiter.headroom.measure(topic.id, message, self._generation(now), taken)
                 if topic.kind == topics.GRID:
                     for check in self.batteries.checks.values():
                         check.observe_grid(message.power_kw, taken)
@@ -113,12 +113,12 @@ class SiteState:
             case Request():
                 if stay := self.loadpoints[topic.id].stay:
                     self.ledger.count(stay)  # At the quote that the request may end.
-                mode = stay and stay.wishes.mode
+                mode = stay and stay.request.mode
                 self.loadpoints[topic.id].request(message, now)
                 self._collect_ended(self.loadpoints[topic.id])
                 self.routines.update(self.loadpoints[topic.id], now.utc)
                 self.prompted.add(topic.id)
-                if stay and stay.wishes.mode != mode:
+                if stay and stay.request.mode != mode:
                     self.limiter.starts[topic.id].forgive()
                 self.has_news = self.has_command = True
                 return True
@@ -164,10 +164,13 @@ class SiteState:
 
     def as_past(self, stay: Stay) -> PastStay:
         """So far, and with the most that the car was seen to take of a full offer."""
-        charger, watch = self.loadpoints[stay.charger].charger, self.cars.watches.get(stay.charger)
+        charger, detector = (
+            self.loadpoints[stay.charger].charger,
+            self.uptakes.detectors.get(stay.charger),
+        )
         amps = charger.max_amps
-        if watch:
-            amps = min(watch.own_limit_amps or amps * (watch.pilot_share or 1), amps)
+        if detector:
+            amps = min(detector.own_limit_amps or amps * (detector.pilot_share or 1), amps)
         max_kw = amps * self.loadpoints[stay.charger].volts * len(stay.phases) / 1000
         past = PastStay(stay.arrival, stay.last_seen, stay.delivered_kwh, max_kw, charger.id)
         is_learned = self.loadpoints[stay.charger].routine_of(stay) == "learned"
@@ -202,14 +205,14 @@ class SiteState:
         if self.site.tariff.is_tiered:
             self.consumption.measure(grid_kw, now)
 
-    def _sources(self, now: Now) -> Sources:
+    def _generation(self, now: Now) -> Generation:
         solar_kw = self.learning.total_kw(topics.SOLAR, now)
         is_working = solar_kw > 0 or any(
             self.limiter.devices[b.id].drawn for b in self.site.batteries
         )
         # With no meter on it, there is no telling what a roof may give.
         is_known = "solar" in self.learning.signals and not isnan(solar_kw)
-        return Sources(solar_kw if is_known else inf, is_working)
+        return Generation(solar_kw if is_known else inf, is_working)
 
     def _observe_charger(
         self, loadpoint: Loadpoint, reading: ChargerReading, now: Now, taken: float
@@ -225,7 +228,9 @@ class SiteState:
         self.limiter.hear_charger(loadpoint.charger, reading, phases, loadpoint.volts, taken)
         if loadpoint.finished:
             self._collect_ended(loadpoint)
-        has_changed = self.cars.observe(loadpoint, reading, self.limiter.devices[name].level, now)
+        has_changed = self.uptakes.observe(
+            loadpoint, reading, self.limiter.devices[name].level, now
+        )
         loadpoint.revision += self.routines.update(loadpoint, now.utc)
         if loadpoint.revision == revision:
             # A car has shown that it is quicker or slower than the plan took it to be.
@@ -242,9 +247,9 @@ class SiteState:
         for stay in loadpoint.finished:
             if stay.delivered_kwh > 0 and not stay.awaits_routine:
                 self.past_stays.append(self.as_past(stay))
-            is_full = self.cars.is_satisfied(stay) or stay.has_reached_target
+            is_full = self.uptakes.is_satisfied(stay) or stay.has_reached_target
             self.routines.finish(stay, is_full)
-            self.cars.finish(loadpoint, stay)
+            self.uptakes.finish(loadpoint, stay)
             self.ledger.count(stay)
         self.finished = [*self.finished[-1000:], *loadpoint.finished]
         loadpoint.finished.clear()

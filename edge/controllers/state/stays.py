@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, field
 
 from edge.learners.habits import Spread
 from edge.messages import Clearable, Mode, Product, Quote, Request
@@ -54,7 +54,7 @@ class Stay(Struct):
     charger: str
     arrival: float
     last_seen: float
-    wishes: StayRequest
+    request: StayRequest = field(name="wishes")
     # The charger's own phases, 0 to 2, that this car draws on.
     phases: tuple[int, ...]
     vehicle: str | None = None
@@ -86,16 +86,16 @@ class Stay(Struct):
 
     @property
     def has_reached_target(self) -> bool:
-        target = self.wishes.target_soc
+        target = self.request.target_soc
         return target is not None and self.soc is not None and self.soc >= target - 0.01
 
-    def amend(self, request: Request) -> None:
+    def amend(self, message: Request) -> None:
         """A quote stands unless the product or amount changes, or the driver must go sooner."""
-        wishes = self.wishes
-        before = wishes.product, wishes.energy_kwh, wishes.target_soc
-        wishes.merge(request)
-        if before != (wishes.product, wishes.energy_kwh, wishes.target_soc) or (
-            self.quote and request.departure and request.departure < self.quote.finish
+        request = self.request
+        before = request.product, request.energy_kwh, request.target_soc
+        request.merge(message)
+        if before != (request.product, request.energy_kwh, request.target_soc) or (
+            self.quote and message.departure and message.departure < self.quote.finish
         ):
             self.quote = None
 
@@ -110,7 +110,7 @@ class Uptake(NamedTuple):
     is_done: bool = False
 
 
-class Guess(NamedTuple):
+class StayForecast(NamedTuple):
     """How a stay with a learned routine is expected to go on from now."""
 
     spread: Spread

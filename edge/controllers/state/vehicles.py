@@ -14,8 +14,8 @@ class Vehicles:
 
     def name_at(self, charger: Charger, stay: Stay) -> str | None:
         """The one that was chosen; else by its tag; else what it calls itself; else the usual."""
-        if stay.wishes.vehicle:
-            return stay.wishes.vehicle
+        if stay.request.vehicle:
+            return stay.request.vehicle
         if stay.tag and (name := self._by_key.get(stay.tag.casefold())):
             return name
         if reported := stay.reported_vehicle:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from edge.controllers.plan import Car, Plan, Schedule, Snapshot, Window
+from edge.controllers.plan import Car, Plan, PowerRange, Schedule, Snapshot
 from edge.controllers.state.stays import MET_KWH
 from edge.site.model import Site
 from edge.timeline import Floats
@@ -68,7 +68,9 @@ class SelfConsumption(Immediate):
 
     def plan(self, snapshot: Snapshot) -> Plan:
         batteries = {
-            b.id: Schedule(np.zeros(1), "", window=Window(-b.max_discharge_kw, b.max_charge_kw))
+            b.id: Schedule(
+                np.zeros(1), "", power_range=PowerRange(-b.max_discharge_kw, b.max_charge_kw)
+            )
             for b, _ in snapshot.batteries
         }
         return replace(super().plan(snapshot), batteries=batteries)

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from math import inf
 
-from msgspec import Struct
+from msgspec import Struct, field
 
-from edge.controllers.plan import Terms
+from edge.controllers.plan import StepCosts
 from edge.controllers.state.stays import Stay
 from edge.messages import ProductCosts, Quote
 from edge.timeline import HOUR
@@ -32,12 +32,12 @@ class Ledger(Struct):
     accounts: dict[str, Account] = {}
     open_kwh: dict[str, float] = {}
     # None under a strategy that keeps no accounts.
-    terms: Terms | None = None
+    step_costs: StepCosts | None = field(default=None, name="terms")
     since: float | None = None
     closed: float | None = None
 
     def count(self, stay: Stay) -> None:
-        if self.terms:
+        if self.step_costs:
             self.enter(stay.delivered_kwh - stay.booked_kwh, stay.quote)
             stay.booked_kwh = stay.delivered_kwh
 
@@ -51,26 +51,26 @@ class Ledger(Struct):
     def turn(self, stays: Iterable[Stay], utc: float, step_seconds: int) -> None:
         """Close the last step, if a new one has begun."""
         start = utc // step_seconds * step_seconds
-        if self.terms and start != self.closed:
+        if self.step_costs and start != self.closed:
             for stay in stays:
                 self.count(stay)
             # After an outage the energy is that of all the time away, and not of one step.
             seconds = step_seconds if self.closed is None else start - self.closed
-            self.close(self.terms, max(seconds, step_seconds) / HOUR)
+            self.close(self.step_costs, max(seconds, step_seconds) / HOUR)
             self.since = self.since or self.closed or start - step_seconds
         self.closed = start
 
-    def close(self, terms: Terms, hours: float) -> None:
+    def close(self, step_costs: StepCosts, hours: float) -> None:
         """The products share what passed the ceiling as they shared the step's energy."""
         total_kwh = sum(self.open_kwh.values())
-        room_kwh = inf if terms.room_kw is None else max(terms.room_kw, 0) * hours
+        room_kwh = inf if step_costs.room_kw is None else max(step_costs.room_kw, 0) * hours
         over_share = 1 - room_kwh / total_kwh if total_kwh > room_kwh else 0.0
         for name, kwh in self.open_kwh.items():
             account = self.accounts[name]
             account.kwh += kwh
-            account.cost += kwh * terms.per_kwh
+            account.cost += kwh * step_costs.per_kwh
             account.over_kwh += kwh * over_share
-            account.penalty += kwh * over_share * terms.penalty_per_kwh
+            account.penalty += kwh * over_share * step_costs.penalty_per_kwh
         self.open_kwh = {}
 
     def report(self) -> dict[str, ProductCosts]:

@@ -5,8 +5,8 @@ from math import inf
 
 import numpy as np
 
-from edge.controllers.plan import Car, Plan, Snapshot, Terms
-from edge.controllers.state.events import laid_on
+from edge.controllers.plan import Car, Plan, Snapshot, StepCosts
+from edge.controllers.state.events import event_effects
 from edge.controllers.strategies.aggregator.ceiling import Ceiling, ceiling_of
 from edge.controllers.strategies.aggregator.model import QuotedModel
 from edge.controllers.strategies.aggregator.quotes import Quoter
@@ -26,21 +26,21 @@ class Aggregator(Planner):
     def __init__(self, site: Site) -> None:
         super().__init__(site)
         self._quoter = Quoter(site, self.rates, self.peaks)
-        self._terms: Terms | None = None
+        self._step_costs: StepCosts | None = None
         self._busy_step: int | None = None
 
     def plan(self, snapshot: Snapshot) -> Plan:
         plan = super().plan(snapshot)
         ceiling = ceiling_of(self.site.aggregator, snapshot)
-        terms = _terms(snapshot, plan, ceiling, self._prices(snapshot))
+        step_costs = _step_costs(snapshot, plan, ceiling, self._prices(snapshot))
         # An idle site is shown no market and no forecast, yet its last car may have charged in
         # this very step, and a car in mode `solar` charges with no plan.
         if snapshot.cars or snapshot.batteries:
-            self._terms, self._busy_step = terms, snapshot.steps.start
-        elif self._terms is None or self._busy_step != snapshot.steps.start:
-            last = self._terms if self._terms and self.site.tariff.market else terms
-            self._terms = terms._replace(per_kwh=last.per_kwh)
-        return replace(plan, terms=self._terms)
+            self._step_costs, self._busy_step = step_costs, snapshot.steps.start
+        elif self._step_costs is None or self._busy_step != snapshot.steps.start:
+            last = self._step_costs if self._step_costs and self.site.tariff.market else step_costs
+            self._step_costs = step_costs._replace(per_kwh=last.per_kwh)
+        return replace(plan, step_costs=self._step_costs)
 
     def optimise(self, snapshot: Snapshot) -> Plan:
         ceiling = ceiling_of(self.site.aggregator, snapshot)
@@ -51,7 +51,7 @@ class Aggregator(Planner):
     def _prices(self, snapshot: Snapshot) -> Floats:
         """As billed, without the weight that the planner gives emissions."""
         prices = import_prices(self.rates, snapshot)
-        return prices + laid_on(snapshot.events, snapshot.steps)[0]
+        return prices + event_effects(snapshot.events, snapshot.steps)[0]
 
     def _plan_with_quotes(self, snapshot: Snapshot, ceiling: Ceiling) -> Plan:
         site, costs = self.site, costs_of(self.site, self.rates, snapshot)
@@ -117,9 +117,9 @@ def _hand_on(solved_kw: float, plan: Plan, snapshot: Snapshot) -> None:
             spare_kw -= more_kw
 
 
-def _terms(snapshot: Snapshot, plan: Plan, ceiling: Ceiling, prices: Floats) -> Terms:
+def _step_costs(snapshot: Snapshot, plan: Plan, ceiling: Ceiling, prices: Floats) -> StepCosts:
     others_kw = snapshot.load.mean[0] - snapshot.solar.mean[0]
     others_kw += sum(schedule.power_kw[0] for schedule in plan.batteries.values())
     room_kw = float(ceiling.import_kw[0] - others_kw)
     penalty_per_kwh = float(ceiling.penalty_per_kwh[0])
-    return Terms(float(prices[0]), room_kw if room_kw < inf else None, penalty_per_kwh)
+    return StepCosts(float(prices[0]), room_kw if room_kw < inf else None, penalty_per_kwh)

@@ -8,7 +8,7 @@ import numpy as np
 from edge.controllers.optimisation.minimums import in_whole_minimums
 from edge.controllers.optimisation.programme import SOLVER_SECONDS, Programme, Solver
 from edge.controllers.plan import Car, Schedule, Snapshot
-from edge.controllers.state.events import laid_on
+from edge.controllers.state.events import event_effects
 from edge.controllers.strategies.fleet.needs import fill, most_power, needs_of
 from edge.timeline import HOUR, Floats, Steps
 
@@ -79,7 +79,9 @@ def _terms(car: Car) -> tuple[str, float, str, float]:
 
 def _rooms(snapshot: Snapshot, import_limit_kw: float | None) -> list[Room]:
     cars, count = snapshot.cars, snapshot.steps.count
-    limit_kw = np.minimum(laid_on(snapshot.events, snapshot.steps)[1], import_limit_kw or np.inf)
+    limit_kw = np.minimum(
+        event_effects(snapshot.events, snapshot.steps)[1], import_limit_kw or np.inf
+    )
     left_kw = np.maximum(limit_kw - snapshot.load.mean + snapshot.solar.mean, 0)
     rooms = [(np.ones(len(cars)), left_kw)]
     for limit, room in snapshot.rooms.items():

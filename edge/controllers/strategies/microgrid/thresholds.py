@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.plan import Past, Plan, Schedule, Snapshot, Window
-from edge.controllers.state.events import laid_on
+from edge.controllers.plan import Past, Plan, PowerRange, Schedule, Snapshot
+from edge.controllers.state.events import event_effects
 from edge.controllers.strategies.planner.costs import import_prices
 from edge.controllers.strategies.rules import on_arrival
 from edge.site.calendar import Timetable
@@ -68,9 +68,11 @@ class Thresholds:
             )
             decision = controller(battery, soc, own)
             power_kw = min(max(decision.power_kw, -battery.max_discharge_kw), battery.max_charge_kw)
-            window = Window(0, power_kw) if decision.is_from_surplus else None
+            power_range = PowerRange(0, power_kw) if decision.is_from_surplus else None
             # The second step bridges the wait for the next plan.
-            schedules[battery.id] = Schedule(np.full(2, power_kw), decision.reason, window=window)
+            schedules[battery.id] = Schedule(
+                np.full(2, power_kw), decision.reason, power_range=power_range
+            )
             target_kw += decision.target_kw
         return Plan(snapshot.steps, cars, schedules, peak_target_kw=target_kw)
 
@@ -78,7 +80,7 @@ class Thresholds:
         steps, net_kw = snapshot.steps, snapshot.base_kw
         for schedule in cars.values():
             net_kw[: len(schedule.power_kw)] += schedule.power_kw
-        extra_per_kwh, limit_kw = laid_on(snapshot.events, steps)
+        extra_per_kwh, limit_kw = event_effects(snapshot.events, steps)
         per_kwh = import_prices(self._rates, snapshot) + extra_per_kwh
         is_critical = self._rates.critical_peak.over(steps) > 0
         is_event = is_critical | (extra_per_kwh > 0) | (limit_kw < inf)
@@ -108,7 +110,7 @@ class Thresholds:
         thresholds_kw = np.full(steps.count, inf)
         for window in demand_windows(rates, steps):
             paid_kw = snapshot.peaks.paid_kw(window.charge, window.month)
-            level_kw, within = max(self._presets_kw[window.charge], paid_kw), window.intervals
+            level_kw, within = (max(self._presets_kw[window.charge], paid_kw), window.intervals)
             thresholds_kw[within] = np.minimum(thresholds_kw[within], level_kw)
         return thresholds_kw
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.controllers.plan import Snapshot
-from edge.controllers.state.events import laid_on
+from edge.controllers.state.events import event_effects
 from edge.site.devices import Battery
 from edge.site.model import Site
 from edge.tariffs.rates import Rates
@@ -38,7 +38,7 @@ def costs_of(site: Site, rates: Rates, snapshot: Snapshot) -> Costs:
     per_kwh = import_prices(rates, snapshot)
     if not site.tariff.prices_energy:
         per_kwh += _NOMINAL_PER_KWH
-    extra_per_kwh, limit_kw = laid_on(snapshot.events, steps)
+    extra_per_kwh, limit_kw = event_effects(snapshot.events, steps)
     return Costs(
         weighted(site, per_kwh + extra_per_kwh, snapshot),
         weighted(site, export_prices(rates, snapshot), snapshot),

@@ -6,8 +6,8 @@ rest for two hours. Those rules make its worth jump, so this works on totals rat
 
 import numpy as np
 
-from edge.controllers.limiting.flow import HOLD_SECONDS, Phase
-from edge.controllers.plan import Schedule, Window
+from edge.controllers.limiting.flow import HOLD_SECONDS, FlowPhase
+from edge.controllers.plan import PowerRange, Schedule
 from edge.controllers.strategies.planner.pool import Pool
 from edge.controllers.strategies.planner.stages import Stages
 from edge.timeline import HOUR, Floats
@@ -56,7 +56,7 @@ class FlowCycle:
             self._emptying[stage] = np.minimum(drain, self._emptying[stage + 1]).mean(axis=0)
             self._emptying[stage, 0] = self._filling[self._after_hold[stage], 0]
 
-    def schedule(self, phase: Phase) -> Schedule:
+    def schedule(self, phase: FlowPhase) -> Schedule:
         level_kwh = np.array([self._pool.level_kwh])
         later = self._emptying if phase == "emptying" else self._filling
         options = [(float(np.interp(level_kwh, self._levels_kwh, later[1])[0]) - 1e-9, 0.0, 0.0)]
@@ -69,7 +69,7 @@ class FlowCycle:
             options += zip(costs.tolist(), *[self._rates_kw.tolist()] * 2, strict=True)
         _, low_kw, high_kw = min(options)
         power_kw = min(max(-float(self._stages.net_kw[0, 0]), low_kw), high_kw)
-        return Schedule(np.array([power_kw]), "", window=Window(low_kw, high_kw))
+        return Schedule(np.array([power_kw]), "", power_range=PowerRange(low_kw, high_kw))
 
     def _charging(self, stage: int, levels_kwh: Floats) -> Floats:
         """By rate and level. It stops early if it is full."""

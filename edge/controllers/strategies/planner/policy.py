@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edge.controllers.plan import Window
+from edge.controllers.plan import PowerRange
 from edge.controllers.strategies.planner.pool import Offers, Pool, earned_per_kwh
 from edge.controllers.strategies.planner.stages import Stages
 from edge.controllers.strategies.planner.worth import SLICES
@@ -16,10 +16,10 @@ _FOR_CARS = 0.01
 
 def windows(
     pool: Pool, curve: Floats, hours: float, bought: float, sold: float, scale: float
-) -> list[Window]:
+) -> list[PowerRange]:
     """A battery's low edge is its best power at the price of buying, and its high at selling."""
 
-    def window(number: int) -> Window:
+    def power_range(number: int) -> PowerRange:
         battery, lacking_kwh = pool.batteries[number], pool.lacking_kwh[number]
         low_kw, high_kw, for_cars_kw = (
             _best_kw(pool, number, curve, hours, price)
@@ -28,13 +28,18 @@ def windows(
         if lacking_kwh:
             refill_kw = min(lacking_kwh / battery.charge_efficiency / hours, battery.max_charge_kw)
             low_kw = max(low_kw, refill_kw)
-        return Window(low_kw, max(high_kw, low_kw), feeds_cars=for_cars_kw < 0)
+        return PowerRange(low_kw, max(high_kw, low_kw), feeds_cars=for_cars_kw < 0)
 
-    return [window(number) for number in range(len(pool.batteries))]
+    return [power_range(number) for number in range(len(pool.batteries))]
 
 
 def first_powers_kw(
-    pool: Pool, edges: list[Window], hours: float, base_kw: float, cars_kw: float, ceiling_kw: float
+    pool: Pool,
+    edges: list[PowerRange],
+    hours: float,
+    base_kw: float,
+    cars_kw: float,
+    ceiling_kw: float,
 ) -> Floats:
     """What the limiter will have them do if the meters stay as they are. Each has a share by how
     far it could go, which keeps their charges level."""

@@ -79,7 +79,7 @@ class Storage:
         later_kw = np.append(self._expected_kw[step + 1 :], np.zeros(step)) / pool.size_kwh
         return {
             battery.id: Schedule(
-                np.append(first_kw[n], later_kw * pool.sizes_kwh[n]), "", window=edges[n]
+                np.append(first_kw[n], later_kw * pool.sizes_kwh[n]), "", power_range=edges[n]
             )
             for n, battery in enumerate(pool.batteries)
         }

@@ -18,10 +18,10 @@ _WHOLE_SHARE = 0.99
 _TRIAL_SECONDS = 4 * MINUTE
 
 
-class Cars:
+class UptakeLearner:
     def __init__(self, site: Site) -> None:
         self.library = TailLibrary()
-        self.watches: dict[str, TailDetector] = {}
+        self.detectors: dict[str, TailDetector] = {}
         self.wakers: dict[str, Waker] = defaultdict(Waker)
         self._is_used = site.strategy.tail_aware
         # At a home, a car that gives no name is most likely the same as the last.
@@ -41,23 +41,27 @@ class Cars:
         if loadpoint.stay is None:
             return False
         name, before = loadpoint.charger.id, loadpoint.uptake
-        if (watch := self.watches.get(name)) is None:
-            watch = self.watches[name] = TailDetector()
+        if (detector := self.detectors.get(name)) is None:
+            detector = self.detectors[name] = TailDetector()
             loadpoint.stay.is_on_trial = loadpoint.charger.try_new_cars and not self._is_known(
                 loadpoint, loadpoint.stay
             )
         amps = max(reading.amps, default=0) or reading.power_kw / loadpoint.kw_per_amp
-        watch.learn_one(now.mono, amps, amps if offered is None else offered)
+        detector.learn_one(now.mono, amps, amps if offered is None else offered)
         if loadpoint.stay.is_on_trial and (
-            watch.full_amps or now.utc - loadpoint.stay.arrival > _TRIAL_SECONDS
+            detector.full_amps or now.utc - loadpoint.stay.arrival > _TRIAL_SECONDS
         ):
             loadpoint.stay.is_on_trial = False
             loadpoint.revision += 1
-        facts = watch.phase, watch.ceiling_amps and round(watch.ceiling_amps), loadpoint.revision
+        facts = (
+            detector.phase,
+            detector.ceiling_amps and round(detector.ceiling_amps),
+            loadpoint.revision,
+        )
         when, known = self._thought.get(name, (0, None))
         if self._is_used and (facts != known or now.mono - when >= _RETHINK_SECONDS):
             self._thought[name] = now.mono, facts
-            loadpoint.uptake = self._uptake(loadpoint, loadpoint.stay, watch)
+            loadpoint.uptake = self._uptake(loadpoint, loadpoint.stay, detector)
         return (before.ceiling_amps is None, before.is_done) != (
             loadpoint.uptake.ceiling_amps is None,
             loadpoint.uptake.is_done,
@@ -65,28 +69,28 @@ class Cars:
 
     def is_satisfied(self, stay: Stay) -> bool:
         """Whether it has had all that was asked for, or takes no more."""
-        wanted, watch = stay.wishes.energy_kwh, self.watches.get(stay.charger)
+        wanted, detector = stay.request.energy_kwh, self.detectors.get(stay.charger)
         was_met = wanted is not None and stay.delivered_kwh >= wanted - 0.05
-        return was_met or (watch is not None and watch.phase == "done")
+        return was_met or (detector is not None and detector.phase == "done")
 
     def finish(self, loadpoint: Loadpoint, stay: Stay) -> None:
-        if watch := self.watches.get(stay.charger):
-            self.library.learn(stay.vehicle or stay.charger, watch, self.is_satisfied(stay))
-            del self.watches[stay.charger]
+        if detector := self.detectors.get(stay.charger):
+            self.library.learn(stay.vehicle or stay.charger, detector, self.is_satisfied(stay))
+            del self.detectors[stay.charger]
         self.wakers.pop(stay.charger, None)
         loadpoint.uptake = Uptake()
 
     def left(self, loadpoint: Loadpoint) -> tuple[float, float] | None:
         """The kWh and the seconds to go, if it is offered all that it takes."""
-        watch, stay, remaining = (
-            self.watches.get(loadpoint.charger.id),
+        detector, stay, remaining = (
+            self.detectors.get(loadpoint.charger.id),
             loadpoint.stay,
             loadpoint.remaining_kwh(),
         )
-        if watch and watch.phase == "done":
+        if detector and detector.phase == "done":
             return 0, 0
-        if watch and stay and watch.phase == "tail":
-            amp_hours, seconds = self.library.remainder(watch.tail, self._expected(stay))
+        if detector and stay and detector.phase == "tail":
+            amp_hours, seconds = self.library.remainder(detector.tail, self._expected(stay))
             kwh = amp_hours * loadpoint.kw_per_amp
             if remaining is None or kwh <= remaining:
                 return kwh, seconds
@@ -110,28 +114,28 @@ class Cars:
         """Its own, or at a private site its charger's."""
         return stay.vehicle is not None or self._is_private
 
-    def _most_amps(self, loadpoint: Loadpoint, stay: Stay, watch: TailDetector) -> float | None:
+    def _most_amps(self, loadpoint: Loadpoint, stay: Stay, detector: TailDetector) -> float | None:
         """What the car takes of a full offer: as seen, or until then as in its last stay."""
-        most_amps = watch.ceiling_amps if watch.phase == "tail" else watch.own_limit_amps
-        share = watch.pilot_share
-        if not watch.full_amps and (stay.vehicle or self._is_private):
+        most_amps = detector.ceiling_amps if detector.phase == "tail" else detector.own_limit_amps
+        share = detector.pilot_share
+        if not detector.full_amps and (stay.vehicle or self._is_private):
             known = self.library.vehicles.get(stay.vehicle or stay.charger, VehicleProfile())
             most_amps, share = known.most_amps, known.pilot_share
         if most_amps is None and share and share < _WHOLE_SHARE:
             return share * loadpoint.charger.max_amps
         return most_amps
 
-    def _uptake(self, loadpoint: Loadpoint, stay: Stay, watch: TailDetector) -> Uptake:
-        if watch.phase == "done":
-            return Uptake(ceiling_amps=watch.ceiling_amps, is_done=True)
-        most_amps = self._most_amps(loadpoint, stay, watch)
+    def _uptake(self, loadpoint: Loadpoint, stay: Stay, detector: TailDetector) -> Uptake:
+        if detector.phase == "done":
+            return Uptake(ceiling_amps=detector.ceiling_amps, is_done=True)
+        most_amps = self._most_amps(loadpoint, stay, detector)
         amps = min(most_amps or loadpoint.charger.max_amps, loadpoint.charger.max_amps)
         amp_hours, delay = loadpoint.planned_kwh() / loadpoint.kw_per_amp, 0.0
-        if watch.phase == "tail":
-            left = self.library.remainder(watch.tail, self._expected(stay))
+        if detector.phase == "tail":
+            left = self.library.remainder(detector.tail, self._expected(stay))
             # It slows further; at worst, as if the whole request were in this tail.
             mean_amps = min(left.amp_hours * HOUR / max(left.seconds, 1), amps)
             delay = amp_hours * HOUR * (1 / max(mean_amps, amps / 3) - 1 / amps)
-        elif (stay.wishes.target_soc or 1) > 0.8 and (template := self._expected(stay)):
+        elif (stay.request.target_soc or 1) > 0.8 and (template := self._expected(stay)):
             delay = delay_seconds(template, amp_hours, amps)
-        return Uptake(most_amps, watch.ceiling_amps, delay)
+        return Uptake(most_amps, detector.ceiling_amps, delay)

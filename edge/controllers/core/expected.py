@@ -12,7 +12,7 @@ from edge.timeline import HOUR, Floats
 _FULL = 0.97
 
 
-def prospects(plan: Plan, snapshot: Snapshot) -> dict[str, Schedule]:
+def expected_schedules(plan: Plan, snapshot: Snapshot) -> dict[str, Schedule]:
     """For ready times and shortfalls. A car that misses its plan still has its time to spare."""
     if plan.keeps_limits:
         return plan.cars
