@@ -1,11 +1,12 @@
 """Finds timed values in any JSON document, by the paths and formats of a feed's `api`."""
 
 from collections.abc import Iterator
-from datetime import datetime, tzinfo
+from datetime import date, datetime, tzinfo
 from itertools import pairwise, repeat
 from typing import NamedTuple
 
 from edge.devices.feeds.json_cells import UNIX_PER_SECOND, read_numbers, read_time
+from edge.devices.feeds.json_days import read_split_times
 from edge.devices.json_path import as_text, check_path, extract
 from edge.errors import LinkError
 from edge.runtime.complaints import words_of
@@ -48,20 +49,24 @@ class Mapping:
             raise ValueError('"json" needs the paths `time` and `value`')
         self._lists = api.rows if isinstance(api.rows, tuple) else (api.rows or "",)
         self._where = {path: as_text(value) for path, value in (api.where or {}).items()}
-        for path in (*self._lists, *self._where, api.time, api.end, api.value, api.next):
+        for path in (*self._lists, *self._where, api.date, api.time, api.end, api.value, api.next):
             check_path(path or "")
         if api.time_format not in ("iso", *UNIX_PER_SECOND) and "%" not in api.time_format:
             raise ValueError('`time_format` is "iso", "unix", "unix_ms" or like "%d.%m.%Y %H:%M"')
         if api.end and (api.minutes or api.stamps == "end"):
             raise ValueError("with `end`, leave out `minutes` and `stamps`")
+        if api.end and api.date:
+            raise ValueError("with `date`, leave out `end`; `minutes` can give a row's length")
         self._api, self._zone, self._time, self._value = api, zone, api.time, api.value
 
     def rows(self, document: object) -> list[Row]:
         """One bad row does not spoil the others, but all of them mean a wrong mapping."""
         cells = [each for item in self._items(document) for each in self._cells(item)]
-        timed = [(moment, each) for each in cells if (moment := self._moment(each.time))]
+        moments = self._moments(cells, document)
+        timed = [(moment, each) for moment, each in zip(moments, cells, strict=True) if moment]
         if cells and not timed:
-            raise LinkError(f"no row has a time at `{self._time}` in the `time_format` given")
+            day = f" and a day at `{self._api.date}`" if self._api.date else ""
+            raise LinkError(f"no row has a time at `{self._time}`{day} in the `time_format` given")
         if timed and timed[0][0] > timed[-1][0]:
             timed.reverse()
         values = read_numbers([each.value for _, each in timed], self._api.decimal)
@@ -122,7 +127,7 @@ class Mapping:
         """The first field of text that tells two rows apart."""
         if isinstance(one, dict) and isinstance(other, dict):
             for key, text in one.items():
-                is_mapped = key in (self._time, self._api.end, self._value)
+                is_mapped = key in (self._api.date, self._time, self._api.end, self._value)
                 if isinstance(text, str) and text != other.get(key) and not is_mapped:
                     return f', such as {{ {key} = "{text}" }} or "{other.get(key)}"'
         return ""
@@ -154,6 +159,22 @@ class Mapping:
             yield from map(_Cells, time, ends, value, repeat(item))
         else:
             raise LinkError(f"`{self._value}` is not a list as long as `{self._time}`")
+
+    def _moments(self, cells: list[_Cells], document: object) -> list[datetime | None]:
+        if not (path := self._api.date):
+            return [self._moment(each.time) for each in cells]
+        shared = self._day(extract(document, path))
+        pairs = [(self._day(extract(each.item, path)) or shared, each.time) for each in cells]
+        return read_split_times(pairs, self._zone, self._api.stamps == "end")
+
+    def _day(self, cell: object) -> date | None:
+        is_unix = self._api.time_format in UNIX_PER_SECOND
+        moment = self._moment(cell if is_unix else as_text(cell))
+        # The first and last years stand for "never", and have no days beside them.
+        if moment is None or moment.year in (date.min.year, date.max.year):
+            return None
+        # A local midnight may be written in UTC, and a plain date as a midnight in any zone.
+        return (moment.astimezone(self._zone) if moment.hour else moment).date()
 
     def _moment(self, cell: object) -> datetime | None:
         return read_time(cell, self._api.time_format, self._zone)

@@ -23,9 +23,9 @@ from edge.timeline import DAY, HOUR, MINUTE, midnight, stamp
 log = logging.getLogger(__name__)
 
 _KEYS = (
-    *("rows", "where", "time", "end", "value", "next", "time_format", "timezone", "stamps"),
-    *("minutes", "unit", "decimal", "scale", "body", "header", "token_env", "token_file"),
-    *("ca_file", "poll_minutes", "history_days"),
+    *("rows", "where", "date", "time", "end", "value", "next", "time_format", "timezone"),
+    *("stamps", "minutes", "unit", "decimal", "scale", "body", "header", "token_env"),
+    *("token_file", "ca_file", "poll_minutes", "history_days"),
 )
 _MAX_PAGES = 50
 

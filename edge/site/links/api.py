@@ -28,6 +28,7 @@ class Api(Table, frozen=True, kw_only=True):
     # Any JSON address
     rows: str | Annotated[tuple[str, ...], Meta(min_length=1)] | None = None
     where: dict[str, str | bool | float] | None = None
+    date: str | None = None
     time: str | None = None
     end: str | None = None
     value: str | None = None
