@@ -122,8 +122,41 @@ def notices(outbox, alerts, seconds, is_known=True):
 def test_an_alert_that_comes_and_goes_is_cleared_only_once_it_stays_away():
     outbox = Outbox(Record())
     sent = [notices(outbox, {} if minute % 2 else {"a": "x"}, 60 * minute) for minute in range(100)]
-    assert sent == [[True], [False], [True]] + [[]] * 97
+    assert sent == [[True], [False], [True], [False], [True]] + [[]] * 95
     assert notices(outbox, {}, 98 * 60 + SETTLE_SECONDS) == [False]
+
+
+def test_an_alert_that_is_rare_is_cleared_at_once_each_time():
+    outbox = Outbox(Record())
+    for start in range(0, 4 * SETTLE_SECONDS, SETTLE_SECONDS):
+        assert notices(outbox, {"a": "x"}, start) == [True]
+        assert notices(outbox, {}, start + 1) == [False]
+
+
+@pytest.mark.parametrize(
+    ("key", "meant"),
+    [
+        ("shortfal", "shortfall"),
+        ("Fault", "fault"),
+        ("fault/garag", "fault/garage"),
+        ("silent/main", "silent/grid/main"),
+    ],
+)
+def test_a_misspelt_only_is_refused_with_the_nearest_alert(key, meant):
+    def site(key):
+        return make_site(charger(), GRID, notify("http://127.0.0.1/", f'only = ["{key}"]'))
+
+    with pytest.raises(InputError, match=f'did you mean "{meant}"'):
+        create_services(site(key))
+    assert create_services(site(meant))[0].settings.wants(meant)
+
+
+def test_only_takes_each_documented_kind_of_alert():
+    page = (Path(__file__).parents[2] / "docs/notices.md").read_text()
+    rows = re.findall(r"^\| (`.*?) \|", page.partition("## The alerts")[2], re.M)
+    kinds = re.findall(r"`(\w[\w ]*)", "".join(rows))
+    table = notify("http://127.0.0.1/", f"only = {json.dumps(kinds)}")
+    assert len(create_services(make_site(table))[0].settings.only) > 20
 
 
 def test_an_alert_from_before_a_restart_clears_only_when_it_could_have_come_back():

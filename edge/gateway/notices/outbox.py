@@ -9,7 +9,8 @@ from edge.messages import Alert
 from edge.timeline import MINUTE, Now, stamp
 
 MAX_WAITING = 200
-# An alert that is back this soon comes and goes, and must stay away as long to count as cleared.
+# An alert that has cleared twice in this time and is back comes and goes. It must then stay away
+# as long to count as cleared.
 SETTLE_SECONDS = 15 * MINUTE
 
 
@@ -26,7 +27,8 @@ class Outbox:
         self.record = record
         # From before the restart, and not seen since.
         self._inherited = set(record.raised)
-        self._cleared_at: dict[str, float] = {}
+        self._last_cleared: dict[str, float] = {}
+        self._cleared_before: dict[str, float] = {}
         # For the alerts that come and go: when each was last seen.
         self._unsteady: dict[str, float] = {}
 
@@ -36,7 +38,7 @@ class Outbox:
         raised, notices = self.record.raised, []
         self._inherited -= alerts.keys()
         for key, text in alerts.items():
-            is_back = key not in raised and self._is_recent(self._cleared_at, key, now)
+            is_back = key not in raised and self._is_recent(self._cleared_before, key, now)
             if is_back or key in self._unsteady:
                 self._unsteady[key] = now.mono
             if key not in raised:
@@ -46,7 +48,8 @@ class Outbox:
             is_in_doubt = key in self._inherited and not is_known(key)
             if not is_in_doubt and not self._is_recent(self._unsteady, key, now):
                 self._unsteady.pop(key, None)
-                self._cleared_at[key] = now.mono
+                self._cleared_before[key] = self._last_cleared.get(key, -inf)
+                self._last_cleared[key] = now.mono
                 notices.append(Alert(stamp(now.utc), key, False, raised.pop(key)))
         self.record.waiting = (self.record.waiting + notices)[-MAX_WAITING:]
         return bool(notices)

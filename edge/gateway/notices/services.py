@@ -15,6 +15,7 @@ import msgspec
 
 from edge.devices import http
 from edge.errors import InputError, LinkError
+from edge.gateway.notices.alert_keys import check_only
 from edge.messages import Alert
 from edge.runtime.tls import client_context
 from edge.site.model import Site
@@ -176,6 +177,7 @@ def create_services(site: Site) -> list[Service]:
     for number, settings in enumerate(site.notify, 1):
         kind = _SERVICES[settings.service or _service_of(settings.address())]
         service = kind(f"notify[{number}]", settings, site)
+        check_only(service.place, settings.only or (), site)
         if any(service.id == other.id for other in services):
             raise InputError(f"{service.place}: an earlier [[notify]] has the same `url`")
         services.append(service)
