@@ -199,9 +199,11 @@ DASHBOARDS = {
 }
 
 
-def variables(panels: list[Json]) -> list[Json]:
+def variables(name: str, panels: list[Json]) -> list[Json]:
     tag = {"type": "query", "datasource": SOURCE, "refresh": 1, "sort": 1}
-    sites = 'SHOW TAG VALUES FROM "health" WITH KEY = "site"'
+    # A site that has only been simulated has a health point or two under its real name as well.
+    measurements = '"health"' if name == "health" else "/^telemetry_/"
+    sites = f'SHOW TAG VALUES FROM {measurements} WITH KEY = "site"'
     chargers = f'SHOW TAG VALUES FROM "telemetry_charger" WITH KEY = "id" WHERE {SITE}'
     source: Json = {"type": "datasource", "name": "source", "query": "influxdb"}
     found = [source, tag | {"name": "site", "query": sites}]
@@ -229,7 +231,7 @@ def render(name: str, title: str, panels: list[Json]) -> str:
         # Two days always hold the whole of the demo's day.
         "time": {"from": "now-2d", "to": AHEAD.get(name, "now")},
         "links": [others],
-        "templating": {"list": variables(panels)},
+        "templating": {"list": variables(name, panels)},
     }
     return _compact(head)[:-1] + ',"panels":[\n' + ",\n".join(lines) + "\n]}\n"
 

@@ -51,7 +51,8 @@ class SimulationWatch:
         self.is_simulated = is_simulated or self._is_fixed
         self.must_switch = asyncio.Event()
         self._clock = clock
-        self._last_simulated: dict[Topic, float] = {}
+        self._simulated_sources: set[Topic] = set()
+        self._last_simulated = -inf
 
     def admits(self, topic: Topic, payload: bytes) -> bool:
         if self._is_fixed or topic.kind not in topics.TELEMETRY:
@@ -65,8 +66,9 @@ class SimulationWatch:
         is_feed = topic.kind == topics.WEATHER or topics.PAYLOADS[topic.kind] is Price
         source, mono = Topic(topic.kind) if is_feed else topic, self._clock.now().mono
         if is_marked:
-            self._last_simulated[source] = mono
-        elif mono - self._last_simulated.get(source, inf) > GONE_SECONDS:
+            self._simulated_sources.add(source)
+            self._last_simulated = mono
+        elif source in self._simulated_sources and mono - self._last_simulated > GONE_SECONDS:
             self.must_switch.set()
         return True
 

@@ -117,3 +117,12 @@ def test_real_devices_beside_a_simulator_do_not_end_the_simulation():
     assert not watch.must_switch.is_set()
     watch.admits(Topic("telemetry/price", "comed"), b"{}")
     assert watch.must_switch.is_set()
+
+
+def test_a_price_sent_by_hand_does_not_end_a_simulation_that_is_running():
+    watch = SimulationWatch(make_site(), clock := SteppedClock(EVENING), is_simulated=True)
+    watch.admits(Topic("telemetry/price", "simulated"), MARKED)
+    clock.skip(4 * GONE_SECONDS)
+    watch.admits(Topic("telemetry/grid", "main"), MARKED)
+    assert watch.admits(Topic("telemetry/price", "mine"), b"{}")
+    assert not watch.must_switch.is_set()
