@@ -9,8 +9,8 @@ from msgspec.structs import replace
 
 from edge.backtest.monthly_charges import Choices, MonthlyCharges
 from edge.backtest.scenario import Scenario
-from edge.controllers.optimisation.equations import SiteEquations
 from edge.controllers.optimisation.programme import Solver
+from edge.controllers.optimisation.site_model import SiteModel
 from edge.controllers.plan import NOTHING_KW, Car, Plan, Schedule, Snapshot
 from edge.tariffs.bill import monthly_usage
 from edge.tariffs.demand import dearest_per_kw
@@ -70,7 +70,7 @@ def _solve(scenario: Scenario, choices: Choices, solver: Solver) -> _Trial:
     # Dearer than any way of delivering it, so that energy is left out only where it must be.
     penalty = 10 * (dearest + steep)
 
-    model = SiteEquations(np.full(steps.count, steps.hours), base_kw)
+    model = SiteModel(np.full(steps.count, steps.hours), base_kw)
     most_kw = base_kw + sum(battery.max_charge_kw for battery in site.batteries)
     cars = {}
     for session in scenario.sessions:
@@ -85,18 +85,18 @@ def _solve(scenario: Scenario, choices: Choices, solver: Solver) -> _Trial:
             replace(battery, min_soc=min(battery.floor_soc, battery.max_soc - 1e-6)),
             battery.initial_soc,
             battery.wear_per_kwh or 0,
-            most_fill_kw=np.inf
+            most_charge_kw=np.inf
             if battery.may_charge_from_grid and battery.control != "read_only"
             else surplus_kw,
-            most_drain_kw=np.inf if battery.may_charge_cars else house_kw,
+            most_discharge_kw=np.inf if battery.may_charge_cars else house_kw,
         )
         for battery in site.batteries
     }
     limit_kw = np.maximum(site.general.import_limit_kw or np.inf, base_kw)
     bought = model.supply("bought", prices, np.minimum(most_kw, limit_kw).clip(0))
     spare_kw = sum(battery.max_discharge_kw for battery in site.batteries if battery.may_export)
-    sold = model.outlet("sold", earnings, np.maximum(spare_kw - base_kw, surplus_kw))
-    curtailed = model.outlet("curtailed", 0, scenario.solar_kw.clip(0) * bool(site.curtailable))
+    sold = model.export("sold", earnings, np.maximum(spare_kw - base_kw, surplus_kw))
+    curtailed = model.export("curtailed", 0, scenario.solar_kw.clip(0) * bool(site.curtailable))
     charges = MonthlyCharges(model, scenario, choices, steep)
     charges.add_tiers(bought, sold)
     charges.add_demand(bought)

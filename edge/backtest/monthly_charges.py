@@ -10,8 +10,8 @@ from collections.abc import Hashable, Mapping
 import numpy as np
 
 from edge.backtest.scenario import Scenario
-from edge.controllers.optimisation.equations import SiteEquations
 from edge.controllers.optimisation.programme import Indices
+from edge.controllers.optimisation.site_model import SiteModel
 from edge.tariffs.blocks import Blocks, convex_prices
 from edge.tariffs.demand import DemandWindow, demand_windows, ratchet_sources
 
@@ -23,7 +23,7 @@ _INSIDE = 1e-5
 
 class MonthlyCharges:
     def __init__(
-        self, model: SiteEquations, scenario: Scenario, choices: Choices, steep: float
+        self, model: SiteModel, scenario: Scenario, choices: Choices, steep: float
     ) -> None:
         """`steep` is a price for each kW that nothing would be worth."""
         self._model, self._scenario, self._choices, self._steep = model, scenario, choices, steep

@@ -22,7 +22,7 @@ def fleet(path: Annotated[Path, typer.Argument(metavar="FILE", help="The fleet f
 
     async def serve() -> None:
         stop, coordinator = stop_on_signals(), Coordinator(settings, SystemClock())
-        parts = {"broker": coordinator.bus.run, "sessions": coordinator.hold_sessions}
+        parts = {"broker": coordinator.bus.run, "sessions": coordinator.keep_negotiating}
         async with supervised(parts):
             log.info("fleet %s is running with the method %s", settings.name, settings.method)
             await stop.wait()

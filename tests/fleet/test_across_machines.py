@@ -182,7 +182,7 @@ async def test_a_gateway_that_loses_the_coordinator_plans_alone(hub, tmp_path):
             await until(lambda: core.plan.cars and "fleet" in core.plan.warnings)
             await site.other.expect("plan", strategy="planner")
             await coordinator.bus.connected.wait()
-            while not (await coordinator.hold_session(until=1)).answers:
+            while not (await coordinator.negotiate(until=1)).answers:
                 pass  # The gateway's own connection to the fleet may be the last to come up.
             await until(lambda: core.has_news or "fleet" not in core.plan.warnings)
             await site.control.settle()

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from edge.controllers.plan import PastStay
-from edge.controllers.strategies.fleet.baseline import Baseline
+from edge.controllers.strategies.fleet.baseline import BaselineProfile
 from edge.controllers.strategies.fleet.game import Players
 from edge.controllers.strategies.fleet.needs import needs_of
 from edge.controllers.strategies.fleet.schedule import FleetSchedule
@@ -50,7 +50,7 @@ def test_the_baseline_is_learned_from_days_of_the_same_kind_and_adjusted(kwh, th
     snapshot, rates = snapshot_of(bench), Rates(bench.site)
     snapshot = replace(snapshot, past=replace(snapshot.past, stays=stays))
     supply = site_supply(bench.site, rates, snapshot, snapshot.steps)
-    baseline_kw = Baseline(bench.site, rates).over(snapshot.steps, snapshot, supply)
+    baseline_kw = BaselineProfile(bench.site, rates).over(snapshot.steps, snapshot, supply)
     assert baseline_kw.sum() / 4 == pytest.approx(16 * theta)
     assert not baseline_kw[:16].any()
 

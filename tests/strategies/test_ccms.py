@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from edge.common.series import Series
-from edge.controllers.strategies.rules import cheapest_steps
+from edge.controllers.optimisation.cheapest import cheapest_steps
 from edge.learners.price import ccms
 from edge.learners.price.adjuster import RtpAdjuster
 from edge.timeline import DAY, HOUR

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from edge import topics
-from edge.controllers.optimisation.equations import SiteEquations
 from edge.controllers.optimisation.programme import Solver
+from edge.controllers.optimisation.site_model import SiteModel
 from edge.timeline import HOUR
 from tests.strategies.homes import DEMAND, FLAT, MORNING, home, remember
 from tests.support.bench import Bench
@@ -68,7 +68,7 @@ def test_a_warm_start_finds_the_same_optimum_in_fewer_iterations():
     prices = np.random.default_rng(0).random(120)
     (battery,), warm = make_site(BATTERY).batteries, Solver()
     for step in range(3):
-        model = SiteEquations(np.full(96, 0.25), np.ones(96), step)
+        model = SiteModel(np.full(96, 0.25), np.ones(96), step)
         model.battery(battery, 0.5)
         model.supply("bought", prices[step:][:96])
         cold = Solver()

@@ -7,7 +7,7 @@ import pytest
 
 from edge.controllers.core import persistence
 from edge.controllers.plan import PastStay
-from edge.controllers.strategies.planner.revisions import Revisions
+from edge.controllers.strategies.planner.batteries.revisions import Revisions
 from edge.timeline import DAY, HOUR
 from tests.strategies.homes import DEMAND, MORNING, battery_kw, home
 from tests.support.bench import Bench

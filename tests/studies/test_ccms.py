@@ -8,7 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 from edge.cli import app
-from edge.controllers.strategies.rules import cheapest_steps
+from edge.controllers.optimisation.cheapest import cheapest_steps
 from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.studies.ccms import rules

@@ -1,1 +1,1 @@
-"""Linear programmes, and the equations of a site that the strategies share."""
+"""What the strategies share: costs, the model of a site, and its solver."""

@@ -14,8 +14,8 @@ STRATEGIES = {
     "ccms-adjusted": "ccms:AdjustedCcms",
     "centralised": "centralised:Centralised",
     "aggregator": "aggregator.strategy:Aggregator",
-    "game": "fleet.strategies:Game",
-    "admm": "fleet.strategies:Admm",
+    "game": "fleet.game:Game",
+    "admm": "fleet.admm:Admm",
     "peak-shaver": "microgrid.peak_shaver:PeakShaver",
     "flow-battery": "microgrid.flow_battery:FlowController",
 }

@@ -6,8 +6,8 @@ all goes to plan that changes nothing; after a dropped interval it makes the ene
 
 import numpy as np
 
+from edge.controllers.optimisation.cheapest import fill_cheapest
 from edge.controllers.plan import Car, Plan, Snapshot
-from edge.controllers.strategies.rules import fill_cheapest
 from edge.learners.price.ccms import forecast_day
 from edge.site.model import Site
 from edge.tariffs.rates import Rates

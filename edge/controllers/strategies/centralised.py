@@ -1,6 +1,6 @@
 """`centralised`: one schedule for all known stays, from Xue's equations 3.17 to 3.20.
 
-It stands until a car arrives, or strays from it, or an event is announced.
+It is kept until a car arrives, or strays from it, or an event is announced.
 """
 
 from dataclasses import dataclass, replace
@@ -8,13 +8,13 @@ from math import inf
 
 import numpy as np
 
-from edge.controllers.optimisation.equations import SiteEquations
+from edge.controllers.optimisation.costs import costs_of, export_prices
 from edge.controllers.optimisation.minimums import in_whole_minimums
 from edge.controllers.optimisation.programme import SOLVER_SECONDS, Solver
+from edge.controllers.optimisation.site_model import SiteModel
 from edge.controllers.plan import Car, Plan, Schedule, Snapshot
 from edge.controllers.strategies.microgrid.peak_shaver import shave_peaks
 from edge.controllers.strategies.microgrid.thresholds import Thresholds
-from edge.controllers.strategies.planner.costs import costs_of, export_prices
 from edge.messages import Event
 from edge.site.model import Site
 from edge.tariffs.demand import demand_windows
@@ -27,25 +27,25 @@ _IMPATIENCE = 1e-4
 
 
 @dataclass(frozen=True)
-class _Schedule:
+class _SiteSchedule:
     steps: Steps
     events: tuple[Event, ...]
     cars: dict[str, Car]
-    tracks: dict[str, Schedule]
+    schedules: dict[str, Schedule]
     # What the cars may take together in each step at no further cost in demand charges.
     room_kw: Floats
 
-    def track(self, car: Car, snapshot: Snapshot) -> Schedule | None:
-        """What is left of a car's track, if it still fits."""
+    def remainder(self, car: Car, snapshot: Snapshot) -> Schedule | None:
+        """What is left of a car's schedule, if it still fits."""
         known, first = self.cars.get(car.id), self.steps.index(snapshot.now)
         if not known or first < 0 or (known.departure, known.mode) != (car.departure, car.mode):
             return None
-        track = self.tracks[car.id]
-        hours = self.steps.hours_left(snapshot.now)[: len(track.power_kw)]
-        to_come_kwh = track.power_kw @ hours + track.shortfall_kwh
+        planned = self.schedules[car.id]
+        hours = self.steps.hours_left(snapshot.now)[: len(planned.power_kw)]
+        to_come_kwh = planned.power_kw @ hours + planned.shortfall_kwh
         if first >= len(hours) or not -_BEHIND_KWH < to_come_kwh - car.remaining_kwh < _AHEAD_KWH:
             return None
-        return replace(track, power_kw=track.power_kw[first:])
+        return replace(planned, power_kw=planned.power_kw[first:])
 
 
 class Centralised:
@@ -53,32 +53,32 @@ class Centralised:
         self._site, self._rates = site, Rates(site)
         self._thresholds = Thresholds(site, self._rates)
         self._solver = Solver(SOLVER_SECONDS)
-        self._schedule: _Schedule | None = None
+        self._schedule: _SiteSchedule | None = None
 
     def plan(self, snapshot: Snapshot) -> Plan:
-        cars = self._tracks(snapshot) if snapshot.cars else {}
+        cars = self._schedules(snapshot) if snapshot.cars else {}
         return self._thresholds.plan(snapshot, cars, shave_peaks)
 
-    def _tracks(self, snapshot: Snapshot) -> dict[str, Schedule]:
-        schedule, tracks = self._schedule, {}
+    def _schedules(self, snapshot: Snapshot) -> dict[str, Schedule]:
+        schedule, schedules = self._schedule, {}
         if schedule and schedule.events == snapshot.events:
-            tracks = {c.id: t for c in snapshot.cars if (t := schedule.track(c, snapshot))}
-        if schedule is None or len(tracks) < len(snapshot.cars):
+            schedules = {c.id: s for c in snapshot.cars if (s := schedule.remainder(c, snapshot))}
+        if schedule is None or len(schedules) < len(snapshot.cars):
             schedule = self._schedule = self._solve(snapshot)
-            tracks = schedule.tracks
+            schedules = schedule.schedules
         room_kw = schedule.room_kw[schedule.steps.index(snapshot.now)]
-        return in_whole_minimums(snapshot, tracks, room_kw)
+        return in_whole_minimums(snapshot, schedules, room_kw)
 
-    def _solve(self, snapshot: Snapshot) -> _Schedule:
+    def _solve(self, snapshot: Snapshot) -> _SiteSchedule:
         steps, costs = snapshot.steps, costs_of(self._site, self._rates, snapshot)
         hours = steps.hours_left(snapshot.now)
         base_kw = snapshot.base_kw
-        model = SiteEquations(hours, base_kw, steps.start // steps.seconds)
+        model = SiteModel(hours, base_kw, steps.start // steps.seconds)
         limit_kw = np.maximum(costs.limit_kw, base_kw)
         bought = model.supply("bought", costs.bought, limit_kw)
         earned = export_prices(self._rates, snapshot)
         earned = earned * (1 - self._site.strategy.emission_weight)
-        model.outlet("sold", np.minimum(earned, costs.bought), (-base_kw).clip(0))
+        model.export("sold", np.minimum(earned, costs.bought), (-base_kw).clip(0))
 
         peaks, per_kw = [], 0.0
         for window in demand_windows(self._rates, steps) if costs.demand else ():
@@ -88,13 +88,13 @@ class Centralised:
                 (window, paid_kw, model.peak(window, [bought], (0, price), (paid_kw, inf)))
             )
             per_kw += price
-        penalty = 4 * (abs(costs.bought).max() + costs.scale + per_kw / steps.hours)
+        penalty = 4 * (abs(costs.bought).max() + costs.typical_per_kwh + per_kw / steps.hours)
         waited = np.cumsum(hours) - hours
         cars = {}
         for car in snapshot.cars:
             there = steps.hours_between(snapshot.now, car.departure) / hours
             most_kw = car.max_kw * there[there > 0]
-            delay = _IMPATIENCE * costs.scale * waited
+            delay = _IMPATIENCE * costs.typical_per_kwh * waited
             if car.mode == "now":
                 delay = delay + penalty / 2 * waited / (1 + waited)
             cars[car.id] = model.car(
@@ -110,9 +110,9 @@ class Centralised:
         for window, paid_kw, peak in peaks:
             within = window.intervals.ravel()
             limit_kw[within] = np.minimum(limit_kw[within], max(paid_kw, solution[peak][0]))
-        tracks = {
+        schedules = {
             name: Schedule(solution[car.power], "", float(solution[car.shortfall][0]))
             for name, car in cars.items()
         }
         known = {car.id: car for car in snapshot.cars}
-        return _Schedule(steps, snapshot.events, known, tracks, limit_kw - base_kw)
+        return _SiteSchedule(steps, snapshot.events, known, schedules, limit_kw - base_kw)

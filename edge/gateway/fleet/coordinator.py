@@ -1,4 +1,4 @@
-"""Holds a fleet's sessions over its broker, with a deadline on every round."""
+"""Holds a fleet's negotiations over its broker, with a deadline on every round."""
 
 import asyncio
 import logging
@@ -9,7 +9,7 @@ import msgspec
 
 from edge.bus import Bus
 from edge.controllers.strategies.fleet import messages
-from edge.controllers.strategies.fleet.coordinator import Promise, Session
+from edge.controllers.strategies.fleet.coordinator import Negotiation, Promise
 from edge.controllers.strategies.fleet.messages import Call
 from edge.errors import Refusal
 from edge.runtime.clock import Clock
@@ -26,24 +26,26 @@ class Coordinator:
         self.bus = Bus(fleet.name, fleet.mqtt, "coordinator")
         self._fleet, self._clock = fleet, clock
         self._promises: dict[str, Promise] = {}
-        self._session: Session | None = None
+        self._negotiation: Negotiation | None = None
         self._all_answered = asyncio.Event()
         self._throttle = Throttle(log)
         for site in fleet.sites:
             topic = messages.answer_topic(fleet.name, site)
             self.bus.raw.subscribe(topic, partial(self._hear, site))
 
-    async def hold_sessions(self) -> None:
+    async def keep_negotiating(self) -> None:
         while True:
             await self.bus.connected.wait()
-            next_session = self._clock.now().mono + self._fleet.every_seconds
-            self._report(await self.hold_session(next_session))
-            await self._clock.sleep(max(next_session - self._clock.now().mono, 0))
+            next_start = self._clock.now().mono + self._fleet.every_seconds
+            self._report(await self.negotiate(next_start))
+            await self._clock.sleep(max(next_start - self._clock.now().mono, 0))
 
-    async def hold_session(self, until: float) -> Session:
-        """Every round leaves each car a feasible profile, so a session can end after any."""
-        session = self._session = Session(self._fleet, self._clock.now().utc, self._promises)
-        for calls in session.rounds():
+    async def negotiate(self, until: float) -> Negotiation:
+        """Every round leaves each car a feasible profile, so a negotiation can end after any."""
+        negotiation = self._negotiation = Negotiation(
+            self._fleet, self._clock.now().utc, self._promises
+        )
+        for calls in negotiation.rounds():
             if self._clock.now().mono >= until:
                 break
             self._all_answered.clear()
@@ -51,12 +53,12 @@ class Coordinator:
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._fleet.deadline_seconds):
                     await self._all_answered.wait()
-            if session.round and session.awaited:
-                late = ", ".join(sorted(session.awaited))
-                log.warning("%s missed round %d; going on without", late, session.round)
-        calls, self._promises = session.close()
+            if negotiation.round and negotiation.awaited:
+                late = ", ".join(sorted(negotiation.awaited))
+                log.warning("%s missed round %d; going on without", late, negotiation.round)
+        calls, self._promises = negotiation.close()
         self._send(calls)
-        return session
+        return negotiation
 
     def _send(self, calls: dict[str, Call]) -> None:
         for site, call in calls.items():
@@ -64,26 +66,26 @@ class Coordinator:
             self.bus.publish_raw(topic, msgspec.json.encode(call))
 
     def _hear(self, site: str, _: str, payload: bytes, is_retained: bool) -> None:
-        if not self._session or not payload or is_retained:
+        if not self._negotiation or not payload or is_retained:
             return
         try:
-            self._session.hear(site, messages.read_answer(payload))
+            self._negotiation.hear(site, messages.read_answer(payload))
         except Refusal as refusal:
             self._throttle.warn(site, f"ignored an answer of {site}: {refusal}")
-        if not self._session.awaited:
+        if not self._negotiation.awaited:
             self._all_answered.set()
 
-    def _report(self, session: Session) -> None:
-        if not session.answers:
+    def _report(self, negotiation: Negotiation) -> None:
+        if not negotiation.answers:
             self._throttle.warn("nobody", "no site answers")
             return
         log.info(
             "%s after %d rounds with %d of %d sites; the cars peak at %.1f kW",
-            "settled" if session.is_settled else "stopped",
-            session.round,
-            len(session.present),
+            "settled" if negotiation.is_settled else "stopped",
+            negotiation.round,
+            len(negotiation.present),
             len(self._fleet.sites),
-            session.total_kw.max(),
+            negotiation.total_kw.max(),
         )
-        if (over_kw := (session.total_kw - session.supply.room_kw).max()) > _OVER_KW:
+        if (over_kw := (negotiation.total_kw - negotiation.supply.room_kw).max()) > _OVER_KW:
             log.warning("the cars pass the ceiling by %.1f kW; departures come first", over_kw)

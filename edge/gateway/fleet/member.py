@@ -16,7 +16,7 @@ from edge.controllers.core import Core
 from edge.controllers.core.snapshots import Snapshots
 from edge.controllers.plan import Plan, Snapshot
 from edge.controllers.strategies.fleet import messages
-from edge.controllers.strategies.fleet.member import Member
+from edge.controllers.strategies.fleet.member import FleetMember
 from edge.controllers.strategies.fleet.messages import Answer, Call, Close, Open
 from edge.controllers.strategies.microgrid.peak_shaver import shave_peaks
 from edge.controllers.strategies.microgrid.thresholds import Thresholds
@@ -41,7 +41,7 @@ class Membership:
         assert site.fleet.name
         self.bus = Bus(site.name, broker, "fleet")
         self._core, self._clock, self._fleet = core, clock, site.fleet.name
-        self._member, self._snapshots = Member(site), Snapshots(core)
+        self._member, self._snapshots = FleetMember(site), Snapshots(core)
         self._alone, self._thresholds = Planner(site), Thresholds(site, Rates(site))
         self._valid_until = -inf
         self._calls: deque[Call] = deque(maxlen=_WAITING_CALLS)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from edge.controllers.strategies.rules import cheapest_steps
+from edge.controllers.optimisation.cheapest import cheapest_steps
 from edge.learners.price.adjuster import RtpAdjuster
 from edge.messages import Verdict
 from edge.timeline import Floats

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edge.controllers.strategies.fleet.needs import Needs, Trip
-from edge.controllers.strategies.fleet.supply import Supply
+from edge.controllers.strategies.fleet.needs import Needs, TripBounds
+from edge.controllers.strategies.fleet.supply import SupplyCurve
 from edge.timeline import Floats, Mask
 
 MAX_KW = 7.0
@@ -16,7 +16,7 @@ _HOMES_PER_CAR = 7.5
 
 @dataclass(frozen=True)
 class Town:
-    supply: Supply
+    supply: SupplyCurve
     battery_kwh: Floats
     first_soc: Floats
     final_soc: Floats
@@ -36,7 +36,7 @@ class Town:
 
         until_next: tuple[Mask | bool, ...] = (*self.before_trips[1:], True)
         trips = tuple(
-            Trip(before, bought_kwh(MIN_SOC, through), bought_kwh(MAX_SOC, before))
+            TripBounds(before, bought_kwh(MIN_SOC, through), bought_kwh(MAX_SOC, before))
             for before, through in zip(self.before_trips, until_next, strict=True)
         )
         energy = bought_kwh(self.final_soc, True), bought_kwh(MAX_SOC, True)
@@ -82,7 +82,7 @@ def generate(cars: int, seed: int, steps: int = 24) -> Town:
     )
 
 
-def _supply(cars: int, hour: Floats) -> Supply:
+def _supply(cars: int, hour: Floats) -> SupplyCurve:
     homes = _HOMES_PER_CAR * cars
     home_kw = np.interp(
         hour, [0, 3, 5, 8, 11, 15, 17, 20, 22, 24], [0.7, 0.5, 0.5, 1, 0.85, 0.85, 1, 1.3, 1.1, 0.7]
@@ -91,4 +91,6 @@ def _supply(cars: int, hour: Floats) -> Supply:
     # The aggregator has contracted so much for its cars, which on most days is less than they want.
     room_kw = np.full(len(hour), 2.6 * cars)
     hours = np.full(len(hour), 24 / len(hour))
-    return Supply(hours, per_kwh, homes * home_kw, room_kw, float(per_kwh.mean()), 0.05 / homes)
+    return SupplyCurve(
+        hours, per_kwh, homes * home_kw, room_kw, float(per_kwh.mean()), 0.05 / homes
+    )

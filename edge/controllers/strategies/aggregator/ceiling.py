@@ -1,22 +1,16 @@
 """The operator's ceiling on import, which may be passed at a price."""
 
 from math import inf
-from typing import NamedTuple
 
 import numpy as np
 
+from edge.controllers.optimisation.costs import Ceiling
 from edge.controllers.plan import Snapshot
 from edge.site.aggregator import AggregatorSettings
 from edge.timeline import DAY, Floats
 
 # A site with only chargers forecasts its meter's noise, which is no ground for a ceiling.
 _LEAST_LOAD_KW = 0.1
-
-
-class Ceiling(NamedTuple):
-    # Infinite in a step that has none.
-    import_kw: Floats
-    penalty_per_kwh: Floats
 
 
 def critical_kw(load_kw: Floats, margin: float) -> float:

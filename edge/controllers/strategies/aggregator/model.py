@@ -8,15 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
-from edge.controllers.optimisation.equations import CarVariables
+from edge.controllers.optimisation.costs import Ceiling, Costs
 from edge.controllers.optimisation.programme import Indices
+from edge.controllers.optimisation.site_model import CarVariables
 from edge.controllers.plan import Car, Snapshot
-from edge.controllers.strategies.aggregator.ceiling import Ceiling
-from edge.controllers.strategies.planner.arrivals import Allowance
-from edge.controllers.strategies.planner.costs import Costs
-from edge.controllers.strategies.planner.model import SiteModel
+from edge.controllers.strategies.planner.arrivals import ExpectedCars
+from edge.controllers.strategies.planner.batteries.valuation import Valuation
+from edge.controllers.strategies.planner.model import PlannerModel
 from edge.controllers.strategies.planner.peaks import MonthlyPeaks
-from edge.controllers.strategies.planner.storage import Storage
 from edge.site.model import Site
 from edge.tariffs.rates import Rates
 from edge.timeline import Floats, Steps
@@ -28,7 +27,7 @@ _LATE, _TURNED_AWAY, _LAST_MINUTE = 0.7, 0.6, 0.25
 _OVERDUE = 0.45
 
 
-class QuotedModel(SiteModel):
+class QuotedModel(PlannerModel):
     def __init__(
         self,
         site: Site,
@@ -36,16 +35,16 @@ class QuotedModel(SiteModel):
         snapshot: Snapshot,
         costs: Costs,
         peaks: MonthlyPeaks,
-        allowances: Iterable[Allowance] = (),
+        expected: Iterable[ExpectedCars] = (),
         ceiling: Ceiling | None = None,
         hoped: Mapping[str, float] | None = None,
-        storage: Storage | None = None,
+        valuation: Valuation | None = None,
     ) -> None:
         """`hoped` has the finish times of cars that get only what the others leave."""
         self._ceiling, self._hoped = ceiling, hoped or {}
         self.late: dict[str, Indices] = {}
         self.over: Indices = np.arange(0)
-        super().__init__(site, rates, snapshot, costs, peaks, allowances, storage)
+        super().__init__(site, rates, snapshot, costs, peaks, expected, valuation)
 
     def add_grid(self) -> None:
         """Equation 17, made soft: import − over ≤ the ceiling."""

@@ -5,11 +5,11 @@ from math import ceil
 
 import numpy as np
 
+from edge.controllers.optimisation.costs import Costs
 from edge.controllers.optimisation.programme import SOLVER_SECONDS, Solver
 from edge.controllers.plan import Car, Snapshot
 from edge.controllers.state.stays import MET_KWH
 from edge.controllers.strategies.aggregator.model import QuotedModel
-from edge.controllers.strategies.planner.costs import Costs
 from edge.controllers.strategies.planner.peaks import MonthlyPeaks
 from edge.messages import Quote
 from edge.site.model import Site

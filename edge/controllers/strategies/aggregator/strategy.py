@@ -5,12 +5,12 @@ from math import inf
 
 import numpy as np
 
+from edge.controllers.optimisation.costs import Ceiling, costs_of, import_prices
 from edge.controllers.plan import Car, Plan, Snapshot, StepCosts
 from edge.controllers.state.events import event_effects
-from edge.controllers.strategies.aggregator.ceiling import Ceiling, ceiling_of
+from edge.controllers.strategies.aggregator.ceiling import ceiling_of
 from edge.controllers.strategies.aggregator.model import QuotedModel
 from edge.controllers.strategies.aggregator.quotes import Quoter
-from edge.controllers.strategies.planner.costs import costs_of, import_prices
 from edge.controllers.strategies.planner.solution import read_plan, with_batteries
 from edge.controllers.strategies.planner.strategy import Planner
 from edge.messages import Quote
@@ -60,9 +60,9 @@ class Aggregator(Planner):
         quotes = self._quoter.quotes(replace(snapshot, cars=cars), costs.limit_kw, prices)
         snapshot = replace(snapshot, cars=[_quoted(car, quotes.get(car.id)) for car in cars])
         expected = self.arrivals.expected(snapshot)
-        storage = self.foreseen_storage(snapshot, costs)
+        valuation = self.fresh_valuation(snapshot, costs)
         model = QuotedModel(
-            site, self.rates, snapshot, costs, self.peaks, expected, ceiling, storage=storage
+            site, self.rates, snapshot, costs, self.peaks, expected, ceiling, valuation=valuation
         )
         solution = self.capacity_steps.solve(model, costs, self.solver)
 
@@ -72,8 +72,8 @@ class Aggregator(Planner):
         due = replace(snapshot, cars=[_due_at_finish(car) for car in snapshot.cars])
         plan = read_plan(model, solution, due, costs)
         _hand_on(sum(solution[car.power[0]] for car in model.cars.values()), plan, due)
-        plan = with_batteries(plan, model, solution, snapshot, costs, storage)
-        if storage:
+        plan = with_batteries(plan, model, solution, snapshot, costs, valuation)
+        if valuation:
             plan = replace(plan, peak_target_kw=min(plan.peak_target_kw, float(allowed_kw[0])))
 
         warnings = {

@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.common.series import bridged
-from edge.controllers.optimisation.equations import SiteEquations
 from edge.controllers.optimisation.programme import Solver
+from edge.controllers.optimisation.site_model import SiteModel
 from edge.controllers.plan import Past, PastStay, Snapshot, past_days
 from edge.controllers.strategies.fleet.needs import needs_of
-from edge.controllers.strategies.fleet.supply import Supply
+from edge.controllers.strategies.fleet.supply import SupplyCurve
 from edge.site.model import Site
 from edge.tariffs.demand import demand_windows
 from edge.tariffs.rates import Rates
@@ -25,21 +25,21 @@ _SOLVER_SECONDS = 4
 _IMPATIENCE = 1e-4
 
 
-class _Day(NamedTuple):
+class _PastDay(NamedTuple):
     stays: tuple[PastStay, ...]
     # By the time of day: the optimal power, and Σ energy still needed / time left.
     profiles_kw: Floats
     peaks_kw: dict[int, float]
 
 
-class Baseline:
+class BaselineProfile:
     def __init__(self, site: Site, rates: Rates) -> None:
         self._site, self._rates = site, rates
         self._past: Past | None = None
-        self._days: dict[date, _Day] = {}
+        self._days: dict[date, _PastDay] = {}
         self._by_kind: dict[bool, Floats] = {}
 
-    def over(self, steps: Steps, snapshot: Snapshot, supply: Supply) -> Floats:
+    def over(self, steps: Steps, snapshot: Snapshot, supply: SupplyCurve) -> Floats:
         """Adjusted by θ, the ratio of what the cars ask now to what they usually ask."""
         if snapshot.past is not self._past:
             self._learn(snapshot)
@@ -78,19 +78,19 @@ class Baseline:
                 shifted = [np.roll(mean, shift, axis=1) for shift in range(-2, 3)]
                 self._by_kind[kind] = np.tensordot(_HOUR_WEIGHTS, shifted, 1)
 
-    def _optimise(self, start: int, stays: tuple[PastStay, ...], snapshot: Snapshot) -> _Day:
+    def _optimise(self, start: int, stays: tuple[PastStay, ...], snapshot: Snapshot) -> _PastDay:
         """Equation 3.17 for one day's arrivals. Peaks that earlier days needed are paid for."""
         if not stays:
-            return _Day(stays, np.zeros((2, _SLOTS)), {})
+            return _PastDay(stays, np.zeros((2, _SLOTS)), {})
         steps, past = Steps(start, _SLOT, 2 * _SLOTS), snapshot.past
         at = ((steps.starts - past.steps.start) // past.steps.seconds).astype(int)
         base_kw = _filled(past.base_kw[at.clip(0, past.steps.count - 1)])
         per_kwh = self._rates.retail_prices(steps, _filled(snapshot.prices.over(steps)))
         scale = float(abs(per_kwh).mean()) or 1.0
-        model = SiteEquations(np.full(steps.count, steps.hours), base_kw)
+        model = SiteModel(np.full(steps.count, steps.hours), base_kw)
         limit_kw = np.maximum(self._site.general.import_limit_kw or np.inf, base_kw)
         bought = model.supply("bought", per_kwh + _delay(model.hours, scale), limit_kw)
-        model.outlet("sold", np.minimum(per_kwh, 0), (-base_kw).clip(0))
+        model.export("sold", np.minimum(per_kwh, 0), (-base_kw).clip(0))
         peaks, penalty = [], 4 * (abs(per_kwh).max() + scale)
         for window in demand_windows(self._rates, steps):
             paid_kw = max(
@@ -113,17 +113,17 @@ class Baseline:
             to_come = power_kw[::-1].cumsum() / np.arange(1, len(power_kw) + 1)
             profiles_kw[1, car.steps] += to_come[::-1]
         peaks_kw = {window.charge: window.peak_kw(solution[bought]) for window in peaks}
-        return _Day(stays, profiles_kw.reshape(2, 2, _SLOTS).sum(axis=1), peaks_kw)
+        return _PastDay(stays, profiles_kw.reshape(2, 2, _SLOTS).sum(axis=1), peaks_kw)
 
 
-def _optimum_now(steps: Steps, snapshot: Snapshot, supply: Supply) -> Floats:
+def _optimum_now(steps: Steps, snapshot: Snapshot, supply: SupplyCurve) -> Floats:
     """Where the past has no car at this time of day, the cars that are here are all there is."""
     needs = needs_of(snapshot.cars, steps, snapshot.now)
-    model = SiteEquations(needs.hours, supply.base_kw)
+    model = SiteModel(needs.hours, supply.base_kw)
     per_kwh = supply.per_kwh + _delay(needs.hours, supply.typical_per_kwh)
     bought = model.supply("bought", per_kwh, np.maximum(supply.base_kw + supply.room_kw, 0))
     earned = 0 if supply.export_per_kwh is None else supply.export_per_kwh
-    model.outlet("sold", earned, (-supply.base_kw).clip(0))
+    model.export("sold", earned, (-supply.base_kw).clip(0))
     penalty = 4 * (abs(per_kwh).max() + sum(peak.per_kw for peak in supply.peaks) / steps.hours)
     for number, peak in enumerate(supply.peaks):
         under = model.constraints((number, "under"), len(peak.steps), high=peak.paid_kw)

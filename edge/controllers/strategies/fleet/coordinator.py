@@ -1,11 +1,11 @@
-"""The coordinator's side of a session. It knows each site by its power profile alone."""
+"""The coordinator's side of a negotiation. It knows each site by its power profile alone."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.strategies.fleet.admm import REWEIGHTINGS, Pricer, Stages
+from edge.controllers.strategies.fleet.admm import REWEIGHTINGS, Pricer, Reweighting
 from edge.controllers.strategies.fleet.messages import (
     MAX_KW,
     STEP_SECONDS,
@@ -13,22 +13,22 @@ from edge.controllers.strategies.fleet.messages import (
     Call,
     Close,
     Open,
-    Prices,
+    PriceRound,
     Turn,
     check_lengths,
 )
-from edge.controllers.strategies.fleet.supply import Supply
+from edge.controllers.strategies.fleet.supply import SupplyCurve
 from edge.errors import Refusal
 from edge.site.fleet_model import Fleet
 from edge.timeline import DAY, HOUR, Floats, Steps, stamp
 
-# A schedule outlasts one lost session, and not two.
-_VALID_SESSIONS = 3
+# A schedule outlasts one lost negotiation, and not two.
+_VALID_NEGOTIATIONS = 3
 _MOST_SWEEPS = 50
 
 
 class Promise(NamedTuple):
-    """What a site is following since the last session that it took part in."""
+    """What a site is following since the last negotiation that it took part in."""
 
     steps: Steps
     power_kw: Floats
@@ -38,11 +38,11 @@ class Promise(NamedTuple):
         return np.interp(steps.starts, self.steps.starts, self.power_kw, right=0)
 
 
-class Session:
+class Negotiation:
     """For each of `rounds`, send the calls and `hear` answers until none is `awaited` or the
     deadline passes. Then send `close`, which may come after any round.
 
-    A site that misses a deadline is not asked again in this session. Its last profile stands as
+    A site that misses a deadline is not asked again in this negotiation. Its last profile stands as
     a fixed load, so that the others still leave room for it.
     """
 
@@ -81,8 +81,8 @@ class Session:
             self.answers[site], self._power_kw[site] = answer, np.array(answer.power_kw)
 
     def close(self) -> tuple[dict[str, Call], dict[str, Promise]]:
-        """The last calls, and the promises for the next session."""
-        self.awaited, seconds = set(), _VALID_SESSIONS * self._fleet.every_seconds
+        """The last calls, and the promises for the next negotiation."""
+        self.awaited, seconds = set(), _VALID_NEGOTIATIONS * self._fleet.every_seconds
         calls: dict[str, Call] = {}
         for site, answer in self.answers.items():
             calls[site] = Close(self._time, answer.round, seconds)
@@ -95,16 +95,16 @@ class Session:
         yield from self._turns() if is_game else self._prices()
 
     def _prices(self) -> Iterator[dict[str, Call]]:
-        pricer, stages = Pricer(self.supply, self.total_kw), Stages(REWEIGHTINGS)
-        while self.present and not stages.is_over:
+        pricer, reweighting = Pricer(self.supply, self.total_kw), Reweighting(REWEIGHTINGS)
+        while self.present and not reweighting.is_over:
             # All move at once, so each that has cars to move takes its share of the step.
             movers = max(sum(self._power_kw[site].any() for site in self.present), 1)
-            per_kwh, stiffness = pricer.price.per_kwh.tolist(), pricer.price.stiffness * movers
-            call = Prices(self._time, self.round, tuple(per_kwh), float(stiffness), stages.number)
+            per_kwh, rho = pricer.price.per_kwh.tolist(), pricer.price.rho * movers
+            call = PriceRound(self._time, self.round, tuple(per_kwh), float(rho), reweighting.stage)
             yield dict.fromkeys(self.present, call)
             pricer.hear(self.total_kw)
             self.is_settled = pricer.is_settled and self._all_are_settled()
-            stages.count_round(self.is_settled)
+            reweighting.count_round(self.is_settled)
 
     def _turns(self) -> Iterator[dict[str, Call]]:
         # A site that has not answered keeps to its promise, which so counts as its baseline.
@@ -144,7 +144,7 @@ def _bounded(power_kw: Floats) -> tuple[float, ...]:
     return tuple(power_kw.clip(-MAX_KW, MAX_KW).tolist())
 
 
-def _supply(fleet: Fleet, steps: Steps, now: float) -> Supply:
+def _supply(fleet: Fleet, steps: Steps, now: float) -> SupplyCurve:
     times = [stamp(start + steps.seconds / 2, fleet.zone) for start in steps.starts]
     seconds = np.array([time.hour * HOUR + time.minute * 60 for time in times])
 
@@ -153,7 +153,7 @@ def _supply(fleet: Fleet, steps: Steps, now: float) -> Supply:
         return by_step
 
     base_kw = daily(fleet.base_kw)
-    return Supply(
+    return SupplyCurve(
         hours=steps.hours_left(now),
         per_kwh=daily(fleet.per_kwh),
         base_kw=base_kw,

@@ -2,7 +2,12 @@
 
 import numpy as np
 
-from edge.controllers.strategies.fleet.needs import Needs, fill
+from edge.controllers.plan import Snapshot
+from edge.controllers.strategies.fleet.baseline import BaselineProfile
+from edge.controllers.strategies.fleet.needs import Needs, water_fill
+from edge.controllers.strategies.fleet.strategy import FleetStrategy
+from edge.controllers.strategies.fleet.supply import SupplyCurve
+from edge.site.model import Site
 from edge.timeline import Floats
 
 # A car whose best response is this close to its profile in every step gains nothing by moving.
@@ -15,7 +20,7 @@ class Players:
         self._needs = needs
         self.power_kw = needs.nearest(start_kw)
         # 1 / ω: a miss of the baseline matters less the further ahead it lies.
-        self._give = np.arange(1.0, len(needs.hours) + 1)
+        self._weights = np.arange(1.0, len(needs.hours) + 1)
 
     @property
     def total_kw(self) -> Floats:
@@ -45,4 +50,19 @@ class Players:
         # A car that finds too little room pushes in, and those that can then make way.
         pushes = (free_kw @ hours < kwh)[:, None]
         low, high = free_kw * pushes, np.where(pushes, most_kw, free_kw)
-        return fill(target_kw - others_kw, self._give, low, high, hours, kwh)
+        return water_fill(target_kw - others_kw, self._weights, low, high, hours, kwh)
+
+
+class Game(FleetStrategy):
+    """`game`: the chargers play best responses against the baseline for the kind of day."""
+
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self._baseline = BaselineProfile(site, self._rates)
+
+    def _settle(
+        self, snapshot: Snapshot, needs: Needs, supply: SupplyCurve, start_kw: Floats
+    ) -> Floats:
+        players = Players(needs, start_kw)
+        players.play(self._baseline.over(snapshot.steps, snapshot, supply), supply.room_kw)
+        return players.power_kw

@@ -20,14 +20,14 @@ Demand = Annotated[tuple[Annotated[float, Meta(ge=0, le=MAX_KW)], ...], _PROFILE
 Count = Annotated[int, Meta(ge=0, le=100_000)]
 
 
-class Exchanged(Struct, frozen=True, omit_defaults=True, tag_field="kind", tag=str.lower):
-    # The start of the session, which is also its name.
+class FleetMessage(Struct, frozen=True, omit_defaults=True, tag_field="kind", tag=str.lower):
+    # The start of the negotiation, which is also its name.
     time: Time
     round: Count
 
 
-class Open(Exchanged, frozen=True):
-    """Begins a session, over so many quarter-hours from the one that holds `time`."""
+class Open(FleetMessage, frozen=True):
+    """Begins a negotiation, over so many quarter-hours from the one that holds `time`."""
 
     steps: Annotated[int, Meta(ge=1, le=MAX_STEPS)]
     wants_baseline: bool = False
@@ -38,34 +38,34 @@ class Open(Exchanged, frozen=True):
         return Steps(start, STEP_SECONDS, self.steps)
 
 
-class Prices(Exchanged, frozen=True):
+class PriceRound(FleetMessage, frozen=True, tag="prices"):
     """A round of ADMM. The cars reweigh whenever the stage changes."""
 
     per_kwh: Annotated[tuple[Annotated[float, Meta(ge=-1e15, le=1e15)], ...], _PROFILE]
-    stiffness: Annotated[float, Meta(ge=1e-15, le=1e15)]
+    rho: Annotated[float, Meta(ge=1e-15, le=1e15)] = msgspec.field(name="stiffness")
     stage: Count = 0
 
 
-class Turn(Exchanged, frozen=True):
+class Turn(FleetMessage, frozen=True):
     """A site's turn in the game: what the others leave of the baseline and of the ceiling."""
 
     target_kw: Profile
     room_kw: Profile
 
 
-class Close(Exchanged, frozen=True):
+class Close(FleetMessage, frozen=True):
     """The site is to follow the profile that it gave in `round`."""
 
     valid_seconds: Annotated[float, Meta(gt=0, le=4 * HOUR)]
 
 
-class Answer(Exchanged, frozen=True):
+class Answer(FleetMessage, frozen=True):
     power_kw: Demand
     is_settled: bool = False
     baseline_kw: Demand | None = None
 
 
-Call = Open | Prices | Turn | Close
+Call = Open | PriceRound | Turn | Close
 _CALLS: msgspec.json.Decoder[Call] = msgspec.json.Decoder(Call)
 _ANSWERS = msgspec.json.Decoder(Answer)
 T = TypeVar("T")
@@ -89,7 +89,7 @@ def read_answer(payload: bytes) -> Answer:
 
 def check_lengths(steps: Steps, *profiles: tuple[float, ...] | None) -> None:
     if any(profile is not None and len(profile) != steps.count for profile in profiles):
-        raise Refusal("malformed", f"the session has {steps.count} steps")
+        raise Refusal("malformed", f"the negotiation has {steps.count} steps")
 
 
 def _read(decoder: msgspec.json.Decoder[T], payload: bytes) -> T:

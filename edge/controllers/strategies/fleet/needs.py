@@ -13,7 +13,7 @@ from edge.timeline import HOUR, Floats, Mask, Steps
 _BLOCK_CARS = 128
 
 
-class Trip(NamedTuple):
+class TripBounds(NamedTuple):
     """Bounds on the energy taken before it: enough to come back, and no more than fits."""
 
     before: Mask
@@ -31,13 +31,15 @@ class Needs:
     least_kwh: Floats
     most_kwh: Floats
     # In order of time.
-    trips: tuple[Trip, ...] = ()
+    trips: tuple[TripBounds, ...] = ()
 
     def __len__(self) -> int:
         return len(self.most_kw)
 
     def only(self, cars: slice) -> "Needs":
-        trips = tuple(Trip(t.before[cars], t.least_kwh[cars], t.most_kwh[cars]) for t in self.trips)
+        trips = tuple(
+            TripBounds(t.before[cars], t.least_kwh[cars], t.most_kwh[cars]) for t in self.trips
+        )
         energy = self.least_kwh[cars], self.most_kwh[cars]
         return Needs(self.hours, self.most_kw[cars], *energy, trips)
 
@@ -49,26 +51,27 @@ class Needs:
         low, high = np.zeros_like(self.most_kw), self.most_kw
         for before, least_kwh, most_kwh in self.trips:
             # The profiles that just meet a trip's two bounds enclose every later answer.
-            least = fill(wanted_kw, 1, low, high, self.hours * before, least_kwh)
-            most = fill(wanted_kw, 1, low, high, self.hours * before, most_kwh)
+            least = water_fill(wanted_kw, 1, low, high, self.hours * before, least_kwh)
+            most = water_fill(wanted_kw, 1, low, high, self.hours * before, most_kwh)
             low, high = np.where(before, least, low), np.where(before, most, high)
         kwh = (wanted_kw.clip(low, high) @ self.hours).clip(self.least_kwh, self.most_kwh)
-        return fill(wanted_kw, 1, low, high, self.hours, kwh)
+        return water_fill(wanted_kw, 1, low, high, self.hours, kwh)
 
 
-def fill(
-    start_kw: Floats, give: Floats | float, low: Floats, high: Floats, hours: Floats, kwh: Floats
+def water_fill(
+    start_kw: Floats, weights: Floats | float, low: Floats, high: Floats, hours: Floats, kwh: Floats
 ) -> Floats:
-    """Each row as start + level × give within its bounds, at the level that yields its energy.
+    """Each row as start + level × weights within bounds, at the level that yields its energy.
 
-    >>> fill(np.array([[0.0, 1, 5]]), 1, np.zeros(3), np.full(3, 4), np.ones(3), np.array([7]))
+    >>> start_kw = np.array([[0.0, 1, 5]])
+    >>> water_fill(start_kw, 1, np.zeros(3), np.full(3, 4), np.ones(3), np.array([7]))
     array([[1., 2., 4.]])
     """
     rows, count = np.arange(len(start_kw)), start_kw.shape[1]
     # The energy is piecewise linear in the level, with a bend where each step starts and stops.
-    bends = np.concatenate([(low - start_kw) / give, (high - start_kw) / give], axis=1)
+    bends = np.concatenate([(low - start_kw) / weights, (high - start_kw) / weights], axis=1)
     turns = np.empty_like(bends)
-    turns[:, :count] = hours * give
+    turns[:, :count] = hours * weights
     turns[:, count:] = -turns[:, :count]
     order = bends.argsort(axis=1) + 2 * count * rows[:, None]
     bends, slopes = bends.take(order), turns.take(order).cumsum(axis=1)
@@ -78,7 +81,7 @@ def fill(
     last = np.maximum((gained < lacking[:, None]).sum(axis=1) - 1, 0)
     rise = (lacking - gained[rows, last]) / np.maximum(slopes[rows, last], 1e-12)
     level = bends[rows, last] + rise
-    power_kw: Floats = np.minimum(np.maximum(start_kw + level[:, None] * give, low), high)
+    power_kw: Floats = np.minimum(np.maximum(start_kw + level[:, None] * weights, low), high)
     return power_kw
 
 

@@ -9,12 +9,12 @@ from edge.controllers.optimisation.minimums import in_whole_minimums
 from edge.controllers.optimisation.programme import SOLVER_SECONDS, Programme, Solver
 from edge.controllers.plan import Car, Schedule, Snapshot
 from edge.controllers.state.events import event_effects
-from edge.controllers.strategies.fleet.needs import fill, most_power, needs_of
+from edge.controllers.strategies.fleet.needs import most_power, needs_of, water_fill
 from edge.timeline import HOUR, Floats, Steps
 
 _NOTHING_KW, _TRICKLE_KW = 0.002, 0.02
 # What a car has fallen behind goes to the steps that it uses anyway, as long as they have room.
-_IDLE_GIVE = 1e-5
+_IDLE_WEIGHT = 1e-5
 
 # For each car what a kW takes of a limit, and for each step what the limit leaves.
 Room = tuple[Floats, Floats]
@@ -29,17 +29,17 @@ class FleetSchedule:
     is_promised: bool = False
 
     def is_for(self, cars: Sequence[Car]) -> bool:
-        return {_terms(car) for car in cars} <= {_terms(car) for car in self.cars}
+        return {_identity(car) for car in cars} <= {_identity(car) for car in self.cars}
 
     def wanted_kw(self, cars: Sequence[Car], steps: Steps, now: float) -> Floats:
         """On other steps. A car or a time that it does not cover gets an even pace."""
-        known = {_terms(car): row for car, row in zip(self.cars, self.power_kw, strict=True)}
+        known = {_identity(car): row for car, row in zip(self.cars, self.power_kw, strict=True)}
         own = np.append(self.steps.starts, self.steps.end)
         edges = np.append(np.maximum(steps.starts, now), steps.end)
         wanted_kw = np.empty((len(cars), steps.count))
         for number, car in enumerate(cars):
             wanted_kw[number] = car.remaining_kwh * HOUR / max(car.departure - now, 1)
-            if (row := known.get(_terms(car))) is not None:
+            if (row := known.get(_identity(car))) is not None:
                 so_far = np.interp(edges, own, np.append(0, row.cumsum()) * self.steps.seconds)
                 is_covered = edges[1:] <= self.steps.end
                 wanted_kw[number, is_covered] = (np.diff(so_far) / np.diff(edges))[is_covered]
@@ -55,24 +55,24 @@ class FleetSchedule:
         if self.is_promised:
             is_trickle[:, 1:] = power_kw[:, 1:] < _NOTHING_KW
         power_kw[is_trickle] = 0
-        give, none = power_kw + _IDLE_GIVE, np.zeros(steps.count)
-        power_kw = fill(power_kw, give, none, needs.most_kw, needs.hours, needs.least_kwh)
+        weights, none = power_kw + _IDLE_WEIGHT, np.zeros(steps.count)
+        power_kw = water_fill(power_kw, weights, none, needs.most_kw, needs.hours, needs.least_kwh)
         rooms = _rooms(snapshot, import_limit_kw)
         if any((takes @ power_kw > room + _TRICKLE_KW).any() for takes, room in rooms):
             power_kw = _within(rooms, power_kw, snapshot)
         power_kw[power_kw < _NOTHING_KW] = 0
         short_kwh = np.array([car.remaining_kwh for car in cars]) - power_kw @ needs.hours
-        tracks = {
+        schedules = {
             car.id: Schedule(row, "", float(short) if short > 0.05 else 0.0)
             for car, row, short in zip(cars, power_kw, short_kwh, strict=True)
         }
-        return in_whole_minimums(snapshot, tracks, 0)
+        return in_whole_minimums(snapshot, schedules, 0)
 
 
 NO_SCHEDULE = FleetSchedule(Steps(0, HOUR, 1), (), np.zeros((0, 1)))
 
 
-def _terms(car: Car) -> tuple[str, float, str, float]:
+def _identity(car: Car) -> tuple[str, float, str, float]:
     """A departure moves by moments as the tail is learned, which is no reason to start again."""
     return car.id, car.arrival, car.mode, 0 if car.mode == "now" else round(car.departure / 900)
 

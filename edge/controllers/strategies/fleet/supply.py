@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.controllers.optimisation.costs import costs_of, export_prices
 from edge.controllers.optimisation.programme import Indices
 from edge.controllers.plan import Snapshot
-from edge.controllers.strategies.fleet.needs import fill
-from edge.controllers.strategies.planner.costs import costs_of, export_prices
+from edge.controllers.strategies.fleet.needs import water_fill
 from edge.site.model import Site
 from edge.tariffs.demand import demand_windows
 from edge.tariffs.rates import Rates
@@ -27,7 +27,7 @@ class Peak(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Supply:
+class SupplyCurve:
     hours: Floats
     per_kwh: Floats
     # Everything but the cars.
@@ -43,25 +43,25 @@ class Supply:
     def marginal_per_kwh(self, cars_kw: Floats) -> Floats:
         return self.per_kwh + self.slope * (self.base_kw + cars_kw)
 
-    def offer_kw(self, asked_kw: Floats, stiffness: float, margin_kw: float) -> Floats:
-        """The power that minimises its cost + stiffness / 2 × (power − asked)²."""
-        pull, firmness = stiffness * (self.base_kw + asked_kw), stiffness + self.slope
-        net_kw = (pull - self.per_kwh) / firmness
-        regardless_kw = net_kw - _PENALTY * self.typical_per_kwh / firmness
+    def offer_kw(self, asked_kw: Floats, rho: float, margin_kw: float) -> Floats:
+        """The power that minimises its cost + rho / 2 × (power − asked)²."""
+        pull, curvature = rho * (self.base_kw + asked_kw), rho + self.slope
+        net_kw = (pull - self.per_kwh) / curvature
+        regardless_kw = net_kw - _PENALTY * self.typical_per_kwh / curvature
         if self.export_per_kwh is not None:
-            net_kw = np.maximum(net_kw, np.minimum((pull - self.export_per_kwh) / firmness, 0))
+            net_kw = np.maximum(net_kw, np.minimum((pull - self.export_per_kwh) / curvature, 0))
         for peak in self.peaks:
             within = net_kw[peak.steps]
-            worth = np.array([peak.per_kw / firmness])
+            worth = np.array([peak.per_kw / curvature])
             above = np.maximum(within - peak.paid_kw, 0)
-            cut = fill(within[None], 1, 0 * above, above, self.hours[peak.steps], worth)
+            cut = water_fill(within[None], 1, 0 * above, above, self.hours[peak.steps], worth)
             net_kw[peak.steps] -= cut[0]
         ceiling_kw = self.base_kw + np.maximum(self.room_kw - margin_kw, 0)
         offer_kw: Floats = np.minimum(net_kw, np.maximum(ceiling_kw, regardless_kw)) - self.base_kw
         return offer_kw
 
 
-def site_supply(site: Site, rates: Rates, snapshot: Snapshot, steps: Steps) -> Supply:
+def site_supply(site: Site, rates: Rates, snapshot: Snapshot, steps: Steps) -> SupplyCurve:
     """The site's tariff, forecasts and import limit, on steps that may be a fleet's."""
     costs, own = costs_of(site, rates, snapshot), snapshot.steps
     middles = steps.starts + steps.seconds / 2
@@ -74,12 +74,12 @@ def site_supply(site: Site, rates: Rates, snapshot: Snapshot, steps: Steps) -> S
         paid_kw = snapshot.peaks.paid_kw(window.charge, window.month)
         unavoidable_kw = max(paid_kw, base_kw[at][within].max())
         peaks.append(Peak(within, costs.demand * window.per_kw, unavoidable_kw))
-    return Supply(
+    return SupplyCurve(
         hours=steps.hours_left(snapshot.now),
         per_kwh=costs.bought[at],
         base_kw=base_kw[at],
         room_kw=np.maximum(costs.limit_kw - base_kw, 0)[at],
-        typical_per_kwh=costs.scale,
+        typical_per_kwh=costs.typical_per_kwh,
         export_per_kwh=np.minimum(earned, costs.bought)[at],
         peaks=tuple(peaks),
     )

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.controllers.optimisation.costs import import_prices
 from edge.controllers.plan import Past, Plan, PowerRange, Schedule, Snapshot
 from edge.controllers.state.events import event_effects
-from edge.controllers.strategies.planner.costs import import_prices
 from edge.controllers.strategies.rules import on_arrival
 from edge.site.calendar import Timetable
 from edge.site.devices import Battery

@@ -1,1 +1,1 @@
-"""The parts of the default strategy."""
+"""The default strategy. `strategy` builds the programme in `model`, and `solution` reads it."""

@@ -1,4 +1,4 @@
-"""The allowance for cars yet to arrive: what came at each hour of recent days of the same kind."""
+"""Cars yet to arrive: what came at each hour of recent days of the same kind."""
 
 from bisect import bisect
 from collections import defaultdict
@@ -17,7 +17,7 @@ _STAY_CLASSES = (3 * HOUR,)
 _REACH = 12 * HOUR
 
 
-class Allowance(NamedTuple):
+class ExpectedCars(NamedTuple):
     """Several likely cars as one."""
 
     name: tuple[int, int]
@@ -31,9 +31,9 @@ class Arrivals:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._past: Past | None = None
-        self._expected: list[Allowance] = []
+        self._expected: list[ExpectedCars] = []
 
-    def expected(self, snapshot: Snapshot) -> Iterator[Allowance]:
+    def expected(self, snapshot: Snapshot) -> Iterator[ExpectedCars]:
         if snapshot.past is not self._past:
             self._past, self._expected = snapshot.past, self._learn(snapshot.past)
         cars, next_step = snapshot.cars, snapshot.steps.start + snapshot.steps.seconds
@@ -49,9 +49,9 @@ class Arrivals:
             if to_come > 0 and arrival < snapshot.steps.end:
                 within = min((snapshot.steps.end - arrival) / (departure - arrival), 1)
                 kwh, max_kw = group.kwh * to_come * within, group.max_kw * to_come
-                yield Allowance(group.name, arrival, departure, kwh, max_kw)
+                yield ExpectedCars(group.name, arrival, departure, kwh, max_kw)
 
-    def _learn(self, past: Past) -> list[Allowance]:
+    def _learn(self, past: Past) -> list[ExpectedCars]:
         """For today and tomorrow."""
         site, first_arrival = self._site, min((s.arrival for s in past.stays), default=np.inf)
         days = [day for day in past_days(site, past) if day[2] > first_arrival]
@@ -71,5 +71,5 @@ class Arrivals:
                 arrival = start + since / len(stays)
                 departure, name = arrival + length / len(stays), (start + hour * HOUR, kind)
                 per_day = kwh / len(alike), max_kw / len(alike)
-                expected.append(Allowance(name, arrival, departure, *per_day))
+                expected.append(ExpectedCars(name, arrival, departure, *per_day))
         return expected

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.controllers.optimisation.costs import Costs
 from edge.controllers.optimisation.programme import Solver
 from edge.controllers.plan import NOTHING_KW, Snapshot
-from edge.controllers.strategies.planner.costs import Costs
-from edge.controllers.strategies.planner.model import SiteModel
+from edge.controllers.strategies.planner.model import PlannerModel
 from edge.controllers.strategies.planner.peaks import MonthlyPeaks
 from edge.tariffs.demand import DemandWindow, demand_windows
 from edge.tariffs.peaks import STEP_MARGIN
@@ -44,7 +44,7 @@ class CapacitySteps:
     def __init__(self, rates: Rates, peaks: MonthlyPeaks) -> None:
         self._rates, self._peaks = rates, peaks
 
-    def solve(self, model: SiteModel, costs: Costs, solver: Solver) -> Floats:
+    def solve(self, model: PlannerModel, costs: Costs, solver: Solver) -> Floats:
         """Leaves the ceilings that it has chosen in the model."""
         if not (self._rates.tariff.has_steps and costs.demand):
             return solver.solve(model)
@@ -56,7 +56,12 @@ class CapacitySteps:
         return best.solution
 
     def _choose(
-        self, model: SiteModel, capped: "_Capped", window: DemandWindow, free: Trial, weight: float
+        self,
+        model: PlannerModel,
+        capped: "_Capped",
+        window: DemandWindow,
+        free: Trial,
+        weight: float,
     ) -> Trial:
         snapshot = model.snapshot
         *options, unlimited = self._options(window, snapshot)
@@ -110,9 +115,9 @@ class _Capped:
     that, since the interval's mean may yet stay under it.
     """
 
-    def __init__(self, model: SiteModel, costs: Costs, solver: Solver) -> None:
+    def __init__(self, model: PlannerModel, costs: Costs, solver: Solver) -> None:
         self._model, self._solver, count = model, solver, model.count
-        dearest = float(abs(costs.bought).max()) + costs.scale
+        dearest = float(abs(costs.bought).max()) + costs.typical_per_kwh
         self._per_kw = np.outer([dearest, model.penalty / 4], model.hours)
         # The programme reads these bounds afresh at each solve.
         self._room_kw, self._most_kw = np.full(count, inf), np.zeros((2, count))
@@ -154,7 +159,7 @@ class _Capped:
         return np.maximum(level_kw - lost_kw, 0)
 
 
-def _serves_drivers(model: SiteModel, solution: Floats, free: Floats) -> bool:
+def _serves_drivers(model: PlannerModel, solution: Floats, free: Floats) -> bool:
     """No step is worth a car that leaves short, or one that waits though it was told not to."""
     for car in model.snapshot.cars:
         power = model.cars[car.id].power

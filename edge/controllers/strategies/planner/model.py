@@ -7,16 +7,20 @@ import numpy as np
 
 from edge.controllers.limiting.peak import RECENT_SECONDS
 from edge.controllers.limits import Limit, draw_at_power
-from edge.controllers.optimisation.equations import BatteryVariables, CarVariables, SiteEquations
+from edge.controllers.optimisation.costs import Costs
 from edge.controllers.optimisation.programme import Indices
+from edge.controllers.optimisation.site_model import BatteryVariables, CarVariables, SiteModel
 from edge.controllers.plan import Car, Snapshot
-from edge.controllers.strategies.planner.arrivals import Allowance
-from edge.controllers.strategies.planner.costs import Costs
+from edge.controllers.strategies.planner.arrivals import ExpectedCars
+from edge.controllers.strategies.planner.batteries.valuation import Valuation
+from edge.controllers.strategies.planner.batteries.worth import SURPRISE_HOURS, reserve_worth
 from edge.controllers.strategies.planner.peaks import MonthlyPeaks
-from edge.controllers.strategies.planner.risk import DEMAND_HOURS, haste_in_prices, risk_in_prices
-from edge.controllers.strategies.planner.starts import start_cost_per_kw
-from edge.controllers.strategies.planner.storage import Storage
-from edge.controllers.strategies.planner.worth import SURPRISE_HOURS, reserve_worth
+from edge.controllers.strategies.planner.waiting import (
+    DEMAND_HOURS,
+    haste_in_prices,
+    risk_in_prices,
+    start_cost_per_kw,
+)
 from edge.site.devices import Battery
 from edge.site.model import Site
 from edge.tariffs.demand import DemandWindow, dearest_per_kw, demand_windows
@@ -33,7 +37,7 @@ _MANY_CARS = 60
 _MOSTLY = 0.75
 
 
-class SiteModel(SiteEquations):
+class PlannerModel(SiteModel):
     """A subclass may extend `add_grid` and `add_car`, which are called once, in that order."""
 
     def __init__(
@@ -43,8 +47,8 @@ class SiteModel(SiteEquations):
         snapshot: Snapshot,
         costs: Costs,
         peaks: MonthlyPeaks,
-        allowances: Iterable[Allowance],
-        storage: Storage | None = None,
+        expected: Iterable[ExpectedCars],
+        valuation: Valuation | None = None,
     ) -> None:
         steps, self.base_kw = snapshot.steps, snapshot.base_kw
         self._house_kw = np.maximum(self.base_kw, 0)
@@ -52,12 +56,15 @@ class SiteModel(SiteEquations):
         hours = steps.hours_left(snapshot.now)
         super().__init__(hours, self.base_kw, steps.start // steps.seconds)
         self._site, self.snapshot, self._costs = site, snapshot, costs
-        self._scale, self.has_long_intervals = costs.scale, site.tariff.has_long_intervals
+        self.typical_per_kwh, self.has_long_intervals = (
+            costs.typical_per_kwh,
+            site.tariff.has_long_intervals,
+        )
         self._per_kw = costs.demand * dearest_per_kw(rates)
-        self._dearest = float(abs(costs.bought).max()) + self._scale
+        self._dearest = float(abs(costs.bought).max()) + self.typical_per_kwh
         # Above any saving, so that the departure comes first and the limits before that.
         self.penalty = 2 * (self._dearest + self._per_kw / steps.hours)
-        self._delay = _IMPATIENCE * self._scale * (hours.cumsum() - hours)
+        self._delay = _IMPATIENCE * self.typical_per_kwh * (hours.cumsum() - hours)
         self._risk_kw = snapshot.risk_kw
         # The import that can be planned on, given the forecasts' error.
         self.safe_limit_kw: Floats = costs.limit_kw - self._risk_kw
@@ -68,7 +75,7 @@ class SiteModel(SiteEquations):
         self.add_grid()
         self.cars = {car.id: self.add_car(car) for car in snapshot.cars}
         self.sun = self._sun()
-        self.expected_cars = [self._allowance(allowance) for allowance in allowances]
+        self.expected_cars = [self._expected_cars(allowance) for allowance in expected]
         self.batteries = {b.id: self._battery(b, soc) for b, soc in snapshot.batteries}
         self._permissions()
         self._circuits()
@@ -77,10 +84,10 @@ class SiteModel(SiteEquations):
         self.peaks = [(part, *self._peak(part, peaks)) for part in parts]
         # The import that keeps each window under the capacity step that is chosen for it.
         self.ceilings: list[tuple[float, DemandWindow]] = []
-        if storage:
-            self._leftover(storage)
-        if storage and self.peaks:
-            self._reserve(storage)
+        if valuation:
+            self._leftover(valuation)
+        if valuation and self.peaks:
+            self._reserve(valuation)
 
     def planned_peaks(self, solution: Floats) -> list[tuple[float, DemandWindow]]:
         """The import that each window is to stay under."""
@@ -95,16 +102,16 @@ class SiteModel(SiteEquations):
         if (beyond_kw := np.maximum(self.base_kw - limit_kw, 0)).any():
             self.imports.append(self.supply("over", 2 * self.penalty, beyond_kw))
         # Were a sale worth more than a purchase, the programme would do both at once.
-        self._earned = np.minimum(costs.sold, costs.bought - 1e-4 * self._scale)
+        self._earned = np.minimum(costs.sold, costs.bought - 1e-4 * self.typical_per_kwh)
         export_kw = np.inf if site.general.export_limit_kw is None else site.general.export_limit_kw
         spare_kw = sum(b.max_discharge_kw for b, _ in snapshot.batteries if b.may_export)
         sold_kw = np.minimum(self._surplus_kw + spare_kw, export_kw)
-        self.sold = self.outlet("sold", self._earned, sold_kw)
+        self.sold = self.export("sold", self._earned, sold_kw)
         if site.curtailable:
-            self.outlet("curtailed", np.minimum(costs.bought, 0), self._surplus_kw)
+            self.export("curtailed", np.minimum(costs.bought, 0), self._surplus_kw)
         elif export_kw < np.inf:
             spilled_kw = np.maximum(self._surplus_kw - export_kw, 0)
-            self.outlet("curtailed", np.minimum(self._earned, 0), spilled_kw)
+            self.export("curtailed", np.minimum(self._earned, 0), spilled_kw)
 
     def add_car(self, car: Car) -> CarVariables:
         snapshot = self.snapshot
@@ -122,7 +129,7 @@ class SiteModel(SiteEquations):
             risk = risk_in_prices(car, snapshot, self._site.learners.certainty)
             if self._site.cars_share_a_peak:
                 risk += haste_in_prices(car, snapshot)
-            per_kwh += risk[: stay.count] * (self._scale + self._per_kw / DEMAND_HOURS)
+            per_kwh += risk[: stay.count] * (self.typical_per_kwh + self._per_kw / DEMAND_HOURS)
         if car.spare_seconds:
             # No price tempts a car into its time to spare, but that is better used than a new peak.
             per_kwh += (
@@ -152,7 +159,7 @@ class SiteModel(SiteEquations):
                 self.add(shared[steps], sun[car.id])
         return sun
 
-    def _allowance(self, group: Allowance) -> CarVariables:
+    def _expected_cars(self, group: ExpectedCars) -> CarVariables:
         steps = self.snapshot.steps
         first = steps.index(group.arrival)
         count = min(
@@ -172,25 +179,27 @@ class SiteModel(SiteEquations):
         wear = self._costs.wear_per_kwh(battery)
         # At a negative price the programme would burn power by filling and draining at once.
         losses = 1 / (battery.charge_efficiency * battery.discharge_efficiency) - 1
-        drain_per_kwh = wear + 1e-3 * self._scale - np.minimum(self._earned, 0) * losses
+        discharge_per_kwh = (
+            wear + 1e-3 * self.typical_per_kwh - np.minimum(self._earned, 0) * losses
+        )
         # To level a load that swings, it must keep some of its power in hand.
-        drain_kw = max(
+        discharge_kw = max(
             battery.max_discharge_kw - self.snapshot.swing_kw / 2, battery.max_discharge_kw / 2
         )
         variables = self.battery(
             battery,
             soc,
-            drain_per_kwh,
-            most_fill_kw=np.inf if battery.may_charge_from_grid else self._surplus_kw,
-            most_drain_kw=np.minimum(
-                drain_kw, np.inf if battery.may_charge_cars else self._house_kw
+            discharge_per_kwh,
+            most_charge_kw=np.inf if battery.may_charge_from_grid else self._surplus_kw,
+            most_discharge_kw=np.minimum(
+                discharge_kw, np.inf if battery.may_charge_cars else self._house_kw
             ),
         )
         if self.cars and battery.may_charge_cars:
             # The house comes first: where it is all the same, the battery stays out of the cars.
             for_house = self.constraints((battery.id, "house"), self.count, high=self._house_kw)
-            self.add(for_house, variables.drain)
-            cost = self.hours * 0.01 * self._scale
+            self.add(for_house, variables.discharge)
+            cost = self.hours * 0.01 * self.typical_per_kwh
             self.add(for_house, self.variables((battery.id, "cars"), self.count, cost), -1)
         if battery.reserve_soc > battery.min_soc:
             reserve_kwh = battery.reserve_soc * battery.capacity_kwh
@@ -200,21 +209,21 @@ class SiteModel(SiteEquations):
             self.add(kept, self.variables((battery.id, "lacking"), self.count, per_kwh))
         return variables
 
-    def _leftover(self, storage: Storage) -> None:
+    def _leftover(self, valuation: Valuation) -> None:
         """What is stored at the horizon is worth its curve."""
-        per_kwh = storage.at_end.reshape(_END_SLICES, -1).mean(axis=1)
-        slices = self.variables("left", _END_SLICES, -per_kwh, 0, storage.size_kwh / _END_SLICES)
+        per_kwh = valuation.at_end.reshape(_END_SLICES, -1).mean(axis=1)
+        slices = self.variables("left", _END_SLICES, -per_kwh, 0, valuation.size_kwh / _END_SLICES)
         left = self.constraints("left", 1, low=self._floor_kwh())
         self.add(left, slices, -1)
         for battery in self.batteries.values():
             self.add(left, battery.level[-1:])
 
-    def _reserve(self, storage: Storage) -> None:
+    def _reserve(self, valuation: Valuation) -> None:
         """Under a demand charge, stored energy also insures against a load above its forecast."""
         per_kwh = np.zeros(self.count)
         for window, *_ in self.peaks:
             per_kwh[window.intervals] += window.per_kw * self._costs.demand / SURPRISE_HOURS
-        error_kw = storage.error_kw
+        error_kw = valuation.error_kw
         kept = self.constraints("reserve", self.count, low=self._floor_kwh())
         for battery in self.batteries.values():
             self.add(kept, battery.level)
@@ -241,16 +250,16 @@ class SiteModel(SiteEquations):
         exported = self.constraints("exported", self.count, high=self._surplus_kw)
         self.add(exported, self.sold)
         for battery, variables in batteries:
-            self.add(for_house, variables.drain, not battery.may_charge_cars)
-            self.add(from_sun, variables.fill, not battery.may_charge_from_grid)
-            self.add(exported, variables.drain, -float(battery.may_export))
+            self.add(for_house, variables.discharge, not battery.may_charge_cars)
+            self.add(from_sun, variables.charge, not battery.may_charge_from_grid)
+            self.add(exported, variables.discharge, -float(battery.may_export))
 
     def _circuits(self) -> None:
         """Σ amps on a phase ≤ what other loads leave, wherever that could bind."""
         snapshot = self.snapshot
         users = [(c.id, c.per_kw, c.max_kw, self.cars[c.id].power) for c in snapshot.cars]
         users += [
-            (b.id, draw_at_power(b, 1), b.max_charge_kw, self.batteries[b.id].fill)
+            (b.id, draw_at_power(b, 1), b.max_charge_kw, self.batteries[b.id].charge)
             for b, _ in snapshot.batteries
         ]
         for limit, room in snapshot.rooms.items():
@@ -275,7 +284,7 @@ class SiteModel(SiteEquations):
         if sum(use * battery.max_discharge_kw for use, battery in batteries) > limit.capacity:
             rows = self.constraints((limit, "out"), self.count, high=limit.capacity)
             for use, battery in batteries:
-                self.add(rows, self.batteries[battery.id].drain, use)
+                self.add(rows, self.batteries[battery.id].discharge, use)
 
     def _leave_minimums(self, limit: Limit, room: float) -> None:
         """The limiter never pauses a car in mode `now` for another, so nor may the plan."""

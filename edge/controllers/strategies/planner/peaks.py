@@ -9,8 +9,8 @@ from statistics import fmean
 import numpy as np
 
 from edge.common.series import bridged
-from edge.controllers.optimisation.equations import SiteEquations
 from edge.controllers.optimisation.programme import Solver
+from edge.controllers.optimisation.site_model import SiteModel
 from edge.controllers.plan import Past, Snapshot, past_days
 from edge.site.model import Site
 from edge.tariffs.blocks import price_above
@@ -26,7 +26,7 @@ _LEAST_CHANCE = 0.05
 # A few days say little of a month: they count beside this many that needed nothing.
 _DOUBT_DAYS = 3
 
-Needs = tuple[float, ...]
+NeededPeaks = tuple[float, ...]
 
 
 class MonthlyPeaks:
@@ -84,7 +84,7 @@ class MonthlyPeaks:
         calendar = self._rates.calendar
         return calendar.days_after(snapshot.now, calendar.month(window.month))
 
-    def later_needs(self, window: DemandWindow, snapshot: Snapshot) -> dict[Needs, float]:
+    def later_needs(self, window: DemandWindow, snapshot: Snapshot) -> dict[NeededPeaks, float]:
         """The highest needs that the month's later days may have, highest first, and the chance of
         each. They are those of each run of as many recent days."""
         needs, count = self._needs(window, snapshot), window.terms.peaks
@@ -156,7 +156,7 @@ class MonthlyPeaks:
     def _least_peaks(self, past: Past, steps: Steps) -> dict[int, float]:
         """The day's peaks, had it been known in advance and begun with full batteries."""
         base_kw = bridged(past.base_kw[past.steps.index(steps.start) :][: steps.count])
-        model = SiteEquations(np.full(steps.count, steps.hours), base_kw)
+        model = SiteModel(np.full(steps.count, steps.hours), base_kw)
         penalty = 10 * (1 + dearest_per_kw(self._rates))
         for number, stay in enumerate(past.stays):
             if stay.departure > max(steps.start, stay.arrival) and stay.arrival < steps.end:
@@ -168,7 +168,7 @@ class MonthlyPeaks:
         for battery in self._site.batteries:
             model.battery(battery, battery.max_soc)
         bought = model.supply("bought", 0)
-        model.outlet("sold", 0)
+        model.export("sold", 0)
         windows = list(demand_windows(self._rates, steps))
         peaks = {w.charge: model.peak(w, [bought], w.per_kw + 1e-3) for w in windows}
         solution = Solver().solve(model)

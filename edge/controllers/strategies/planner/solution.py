@@ -5,17 +5,16 @@ from math import inf
 
 import numpy as np
 
+from edge.controllers.optimisation.costs import Ceiling, Costs
 from edge.controllers.optimisation.minimums import whole_minimums
 from edge.controllers.plan import NOTHING_KW, Plan, Schedule, Snapshot
-from edge.controllers.strategies.planner.costs import Costs
-from edge.controllers.strategies.planner.model import SiteModel
-from edge.controllers.strategies.planner.stages import Ceiling
-from edge.controllers.strategies.planner.storage import Storage
-from edge.controllers.strategies.planner.worth import SURPRISE_HOURS
+from edge.controllers.strategies.planner.batteries.valuation import Valuation
+from edge.controllers.strategies.planner.batteries.worth import SURPRISE_HOURS
+from edge.controllers.strategies.planner.model import PlannerModel
 from edge.timeline import Floats
 
 
-def read_plan(model: SiteModel, solution: Floats, snapshot: Snapshot, costs: Costs) -> Plan:
+def read_plan(model: PlannerModel, solution: Floats, snapshot: Snapshot, costs: Costs) -> Plan:
     imported = sum(solution[power] for power in model.imports) + np.zeros(model.count)
     grid_kw = float(imported[0] - solution[model.sold[0]])
     peaks_kw = model.planned_peaks(solution)
@@ -51,24 +50,24 @@ def read_plan(model: SiteModel, solution: Floats, snapshot: Snapshot, costs: Cos
 
 def with_batteries(
     plan: Plan,
-    model: SiteModel,
+    model: PlannerModel,
     solution: Floats,
     snapshot: Snapshot,
     costs: Costs,
-    storage: Storage | None,
+    valuation: Valuation | None,
 ) -> Plan:
     """The programme's own schedule for the batteries holds only if the forecast does, so they get
     a policy instead, for the cars' power and the peaks that the programme has chosen."""
-    if storage is None:
+    if valuation is None:
         return plan
     cars_kw, ceiling = _cars_kw(model, solution, plan), _ceiling(model, solution, costs)
-    storage.value(snapshot, costs, cars_kw, ceiling)
+    valuation.value(snapshot, costs, cars_kw, ceiling)
     return replace(
-        plan, batteries=storage.schedules(snapshot, costs, cars_kw[0], ceiling.import_kw[0])
+        plan, batteries=valuation.schedules(snapshot, costs, cars_kw[0], ceiling.import_kw[0])
     )
 
 
-def _cars_kw(model: SiteModel, solution: Floats, plan: Plan) -> Floats:
+def _cars_kw(model: PlannerModel, solution: Floats, plan: Plan) -> Floats:
     """Of the cars that are there and those that are expected."""
     cars_kw = np.zeros(model.count)
     for car in (*model.cars.values(), *model.expected_cars):
@@ -77,7 +76,7 @@ def _cars_kw(model: SiteModel, solution: Floats, plan: Plan) -> Floats:
     return cars_kw
 
 
-def _ceiling(model: SiteModel, solution: Floats, costs: Costs) -> Ceiling:
+def _ceiling(model: PlannerModel, solution: Floats, costs: Costs) -> Ceiling:
     """In each step the lowest of the import limit and the planned peaks."""
     import_kw, per_kwh = costs.limit_kw.copy(), np.full(model.count, model.penalty)
     for peak_kw, window in sorted(model.planned_peaks(solution), key=lambda pair: -pair[0]):

@@ -5,21 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from edge.controllers.accounting.baseline import self_consumption_kw
+from edge.controllers.optimisation.cheapest import cheapest_steps, fill_cheapest
+from edge.controllers.optimisation.costs import Ceiling, Costs, costs_of, export_prices
 from edge.controllers.optimisation.programme import SOLVER_SECONDS, Solver
-from edge.controllers.plan import Car, Plan, Snapshot
+from edge.controllers.plan import Car, Plan, Schedule, Snapshot
 from edge.controllers.strategies.planner.arrivals import Arrivals
+from edge.controllers.strategies.planner.batteries.revisions import Revisions
+from edge.controllers.strategies.planner.batteries.valuation import Valuation
 from edge.controllers.strategies.planner.capacity import CapacitySteps
-from edge.controllers.strategies.planner.costs import Costs, costs_of, export_prices
-from edge.controllers.strategies.planner.model import SiteModel
+from edge.controllers.strategies.planner.model import PlannerModel
 from edge.controllers.strategies.planner.peaks import MonthlyPeaks
-from edge.controllers.strategies.planner.read_only import beside_read_only
-from edge.controllers.strategies.planner.revisions import Revisions
-from edge.controllers.strategies.planner.risk import risk_in_prices
 from edge.controllers.strategies.planner.solution import read_plan, with_batteries
-from edge.controllers.strategies.planner.stages import Ceiling
-from edge.controllers.strategies.planner.starts import should_charge
-from edge.controllers.strategies.planner.storage import Storage
-from edge.controllers.strategies.rules import cheapest_steps, fill_cheapest
+from edge.controllers.strategies.planner.waiting import risk_in_prices, should_charge
 from edge.site.model import Site
 from edge.tariffs.rates import Rates
 from edge.timeline import Floats, Steps
@@ -36,12 +34,12 @@ class Planner:
         self.arrivals = Arrivals(site)
         self.solver = Solver(SOLVER_SECONDS)
         # By the ids of the batteries that are planned together.
-        self._storages: dict[tuple[str, ...], Storage] = defaultdict(lambda: Storage(site))
+        self._valuations: dict[tuple[str, ...], Valuation] = defaultdict(lambda: Valuation(site))
         self._revisions: dict[tuple[str, ...], Revisions] = defaultdict(Revisions)
         self._warnings: dict[str, str] = {}
 
     def plan(self, snapshot: Snapshot) -> Plan:
-        snapshot, expected = beside_read_only(self.site, snapshot)
+        snapshot, expected = _beside_read_only(self.site, snapshot)
         flow = [pair for pair in snapshot.batteries if pair[0].id in snapshot.flow_phases]
         rest = replace(snapshot, batteries=[b for b in snapshot.batteries if b not in flow])
         plan = self.optimise(rest) if rest.cars or rest.batteries else Plan(snapshot.steps)
@@ -62,43 +60,47 @@ class Planner:
         tempered = snapshot
         if names and self.site.tariff.demand:
             tempered = self._revisions[names].tempered(snapshot)
-        if names and not self.site.tariff.has_steps and self._storages[names].stands(snapshot):
-            return self._plan_on_standing_curves(snapshot, tempered, costs, self._storages[names])
-        storage = self.foreseen_storage(snapshot, costs)
-        if storage and not (
+        if (
+            names
+            and not self.site.tariff.has_steps
+            and self._valuations[names].has_current_curves(snapshot)
+        ):
+            return self._plan_on_current_curves(snapshot, tempered, costs, self._valuations[names])
+        valuation = self.fresh_valuation(snapshot, costs)
+        if valuation and not (
             snapshot.cars or self.site.tariff.demand or costs.limit_kw.min() < np.inf
         ):
-            return _plan_batteries_alone(snapshot, costs, storage)
-        model = self._model(tempered, costs, storage)
+            return _plan_batteries_alone(snapshot, costs, valuation)
+        model = self._model(tempered, costs, valuation)
         solution = self.capacity_steps.solve(model, costs, self.solver)
         plan = read_plan(model, solution, snapshot, costs)
-        return with_batteries(plan, model, solution, snapshot, costs, storage)
+        return with_batteries(plan, model, solution, snapshot, costs, valuation)
 
-    def foreseen_storage(self, snapshot: Snapshot, costs: Costs) -> Storage | None:
+    def fresh_valuation(self, snapshot: Snapshot, costs: Costs) -> Valuation | None:
         if not snapshot.batteries:
             return None
-        storage = self._storages[tuple(battery.id for battery, _ in snapshot.batteries)]
-        storage.foresee(snapshot, costs)
-        return storage
+        valuation = self._valuations[tuple(battery.id for battery, _ in snapshot.batteries)]
+        valuation.foresee(snapshot, costs)
+        return valuation
 
-    def _model(self, snapshot: Snapshot, costs: Costs, storage: Storage | None) -> SiteModel:
-        allowances = self.arrivals.expected(snapshot)
-        return SiteModel(self.site, self.rates, snapshot, costs, self.peaks, allowances, storage)
+    def _model(self, snapshot: Snapshot, costs: Costs, valuation: Valuation | None) -> PlannerModel:
+        expected = self.arrivals.expected(snapshot)
+        return PlannerModel(self.site, self.rates, snapshot, costs, self.peaks, expected, valuation)
 
-    def _plan_on_standing_curves(
-        self, snapshot: Snapshot, tempered: Snapshot, costs: Costs, storage: Storage
+    def _plan_on_current_curves(
+        self, snapshot: Snapshot, tempered: Snapshot, costs: Costs, valuation: Valuation
     ) -> Plan:
         """The programme is needed only if the load alone would set a new peak."""
         plan = Plan(
             snapshot.steps, peak_target_kw=self.peaks.so_far_kw(snapshot), warnings=self._warnings
         )
         if snapshot.base_kw[0] > min(plan.peak_target_kw, costs.limit_kw[0]):
-            model = self._model(tempered, costs, storage)
+            model = self._model(tempered, costs, valuation)
             plan = read_plan(
                 model, self.capacity_steps.solve(model, costs, self.solver), snapshot, costs
             )
         ceiling_kw = min(plan.peak_target_kw, costs.limit_kw[0])
-        return replace(plan, batteries=storage.schedules(snapshot, costs, 0, ceiling_kw))
+        return replace(plan, batteries=valuation.schedules(snapshot, costs, 0, ceiling_kw))
 
     def _with_flow_battery(self, plan: Plan, snapshot: Snapshot) -> Plan:
         """Its rules may hold it back at any time, so nothing counts on it: it comes last, and
@@ -130,18 +132,18 @@ class Planner:
         )
 
 
-def _plan_batteries_alone(snapshot: Snapshot, costs: Costs, storage: Storage) -> Plan:
+def _plan_batteries_alone(snapshot: Snapshot, costs: Costs, valuation: Valuation) -> Plan:
     """With no car, peak or limit, there is nothing for the programme to settle."""
     nothing = np.zeros(snapshot.steps.count)
-    storage.value(snapshot, costs, nothing, Ceiling(costs.limit_kw, nothing))
-    return Plan(snapshot.steps, batteries=storage.schedules(snapshot, costs, 0, np.inf))
+    valuation.value(snapshot, costs, nothing, Ceiling(costs.limit_kw, nothing))
+    return Plan(snapshot.steps, batteries=valuation.schedules(snapshot, costs, 0, np.inf))
 
 
 def _plan_each_car(site: Site, snapshot: Snapshot, costs: Costs) -> Plan:
     def prices_for(car: Car) -> Floats:
         stay = Steps.covering(snapshot.now, car.departure, snapshot.steps.seconds)
         kwh = stay.hours_between(snapshot.now, car.departure) * car.max_kw
-        per_kwh = costs.bought + costs.scale * risk_in_prices(
+        per_kwh = costs.bought + costs.typical_per_kwh * risk_in_prices(
             car, snapshot, site.learners.certainty
         )
         prices = per_kwh[: stay.count]
@@ -157,3 +159,21 @@ def _plan_each_car(site: Site, snapshot: Snapshot, costs: Costs) -> Plan:
         )
 
     return Plan(snapshot.steps, fill_cheapest(snapshot, prices_for, reason))
+
+
+def _beside_read_only(site: Site, snapshot: Snapshot) -> tuple[Snapshot, dict[str, Schedule]]:
+    """What is left to plan, and what the batteries that can only be read are expected to do.
+    That counts as load."""
+    socs = {b.id: soc for b, soc in snapshot.batteries if b.control == "read_only"}
+    if not socs:
+        return snapshot, {}
+    powers_kw = self_consumption_kw(site, snapshot.steps, snapshot.base_kw, socs)
+    load = snapshot.load
+    for power_kw in powers_kw.values():
+        # A car may empty it sooner, so no car's plan counts on its discharge.
+        load = load.shifted(power_kw.clip(0) if snapshot.cars else power_kw)
+    steered = [(battery, soc) for battery, soc in snapshot.batteries if battery.id not in socs]
+    schedules = {
+        name: Schedule(power_kw, "left to its own control") for name, power_kw in powers_kw.items()
+    }
+    return replace(snapshot, batteries=steered, load=load), schedules

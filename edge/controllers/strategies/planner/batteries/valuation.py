@@ -5,23 +5,27 @@ from math import hypot
 import numpy as np
 
 from edge.controllers.limits import draw_at_power
+from edge.controllers.optimisation.costs import Ceiling, Costs
 from edge.controllers.plan import Past, Schedule, Snapshot
-from edge.controllers.strategies.planner.costs import Costs
-from edge.controllers.strategies.planner.flow import FlowCycle
-from edge.controllers.strategies.planner.futures import FutureMaker
-from edge.controllers.strategies.planner.policy import expected_kw, first_powers_kw, windows
-from edge.controllers.strategies.planner.pool import Pool
-from edge.controllers.strategies.planner.stages import Ceiling, in_stages
-from edge.controllers.strategies.planner.worth import curve_beyond, worth_curves
+from edge.controllers.strategies.planner.batteries.flow import FlowCycle
+from edge.controllers.strategies.planner.batteries.paths import PathSampler
+from edge.controllers.strategies.planner.batteries.policy import (
+    expected_kw,
+    first_powers_kw,
+    windows,
+)
+from edge.controllers.strategies.planner.batteries.pool import Pool
+from edge.controllers.strategies.planner.batteries.stages import in_stages
+from edge.controllers.strategies.planner.batteries.worth import curve_beyond, worth_curves
 from edge.site.model import Site
 from edge.timeline import HOUR, Floats
 
 # With no car and no news, curves serve for this many steps, but not for over an hour.
-_STANDING_STEPS = 4
+_CURVE_STEPS = 4
 _BEYOND_SECONDS = 3 * HOUR
 
 
-class Storage:
+class Valuation:
     """For one flow battery, or for any number of the others.
 
     Call `foresee` and then `value`, unless the curves still `stand`; and then `tracks`.
@@ -29,36 +33,38 @@ class Storage:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._maker = FutureMaker(site)
-        self._occasion: object = None
+        self._sampler = PathSampler(site)
+        self._valid_for: object = None
         self._beyond_period: float | None = None
 
-    def stands(self, snapshot: Snapshot) -> bool:
-        is_same = not snapshot.cars and self._occasion == _occasion_of(snapshot)
+    def has_current_curves(self, snapshot: Snapshot) -> bool:
+        is_same = not snapshot.cars and self._valid_for == _conditions(snapshot)
         return is_same and self._steps.start <= snapshot.steps.start
 
     def foresee(self, snapshot: Snapshot, costs: Costs) -> None:
         """Sets all that the programme needs to know of stored energy."""
-        pool, self._occasion = Pool(snapshot.batteries, costs), None
-        self._futures = self._maker.around(snapshot, costs)
+        pool, self._valid_for = Pool(snapshot.batteries, costs), None
+        self._paths = self._sampler.around(snapshot, costs)
         self.size_kwh = pool.size_kwh
-        self.error_kw = hypot(self._futures.error_kw, _usual_car_kw(snapshot.past))
+        self.error_kw = hypot(self._paths.error_kw, _usual_car_kw(snapshot.past))
         if self._beyond_period != snapshot.now // _BEYOND_SECONDS:
             nothing = np.zeros(snapshot.steps.count)
             unlimited = Ceiling(nothing + np.inf, nothing)
-            stages = in_stages(self._site, snapshot, self._futures, nothing, unlimited)
+            stages = in_stages(self._site, snapshot, self._paths, nothing, unlimited)
             self.at_end = curve_beyond(pool, stages)
             self._beyond_period = snapshot.now // _BEYOND_SECONDS
 
     def value(self, snapshot: Snapshot, costs: Costs, cars_kw: Floats, ceiling: Ceiling) -> None:
         pool, self._steps = Pool(snapshot.batteries, costs), snapshot.steps
-        stages = self._stages = in_stages(self._site, snapshot, self._futures, cars_kw, ceiling)
+        stages = self._stages = in_stages(self._site, snapshot, self._paths, cars_kw, ceiling)
         if pool.is_flow:
             return
-        offers = pool.offers(stages, _most_fill_kw(snapshot))
-        self._curves = worth_curves(pool, stages, offers, self.at_end, self.error_kw)
-        self._expected_kw = expected_kw(pool, stages, offers, self._curves, costs.scale)
-        self._occasion = None if snapshot.cars else _occasion_of(snapshot)
+        marginal_costs = pool.marginal_costs(stages, _most_charge_kw(snapshot))
+        self._curves = worth_curves(pool, stages, marginal_costs, self.at_end, self.error_kw)
+        self._expected_kw = expected_kw(
+            pool, stages, marginal_costs, self._curves, costs.typical_per_kwh
+        )
+        self._valid_for = None if snapshot.cars else _conditions(snapshot)
 
     def schedules(
         self, snapshot: Snapshot, costs: Costs, cars_kw: float, ceiling_kw: float
@@ -67,14 +73,14 @@ class Storage:
         if pool.is_flow:
             name = pool.batteries[0].id
             return {
-                name: FlowCycle(pool, self._stages, costs.scale).schedule(
+                name: FlowCycle(pool, self._stages, costs.typical_per_kwh).schedule(
                     snapshot.flow_phases[name]
                 )
             }
         step = self._steps.index(steps.start)
         hours, bought = (steps.start + steps.seconds - snapshot.now) / HOUR, float(costs.bought[0])
         sold = min(max(costs.sold[0], 0) if self._site.curtailable else costs.sold[0], bought)
-        edges = windows(pool, self._curves[step], hours, bought, sold, costs.scale)
+        edges = windows(pool, self._curves[step], hours, bought, sold, costs.typical_per_kwh)
         first_kw = first_powers_kw(pool, edges, hours, snapshot.base_kw[0], cars_kw, ceiling_kw)
         later_kw = np.append(self._expected_kw[step + 1 :], np.zeros(step)) / pool.size_kwh
         return {
@@ -85,8 +91,8 @@ class Storage:
         }
 
 
-def _occasion_of(snapshot: Snapshot) -> object:
-    period = snapshot.now // min(_STANDING_STEPS * snapshot.steps.seconds, HOUR)
+def _conditions(snapshot: Snapshot) -> object:
+    period = snapshot.now // min(_CURVE_STEPS * snapshot.steps.seconds, HOUR)
     reserves = [battery.reserve_soc for battery, _ in snapshot.batteries]
     return period, snapshot.events, snapshot.prices.end, reserves
 
@@ -97,7 +103,7 @@ def _usual_car_kw(past: Past) -> float:
     return sum(stay.kwh for stay in past.stays) / hours if hours > 0 else 0.0
 
 
-def _most_fill_kw(snapshot: Snapshot) -> float:
+def _most_charge_kw(snapshot: Snapshot) -> float:
     """What each battery's circuits could carry."""
     most_kw = 0.0
     for battery, _ in snapshot.batteries:

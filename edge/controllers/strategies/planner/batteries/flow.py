@@ -8,8 +8,8 @@ import numpy as np
 
 from edge.controllers.limiting.flow import HOLD_SECONDS, FlowPhase
 from edge.controllers.plan import PowerRange, Schedule
-from edge.controllers.strategies.planner.pool import Pool
-from edge.controllers.strategies.planner.stages import Stages
+from edge.controllers.strategies.planner.batteries.pool import Pool
+from edge.controllers.strategies.planner.batteries.stages import Stages
 from edge.timeline import HOUR, Floats
 
 _LEVELS = 25
@@ -23,7 +23,7 @@ _MARGIN = 0.02
 class FlowCycle:
     """`filling` and `emptying` hold the least cost from each stage on, by the energy stored."""
 
-    def __init__(self, pool: Pool, stages: Stages, scale: float) -> None:
+    def __init__(self, pool: Pool, stages: Stages, typical_per_kwh: float) -> None:
         (self._battery,), self._pool, self._stages = pool.batteries, pool, stages
         self._levels_kwh = np.linspace(0, pool.size_kwh, _LEVELS)
         starts = np.append(0, stages.hours.cumsum())
@@ -34,7 +34,7 @@ class FlowCycle:
 
         self._rates_kw = _RATES * self._battery.max_charge_kw
         rates_kw = self._rates_kw[:, None, None]
-        hourly = stages.cost(rates_kw).mean(axis=2) + _MARGIN * scale * rates_kw[..., 0]
+        hourly = stages.cost(rates_kw).mean(axis=2) + _MARGIN * typical_per_kwh * rates_kw[..., 0]
         spent = np.insert((hourly * stages.hours).cumsum(axis=1), 0, 0, axis=1)
         self._hold_cost = np.array(
             [np.interp(starts + _HOLD_HOURS, starts, s) - s for s in spent]

@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.controllers.optimisation.costs import Costs
 from edge.controllers.plan import NOTHING_KW
-from edge.controllers.strategies.planner.costs import Costs
-from edge.controllers.strategies.planner.stages import Stages
+from edge.controllers.strategies.planner.batteries.stages import Stages
 from edge.site.devices import Battery
 from edge.timeline import Floats, Mask
 
 
-class Offers(NamedTuple):
+class MarginalCosts(NamedTuple):
     """By stage, tier and path: a change in the stored energy from `edges_kwh[k]` to
     `edges_kwh[k + 1]` costs `per_kwh[k]`, which rises with k."""
 
@@ -25,13 +25,13 @@ def earned_per_kwh(price: Floats | float, round_trip: float) -> Floats:
 
 
 def _chances(
-    battery: Battery, stages: Stages, most_fill_kw: float
+    battery: Battery, stages: Stages, most_charge_kw: float
 ) -> tuple[Mask | bool, Mask | bool]:
     """Where it can charge from the grid, and where it can serve the house. One that takes only
     modes needs room for its full power, and cannot leave out the cars."""
     if battery.control != "modes":
         return True, True
-    room_kw = np.minimum(stages.ceiling.import_kw[:, None] - stages.net_kw, most_fill_kw)
+    room_kw = np.minimum(stages.ceiling.import_kw[:, None] - stages.net_kw, most_charge_kw)
     has_no_cars = stages.net_kw - stages.base_kw < NOTHING_KW
     return room_kw >= battery.max_charge_kw, has_no_cars | battery.may_charge_cars
 
@@ -61,9 +61,9 @@ class Pool:
         self.wear_per_kwh = self._mean(self.wears)
         self.export_kw = sum(b.max_discharge_kw for b in self.batteries if b.may_export)
 
-    def offers(self, stages: Stages, most_fill_kw: float = np.inf) -> Offers:
+    def marginal_costs(self, stages: Stages, most_charge_kw: float = np.inf) -> MarginalCosts:
         net_kw, tiers = stages.net_kw, stages.tiers
-        least_kw, most_kw = self.power_range(stages, most_fill_kw)
+        least_kw, most_kw = self.power_range(stages, most_charge_kw)
         kinks_kw = [np.clip(above_kw - net_kw, least_kw, most_kw) for above_kw, _ in tiers]
         edges_kw = np.stack([least_kw, np.zeros_like(net_kw), *kinks_kw, most_kw], axis=1)
         edges_kw.sort(axis=1)
@@ -75,23 +75,25 @@ class Pool:
         earned = (earned_per_kwh(prices, into * out_of) - self.wear_per_kwh) * out_of
         per_kwh = np.where(middle_kw > 0, prices / into, earned)
         edges_kwh = edges_kw * np.where(edges_kw > 0, into, 1 / out_of)
-        return Offers(edges_kwh * stages.hours[:, None, None], per_kwh)
+        return MarginalCosts(edges_kwh * stages.hours[:, None, None], per_kwh)
 
-    def power_range(self, stages: Stages, most_fill_kw: float = np.inf) -> tuple[Floats, Floats]:
+    def power_range(self, stages: Stages, most_charge_kw: float = np.inf) -> tuple[Floats, Floats]:
         """Within their ratings and what each is allowed to do."""
         net_kw, from_sun_kw, for_cars_kw = stages.net_kw, 0.0, 0.0
         from_grid_kw, for_house_kw = np.zeros_like(net_kw), np.zeros_like(net_kw)
         for battery in self.batteries:
-            can_buy, can_serve = _chances(battery, stages, most_fill_kw)
+            can_buy, can_serve = _chances(battery, stages, most_charge_kw)
             from_sun_kw += battery.max_charge_kw
             from_grid_kw += battery.max_charge_kw * battery.may_charge_from_grid * can_buy
             for_house_kw += battery.max_discharge_kw * can_serve
             for_cars_kw += battery.max_discharge_kw * battery.may_charge_cars
         served_kw = np.minimum(net_kw, stages.base_kw.clip(0) + for_cars_kw)
         exported_kw = np.minimum(self.export_kw, stages.export_limit_kw + np.minimum(net_kw, 0))
-        drain_kw = np.minimum(served_kw.clip(0) + exported_kw.clip(0), for_house_kw)
-        fill_kw = np.minimum(from_grid_kw - np.minimum(net_kw, 0), min(from_sun_kw, most_fill_kw))
-        return -drain_kw, fill_kw
+        discharge_kw = np.minimum(served_kw.clip(0) + exported_kw.clip(0), for_house_kw)
+        charge_kw = np.minimum(
+            from_grid_kw - np.minimum(net_kw, 0), min(from_sun_kw, most_charge_kw)
+        )
+        return -discharge_kw, charge_kw
 
     def _mean(self, values: list[float]) -> float:
         weights = [size_kwh + 1e-9 for size_kwh in self.sizes_kwh]

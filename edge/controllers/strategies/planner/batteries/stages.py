@@ -2,25 +2,18 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
+from edge.controllers.optimisation.costs import Ceiling
 from edge.controllers.optimisation.programme import Indices
 from edge.controllers.plan import Snapshot
-from edge.controllers.strategies.planner.futures import Futures
+from edge.controllers.strategies.planner.batteries.paths import SamplePaths
 from edge.site.model import Site
 from edge.timeline import HOUR, MINUTE, Floats
 
 # Up to each of these leads, a stage is this long. It is never shorter than a step.
 _LENGTHS = ((HOUR, 0), (2 * HOUR, 30 * MINUTE), (16 * HOUR, HOUR), (np.inf, 2 * HOUR))
-
-
-class Ceiling(NamedTuple):
-    """By step: the import to stay under, and what a kWh above it costs besides its price."""
-
-    import_kw: Floats
-    penalty_per_kwh: Floats
 
 
 @dataclass(frozen=True)
@@ -66,7 +59,7 @@ class Stages:
 
 
 def in_stages(
-    site: Site, snapshot: Snapshot, futures: Futures, cars_kw: Floats, ceiling: Ceiling
+    site: Site, snapshot: Snapshot, paths: SamplePaths, cars_kw: Floats, ceiling: Ceiling
 ) -> Stages:
     steps = snapshot.steps
     firsts, counts = _boundaries(steps.start % (2 * HOUR), steps.seconds, steps.count)
@@ -75,14 +68,14 @@ def in_stages(
         means: Floats = (np.add.reduceat(values, firsts, axis=-1) / counts).T
         return means
 
-    base_kw = net_kw = mean(futures.base_kw)
+    base_kw = net_kw = mean(paths.base_kw)
     import_kw = np.minimum.reduceat(ceiling.import_kw, firsts)
     if cars_kw.any():
         # Where the load is above its forecast, the limiter has the cars give way.
         net_kw = base_kw + mean(cars_kw)[:, None]
         planned_kw = np.maximum(import_kw, net_kw.mean(axis=1))[:, None]
         net_kw = np.minimum(net_kw, np.maximum(base_kw, planned_kw))
-    bought, sold, limit_kw = mean(futures.bought), mean(futures.sold), site.general.export_limit_kw
+    bought, sold, limit_kw = mean(paths.bought), mean(paths.sold), site.general.export_limit_kw
     return Stages(
         first_steps=firsts,
         step_counts=counts,
@@ -94,7 +87,7 @@ def in_stages(
         bought=bought,
         sold=np.minimum(sold.clip(0), bought) if site.curtailable else sold,
         ceiling=Ceiling(import_kw, mean(ceiling.penalty_per_kwh)),
-        spike_per_kwh=mean(futures.spike_per_kwh),
+        spike_per_kwh=mean(paths.spike_per_kwh),
         export_limit_kw=np.inf if limit_kw is None else limit_kw,
     )
 

@@ -6,9 +6,15 @@ import msgspec
 import numpy as np
 import pytest
 
-from edge.controllers.strategies.fleet.coordinator import Session
-from edge.controllers.strategies.fleet.member import Member
-from edge.controllers.strategies.fleet.messages import Answer, Open, Prices, read_answer, read_call
+from edge.controllers.strategies.fleet.coordinator import Negotiation
+from edge.controllers.strategies.fleet.member import FleetMember
+from edge.controllers.strategies.fleet.messages import (
+    Answer,
+    Open,
+    PriceRound,
+    read_answer,
+    read_call,
+)
 from edge.errors import InputError, Refusal
 from edge.site.load import load_fleet
 from edge.timeline import HOUR, stamp
@@ -24,20 +30,20 @@ class Town:
         quoted = f'"{method}"'
         self.fleet = make_fleet(folder, sites=list(stays), method=quoted, ceiling_kw=ceiling_kw)
         self.benches = {name: garage(own) for name, own in stays.items()}
-        self.members = {name: Member(bench.site) for name, bench in self.benches.items()}
+        self.members = {name: FleetMember(bench.site) for name, bench in self.benches.items()}
         self.promises = {}
 
     def hold(self, now=EVENING, is_heard=lambda site, number: True):
-        session = Session(self.fleet, now, self.promises)
-        for calls in session.rounds():
+        negotiation = Negotiation(self.fleet, now, self.promises)
+        for calls in negotiation.rounds():
             for site, call in calls.items():
                 answer = self.answer(site, read_call(msgspec.json.encode(call)))
-                if answer and is_heard(site, session.round):
-                    session.hear(site, read_answer(msgspec.json.encode(answer)))
-        calls, self.promises = session.close()
+                if answer and is_heard(site, negotiation.round):
+                    negotiation.hear(site, read_answer(msgspec.json.encode(answer)))
+        calls, self.promises = negotiation.close()
         for site, call in calls.items():
             self.members[site].close(call)
-        return session
+        return negotiation
 
     def answer(self, site, call):
         if isinstance(call, Open):
@@ -72,28 +78,28 @@ def test_the_plans_that_follow_a_game_keep_to_its_ceiling(tmp_path):
 
 
 def test_a_site_is_not_believed_above_what_any_site_can_draw(tmp_path):
-    session = Session(make_fleet(tmp_path, method='"game"', max_site_kw=50), EVENING, {})
-    rounds = session.rounds()
+    negotiation = Negotiation(make_fleet(tmp_path, method='"game"', max_site_kw=50), EVENING, {})
+    rounds = negotiation.rounds()
     time = next(rounds)["a"].time
     with pytest.raises(Refusal, match="51 kW is over max_site_kw, 50"):
-        session.hear("a", Answer(time, 0, (51.0,) * 96))
-    session.hear("b", Answer(time, 0, (50.0,) * 96, baseline_kw=(1e6,) * 96))
+        negotiation.hear("a", Answer(time, 0, (51.0,) * 96))
+    negotiation.hear("b", Answer(time, 0, (50.0,) * 96, baseline_kw=(1e6,) * 96))
     ((site, turn),) = next(rounds).items()
-    assert (site, max(turn.target_kw), session.total_kw.max()) == ("b", 50, 50)
+    assert (site, max(turn.target_kw), negotiation.total_kw.max()) == ("b", 50, 50)
 
 
 def test_a_late_site_keeps_the_profile_that_the_others_made_room_for(town):
-    session = town.hold(is_heard=lambda site, number: site != "b" or number < 2)
-    assert session.is_settled
-    assert session.present == ["a", "c", "d"]
-    assert town.total_kw() == pytest.approx(session.total_kw, abs=1e-3)
+    negotiation = town.hold(is_heard=lambda site, number: site != "b" or number < 2)
+    assert negotiation.is_settled
+    assert negotiation.present == ["a", "c", "d"]
+    assert town.total_kw() == pytest.approx(negotiation.total_kw, abs=1e-3)
     assert town.total_kw().max() <= CEILING_KW + 0.01
 
 
-def test_a_site_that_restarts_is_back_in_the_next_session(town):
+def test_a_site_that_restarts_is_back_in_the_next_negotiation(town):
     def restart(site, number):
         if (site, number) == ("b", 0):
-            town.members["b"] = Member(town.benches["b"].site)
+            town.members["b"] = FleetMember(town.benches["b"].site)
         return True
 
     assert "b" not in town.hold(is_heard=restart).present
@@ -102,22 +108,22 @@ def test_a_site_that_restarts_is_back_in_the_next_session(town):
 
 def test_room_is_kept_for_a_silent_site_until_its_schedule_lapses(town):
     town.hold()
-    session = town.hold(EVENING + 60, lambda site, _: site != "b")
-    assert session.total_kw[:96] @ session.supply.hours[:96] > 100
-    assert not Session(town.fleet, EVENING + HOUR, town.promises).total_kw.any()
+    negotiation = town.hold(EVENING + 60, lambda site, _: site != "b")
+    assert negotiation.total_kw[:96] @ negotiation.supply.hours[:96] > 100
+    assert not Negotiation(town.fleet, EVENING + HOUR, town.promises).total_kw.any()
 
 
 def test_messages_that_do_not_fit_the_session_change_nothing(town):
-    session = Session(town.fleet, EVENING, {})
-    opening = next(session.rounds())["a"]
-    session.hear("a", Answer(stamp(EVENING - 1), 0, (5.0,) * 96))
-    session.hear("stranger", Answer(opening.time, 0, (5.0,) * 96))
+    negotiation = Negotiation(town.fleet, EVENING, {})
+    opening = next(negotiation.rounds())["a"]
+    negotiation.hear("a", Answer(stamp(EVENING - 1), 0, (5.0,) * 96))
+    negotiation.hear("stranger", Answer(opening.time, 0, (5.0,) * 96))
     with pytest.raises(Refusal, match="96 steps"):
-        session.hear("a", Answer(opening.time, 0, (5.0,)))
-    assert not np.any(session.total_kw)
+        negotiation.hear("a", Answer(opening.time, 0, (5.0,)))
+    assert not np.any(negotiation.total_kw)
     town.answer("a", opening)
     with pytest.raises(Refusal, match="96 steps"):
-        town.answer("a", Prices(opening.time, 1, (0.1,), 1))
+        town.answer("a", PriceRound(opening.time, 1, (0.1,), 1))
     with pytest.raises(Refusal, match="clocks"):
         town.answer("a", Open(stamp(EVENING - HOUR), 0, 96))
 

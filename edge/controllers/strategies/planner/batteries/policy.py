@@ -3,9 +3,9 @@
 import numpy as np
 
 from edge.controllers.plan import PowerRange
-from edge.controllers.strategies.planner.pool import Offers, Pool, earned_per_kwh
-from edge.controllers.strategies.planner.stages import Stages
-from edge.controllers.strategies.planner.worth import SLICES
+from edge.controllers.strategies.planner.batteries.pool import MarginalCosts, Pool, earned_per_kwh
+from edge.controllers.strategies.planner.batteries.stages import Stages
+from edge.controllers.strategies.planner.batteries.worth import SLICES
 from edge.timeline import Floats
 
 # Shares of a typical price. Where the gain is less, a battery does what it would by itself,
@@ -15,7 +15,7 @@ _FOR_CARS = 0.01
 
 
 def windows(
-    pool: Pool, curve: Floats, hours: float, bought: float, sold: float, scale: float
+    pool: Pool, curve: Floats, hours: float, bought: float, sold: float, typical_per_kwh: float
 ) -> list[PowerRange]:
     """A battery's low edge is its best power at the price of buying, and its high at selling."""
 
@@ -23,7 +23,11 @@ def windows(
         battery, lacking_kwh = pool.batteries[number], pool.lacking_kwh[number]
         low_kw, high_kw, for_cars_kw = (
             _best_kw(pool, number, curve, hours, price)
-            for price in (bought + _TIE * scale, sold - _TIE * scale, bought - _FOR_CARS * scale)
+            for price in (
+                bought + _TIE * typical_per_kwh,
+                sold - _TIE * typical_per_kwh,
+                bought - _FOR_CARS * typical_per_kwh,
+            )
         )
         if lacking_kwh:
             refill_kw = min(lacking_kwh / battery.charge_efficiency / hours, battery.max_charge_kw)
@@ -62,11 +66,17 @@ def first_powers_kw(
     return powers_kw
 
 
-def expected_kw(pool: Pool, stages: Stages, offers: Offers, curves: Floats, scale: float) -> Floats:
+def expected_kw(
+    pool: Pool,
+    stages: Stages,
+    marginal_costs: MarginalCosts,
+    curves: Floats,
+    typical_per_kwh: float,
+) -> Floats:
     """The pool's power in each step, for the page: the mean of what it would do on each path."""
-    lows_kwh, highs_kwh = offers.edges_kwh[:, :-1], offers.edges_kwh[:, 1:]
+    lows_kwh, highs_kwh = marginal_costs.edges_kwh[:, :-1], marginal_costs.edges_kwh[:, 1:]
     is_buying = lows_kwh + highs_kwh > -2 * (stages.net_kw * stages.hours[:, None])[:, None]
-    prices = offers.per_kwh + np.where(is_buying, _TIE, -_TIE) * scale
+    prices = marginal_costs.per_kwh + np.where(is_buying, _TIE, -_TIE) * typical_per_kwh
     idle_kwh, slice_kwh = lows_kwh[:, 1:].sum(axis=1), pool.size_kwh / SLICES
     levels_kwh = [np.full(stages.net_kw.shape[1], pool.level_kwh)]
     for stage, (curve, price) in enumerate(zip(-curves, -prices, strict=True)):

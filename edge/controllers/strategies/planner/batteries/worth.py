@@ -9,8 +9,8 @@ A curve gives the worth of a further kWh in each of SLICES equal slices, from em
 
 import numpy as np
 
-from edge.controllers.strategies.planner.pool import Offers, Pool
-from edge.controllers.strategies.planner.stages import Stages
+from edge.controllers.strategies.planner.batteries.pool import MarginalCosts, Pool
+from edge.controllers.strategies.planner.batteries.stages import Stages
 from edge.timeline import Floats
 
 SLICES = 32
@@ -22,12 +22,15 @@ _BANDWIDTH = 0.7
 
 
 def worth_curves(
-    pool: Pool, stages: Stages, offers: Offers, at_end: Floats, error_kw: float
+    pool: Pool, stages: Stages, marginal_costs: MarginalCosts, at_end: Floats, error_kw: float
 ) -> Floats:
     """The curve at the end of each stage."""
     slice_kwh, count = pool.size_kwh / SLICES, stages.net_kw.shape[1]
     levels = np.arange(SLICES + 1.0)
-    edges, prices = offers.edges_kwh[..., None] / slice_kwh, offers.per_kwh[..., None]
+    edges, prices = (
+        marginal_costs.edges_kwh[..., None] / slice_kwh,
+        marginal_costs.per_kwh[..., None],
+    )
     lows, highs = edges[:, :-1], edges[:, 1:]
     idle = levels - lows[:, 1:].sum(axis=1)
     alike, insurance = _alike(stages), _running_sum(_insurance(pool, stages, error_kw))
@@ -57,7 +60,7 @@ def curve_beyond(pool: Pool, stages: Stages) -> Floats:
     kept_out = stages.sold.mean() / pool.charge_efficiency
     used = (stages.bought.mean() - pool.wear_per_kwh) * pool.discharge_efficiency
     leftover = np.full(SLICES, max(min(kept_out, used), 0))
-    curve: Floats = worth_curves(pool, stages, pool.offers(stages), leftover, 0)[0]
+    curve: Floats = worth_curves(pool, stages, pool.marginal_costs(stages), leftover, 0)[0]
     return curve
 
 

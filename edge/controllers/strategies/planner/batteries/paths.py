@@ -4,15 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.controllers.optimisation.costs import Costs
 from edge.controllers.plan import Past, Snapshot
-from edge.controllers.strategies.planner.costs import Costs
 from edge.learners.paths import PATHS, ErrorPaths, PricePaths
 from edge.site.calendar import Timetable
 from edge.site.model import Site
 from edge.timeline import Floats, Steps
 
 
-class Futures(NamedTuple):
+class SamplePaths(NamedTuple):
     """Arrays are by path and step."""
 
     # Load less solar.
@@ -28,7 +28,7 @@ class Futures(NamedTuple):
         return float(self.base_kw.std(axis=0).mean())
 
 
-class FutureMaker:
+class PathSampler:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._rest_days = Timetable(
@@ -36,7 +36,7 @@ class FutureMaker:
         )
         self._past: Past | None = None
 
-    def around(self, snapshot: Snapshot, costs: Costs) -> Futures:
+    def around(self, snapshot: Snapshot, costs: Costs) -> SamplePaths:
         if snapshot.past is not self._past:
             self._learn(snapshot)
         steps, market, tariff = snapshot.steps, snapshot.market, self._site.tariff
@@ -54,7 +54,7 @@ class FutureMaker:
         markup = (1 + tariff.tax) * (tariff.market.factor if tariff.market else 1)
         bought = costs.bought + errors * markup
         sold = costs.sold + errors * (markup if tariff.net_metering else self._sold_share(snapshot))
-        return Futures(base_kw, bought, np.minimum(sold, bought), spike_per_kwh * markup)
+        return SamplePaths(base_kw, bought, np.minimum(sold, bought), spike_per_kwh * markup)
 
     def _sold_share(self, snapshot: Snapshot) -> Floats | float:
         """Export prices of their own are taken to err with the market's, by their own band."""

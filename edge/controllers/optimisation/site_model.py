@@ -21,16 +21,16 @@ class CarVariables(NamedTuple):
 
 
 class BatteryVariables(NamedTuple):
-    fill: Indices
-    drain: Indices
+    charge: Indices
+    discharge: Indices
     level: Indices
 
     def power_kw(self, solution: Floats) -> Floats:
-        power: Floats = solution[self.fill] - solution[self.drain]
+        power: Floats = solution[self.charge] - solution[self.discharge]
         return power
 
 
-class SiteEquations(Programme):
+class SiteModel(Programme):
     """In each step, bought − sold = base load + cars + batteries. Variables are mean kW."""
 
     def __init__(self, hours: Floats, base_kw: Floats, first_step: int = 0) -> None:
@@ -48,7 +48,7 @@ class SiteEquations(Programme):
         self.add(self.balance, power)
         return power
 
-    def outlet(
+    def export(
         self, name: str, per_kwh: Floats | float, most_kw: Floats | float = np.inf
     ) -> Indices:
         power = self.variables(name, self.count, -self.hours * per_kwh, high=most_kw)
@@ -93,29 +93,31 @@ class SiteEquations(Programme):
         self,
         battery: Battery,
         soc: float,
-        drain_per_kwh: Floats | float = 0,
-        most_fill_kw: Floats | float = np.inf,
-        most_drain_kw: Floats | float = np.inf,
+        discharge_per_kwh: Floats | float = 0,
+        most_charge_kw: Floats | float = np.inf,
+        most_discharge_kw: Floats | float = np.inf,
     ) -> BatteryVariables:
-        """level = the level before + η × fill × hours − drain × hours / η."""
+        """level = the level before + η × charge × hours − discharge × hours / η."""
         name, size, count = battery.id, battery.capacity_kwh, self.count
-        most_fill_kw = np.minimum(battery.max_charge_kw, most_fill_kw)
-        most_drain_kw = np.minimum(battery.max_discharge_kw, most_drain_kw)
+        most_charge_kw = np.minimum(battery.max_charge_kw, most_charge_kw)
+        most_discharge_kw = np.minimum(battery.max_discharge_kw, most_discharge_kw)
         # A battery found outside its range is not a contradiction; it just goes no further.
         least, most = min(battery.min_soc, soc) * size, max(battery.max_soc, soc) * size
-        fill = self.variables((name, "fill"), count, high=most_fill_kw)
-        drain = self.variables((name, "drain"), count, self.hours * drain_per_kwh, 0, most_drain_kw)
+        charge = self.variables((name, "charge"), count, high=most_charge_kw)
+        discharge = self.variables(
+            (name, "discharge"), count, self.hours * discharge_per_kwh, 0, most_discharge_kw
+        )
         level = self.variables((name, "level"), count, 0, least, most)
         at_first_kwh = np.zeros(count)
         at_first_kwh[0] = soc * size
         stored = self.equations((name, "stored"), count, at_first_kwh)
         self.add(stored, level)
         self.add(stored[1:], level[:-1], -1)
-        self.add(stored, fill, -self.hours * battery.charge_efficiency)
-        self.add(stored, drain, self.hours / battery.discharge_efficiency)
-        self.add(self.balance, fill, -1)
-        self.add(self.balance, drain)
-        return BatteryVariables(fill, drain, level)
+        self.add(stored, charge, -self.hours * battery.charge_efficiency)
+        self.add(stored, discharge, self.hours / battery.discharge_efficiency)
+        self.add(self.balance, charge, -1)
+        self.add(self.balance, discharge)
+        return BatteryVariables(charge, discharge, level)
 
     def peak(
         self,

@@ -1,4 +1,4 @@
-"""What a kWh costs the planner: money and emissions, weighted as in Xue's equation 3.17."""
+"""What a kWh costs a strategy: money and emissions, weighted as in Xue's equation 3.17."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,14 @@ _NOMINAL_PER_KWH = 0.2
 _WEAR = 0.05
 
 
+class Ceiling(NamedTuple):
+    """By step: the import to stay under, and what a kWh above it costs besides its price."""
+
+    # Infinite in a step that has none.
+    import_kw: Floats
+    penalty_per_kwh: Floats
+
+
 class Costs(NamedTuple):
     bought: Floats
     sold: Floats
@@ -25,12 +33,14 @@ class Costs(NamedTuple):
     demand: float
 
     @property
-    def scale(self) -> float:
+    def typical_per_kwh(self) -> float:
         """The size of a typical price, so that small preferences suit any currency."""
         return float(abs(self.bought).sum()) / len(self.bought) or 1.0
 
     def wear_per_kwh(self, battery: Battery) -> float:
-        return _WEAR * self.scale if battery.wear_per_kwh is None else battery.wear_per_kwh
+        return (
+            _WEAR * self.typical_per_kwh if battery.wear_per_kwh is None else battery.wear_per_kwh
+        )
 
 
 def costs_of(site: Site, rates: Rates, snapshot: Snapshot) -> Costs:

@@ -1,0 +1,1 @@
+"""What stored energy is worth, and what batteries then do. Begin with `valuation`."""
