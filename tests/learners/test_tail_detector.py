@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from edge.learners.tails.detector import TailDetector
+from edge.learners.tails.detector import TailDetector, TailPoint
 from edge.learners.tails.library import MAX_TEMPLATES, MAX_VEHICLES, TailLibrary
 from tests.support.tapers import SHAPES, curve, watched
 
@@ -71,7 +71,7 @@ def test_the_library_is_bounded():
     library, watch = TailLibrary(), TailDetector(full_amps=30)
     for n in range(1100):
         size = 1.3 ** (n % 40)
-        watch.tail = [(0, 30), (0.01 * size, 20), (0.02 * size, 5)]
+        watch.tail = [TailPoint(0, 30), TailPoint(0.01 * size, 20), TailPoint(0.02 * size, 5)]
         library.learn(f"car-{n}", watch, is_complete=True)
     assert len(library.templates) <= MAX_TEMPLATES
     assert len(library.vehicles) == MAX_VEHICLES

@@ -80,8 +80,8 @@ def identify(
     for vehicle in sorted(set(vehicles) - {""}):
         own = [index for index, name in enumerate(vehicles) if name == vehicle]
         distances = euclidean(on_one_grid([tails[index] for index in own]))
-        kept = consistent(distances, labels[own], np.arange(len(own)))
-        groups[vehicle] = list(dict.fromkeys(labels[own][kept].tolist()))
+        typical = consistent(distances, labels[own], np.arange(len(own)))
+        groups[vehicle] = list(dict.fromkeys(labels[own][typical].tolist()))
     return groups
 
 

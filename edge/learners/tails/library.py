@@ -8,13 +8,28 @@ from msgspec import Struct
 from msgspec.structs import replace
 
 from edge.common.tails import SHAPE_POINTS, TailTemplate
-from edge.learners.tails.detector import IDLE_AMPS, TailDetector
+from edge.learners.tails.criteria import CLEARLY_FALLEN, LIVE
+from edge.learners.tails.detector import TailDetector, TailPoint
 from edge.timeline import HOUR, Floats
 
 MAX_TEMPLATES = 24
 MAX_VEHICLES = 1000
-_SAME_TAIL = 0.1
-_MEMORY_STAYS = 20
+# Tails within this distance share a template. Duration and current count less in it than shape.
+_SAME_TAIL, _SIZE_WEIGHT = 0.1, 0.4
+# How many stays a template remembers, and the site's share of stays with a tail.
+_MEMORY_STAYS, _SITE_MEMORY_STAYS = 20, 5
+# Of a vehicle's `tail_share`, after each stay without one; and the share that is planned for.
+_FORGETTING, _LIKELY_SHARE = 0.7, 0.2
+# One low sample may be no more than the mean of an interval in which the car stopped.
+_LEAST_POINTS = 3
+# A stranger is expected to taper more slowly than this share of the stays did.
+_STRANGER_QUANTILE = 0.8
+# The misfit, as a fraction of full current, up to which a template fits; and the expected one's
+# head start.
+_MOST_MISFIT, _EXPECTED_BONUS = 0.08, 0.03
+_LEAST_PACE, _MOST_PACE = 0.1, 10
+# A tail that was cut short is carried on to this fraction of full current, by this many points.
+_END_FRACTION, _ADDED_POINTS = 0.15, 5
 # Until one has been seen: the current falls to a tenth in three quarters of an hour.
 _GUESS = TailTemplate("guess", 1, 32, 2700, tuple(np.logspace(0, -1, SHAPE_POINTS).tolist()))
 
@@ -33,27 +48,34 @@ class Remainder(NamedTuple):
     seconds: float
 
 
+class _Curve(NamedTuple):
+    seconds: Floats
+    amp_hours: Floats
+    amps: Floats
+
+
 class TailLibrary(Struct):
     templates: dict[str, TailTemplate] = {}
     vehicles: dict[str, VehicleProfile] = {}
     tail_share: float = 0.0
     _named: int = 0
 
-    def learn(self, vehicle_id: str, watch: TailDetector, is_complete: bool) -> None:
+    def learn(self, vehicle_id: str, detector: TailDetector, is_complete: bool) -> None:
         """From a finished stay. One that was cut short cannot show that a car has no tail."""
         vehicle = self.vehicles.pop(vehicle_id, VehicleProfile(tail_share=self.tail_share))
-        # One low sample may be no more than the mean of an interval in which the car stopped.
-        has_tail = len(watch.tail) > 2
+        has_tail = len(detector.tail) >= _LEAST_POINTS
         if has_tail or is_complete:
-            self.tail_share += (has_tail - self.tail_share) / 5
-            share = max(float(has_tail), vehicle.tail_share * 0.7)
+            self.tail_share += (has_tail - self.tail_share) / _SITE_MEMORY_STAYS
+            share = max(float(has_tail), vehicle.tail_share * _FORGETTING)
             vehicle = replace(vehicle, tail_share=share)
-        if has_tail and (is_complete or watch.tail[-1][1] < 0.85 * watch.tail[0][1]):
-            tail = watch.tail if is_complete else _carried_on(watch.tail)
+        if has_tail and (
+            is_complete or detector.tail[-1].amps < CLEARLY_FALLEN * detector.tail[0].amps
+        ):
+            tail = detector.tail if is_complete else _carried_on(detector.tail)
             vehicle = replace(vehicle, template=self._absorb(_template_of(tail)))
-        if watch.full_amps:
+        if detector.full_amps:
             vehicle = replace(
-                vehicle, most_amps=watch.own_limit_amps, pilot_share=watch.pilot_share
+                vehicle, most_amps=detector.own_limit_amps, pilot_share=detector.pilot_share
             )
         self.vehicles[vehicle_id] = vehicle
         if len(self.vehicles) > MAX_VEHICLES:
@@ -63,32 +85,34 @@ class TailLibrary(Struct):
         """The tail to plan for. For a stranger it is one of the slower, to be safe."""
         vehicle = self.vehicles.get(vehicle_id) if is_known_vehicle else None
         if vehicle and vehicle.template in self.templates:
-            return self.templates[vehicle.template] if vehicle.tail_share > 0.2 else None
-        if not self.templates or (vehicle.tail_share if vehicle else self.tail_share) <= 0.2:
+            return self.templates[vehicle.template] if vehicle.tail_share > _LIKELY_SHARE else None
+        if (
+            not self.templates
+            or (vehicle.tail_share if vehicle else self.tail_share) <= _LIKELY_SHARE
+        ):
             return None
         by_length = sorted(self.templates.values(), key=lambda template: template.seconds)
         stays = np.cumsum([template.stays for template in by_length])
-        return by_length[int(np.searchsorted(stays, 0.8 * stays[-1]))]
+        return by_length[int(np.searchsorted(stays, _STRANGER_QUANTILE * stays[-1]))]
 
-    def remainder(
-        self, tail: list[tuple[float, float]], expected: TailTemplate | None
-    ) -> Remainder:
+    def remainder(self, tail: list[TailPoint], expected: TailTemplate | None) -> Remainder:
         """What is left of a tail under way, by the template that fits it best so far."""
         amp_hours, amps = np.transpose(tail)
 
         def misfit(template: TailTemplate) -> float:
-            _, template_amp_hours, template_amps = _curve(template)
-            gap = np.interp(amp_hours, template_amp_hours, template_amps, right=0) - amps
-            return float(np.sqrt(np.mean(gap**2)) / amps[0]) - 0.03 * (template is expected)
+            curve = _curve(template)
+            gap = np.interp(amp_hours, curve.amp_hours, curve.amps, right=0) - amps
+            bonus = _EXPECTED_BONUS * (template is expected)
+            return float(np.sqrt(np.mean(gap**2)) / amps[0]) - bonus
 
         best = min(self.templates.values() or [_GUESS], key=misfit)
         seconds, so_far, currents = _curve(best)
-        if misfit(best) < 0.08 and amp_hours[-1] < so_far[-1]:
+        if misfit(best) < _MOST_MISFIT and amp_hours[-1] < so_far[-1]:
             at, pace = float(amp_hours[-1]), 1.0
         else:
             # No template fits: take the place from the current, and the pace from the fall so far.
             at = float(np.interp(-amps[-1] / amps[0], -currents / currents[0], so_far))
-            pace = float(np.clip(amp_hours[-1] / max(at, 1e-3), 0.1, 10))
+            pace = float(np.clip(amp_hours[-1] / max(at, 1e-3), _LEAST_PACE, _MOST_PACE))
             seconds = seconds * pace * currents[0] / amps[0]
         passed = float(np.interp(at, so_far, seconds))
         return Remainder(pace * (so_far[-1] - at), seconds[-1] - passed)
@@ -121,22 +145,23 @@ def delay_seconds(template: TailTemplate, amp_hours: float, most_amps: float) ->
 
 
 @lru_cache(maxsize=4 * MAX_TEMPLATES)
-def _curve(template: TailTemplate) -> tuple[Floats, Floats, Floats]:
-    """Seconds, amp-hours and amps at each of its points."""
-    amps = np.maximum(np.minimum.accumulate(template.shape) * template.full_amps, IDLE_AMPS)
+def _curve(template: TailTemplate) -> _Curve:
+    falling = np.minimum.accumulate(template.shape) * template.full_amps
+    amps = np.maximum(falling, LIVE.least_idle_amps)
     seconds = np.linspace(0, template.seconds, SHAPE_POINTS)
     slices = (amps[1:] + amps[:-1]) / 2 * np.diff(seconds) / HOUR
-    return seconds, np.append(0, np.cumsum(slices)), amps
+    return _Curve(seconds, np.append(0, np.cumsum(slices)), amps)
 
 
-def _carried_on(tail: list[tuple[float, float]]) -> list[tuple[float, float]]:
+def _carried_on(tail: list[TailPoint]) -> list[TailPoint]:
     """A car that leaves in its tail is the very one to learn from. Its fall would have gone on."""
-    (_, first_amps), (amp_hours, amps) = tail[0], tail[-1]
-    rest = np.linspace(amps, min(0.15 * first_amps, amps), 6)[1:].tolist()
-    return tail + [(amp_hours * (first_amps - a) / (first_amps - amps), a) for a in rest]
+    full_amps, last = tail[0].amps, tail[-1]
+    end_amps, fall_amps = min(_END_FRACTION * full_amps, last.amps), full_amps - last.amps
+    rest = np.linspace(last.amps, end_amps, _ADDED_POINTS + 1)[1:].tolist()
+    return tail + [TailPoint(last.amp_hours * (full_amps - a) / fall_amps, a) for a in rest]
 
 
-def _template_of(tail: list[tuple[float, float]]) -> TailTemplate:
+def _template_of(tail: list[TailPoint]) -> TailTemplate:
     """A tail runs on energy, so this is its course in time had the pilot never held it."""
     amp_hours, amps = np.transpose(tail)
     seconds = np.append(0, np.cumsum(np.diff(amp_hours) * HOUR * 2 / (amps[1:] + amps[:-1])))
@@ -147,4 +172,4 @@ def _template_of(tail: list[tuple[float, float]]) -> TailTemplate:
 def _distance(one: TailTemplate, other: TailTemplate) -> float:
     shapes = float(np.sqrt(np.mean(np.subtract(one.shape, other.shape) ** 2)))
     sizes = abs(np.log([one.seconds / other.seconds, one.full_amps / other.full_amps]))
-    return shapes + 0.4 * float(sizes.sum())
+    return shapes + _SIZE_WEIGHT * float(sizes.sum())

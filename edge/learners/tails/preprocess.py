@@ -6,14 +6,17 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from edge.common.tails import Recording
+from edge.learners.tails.criteria import RECORDED
 from edge.timeline import Floats, Mask
 
 FINEST_SECONDS = 5.0
 _SMOOTHING_SECONDS = 100
-_RESPONSE_SECONDS = 45
-# A car that obeys the pilot stays up to this far below its usual share of it.
-_SLACK_AMPS = 1.3
-_LEAST_SHARE = 0.8
+# Samples further apart than this many steps have a gap in the record between them.
+_GAP_STEPS = 3
+# Only a current above this tells of the car's full current, or of its share of the pilot.
+DRAWING_AMPS = 1.0
+# The car's share of the pilot is this quantile of its shares, which a tail does not pull down.
+_SHARE_QUANTILE = 0.75
 
 
 @dataclass(frozen=True)
@@ -69,18 +72,18 @@ def _resample(times: Floats, amps: Floats, grid: Floats, step: float) -> Floats:
     means = np.bincount(cells, amps, len(grid)) / np.maximum(counts, 1)
     # A line drawn across a gap in the record would look like a taper.
     before = np.searchsorted(times, grid, side="right") - 1
-    in_gap = np.diff(times, append=np.inf)[before] > 3 * step
+    in_gap = np.diff(times, append=np.inf)[before] > _GAP_STEPS * step
     between = np.where(in_gap, amps[before], np.interp(grid, times, amps))
     return np.where(counts > 0, means, between)
 
 
 def _held(amps: Floats, pilot: Floats, step: float) -> Mask:
-    offered = np.isfinite(pilot) & (pilot > 0) & (amps > 1)
+    offered = np.isfinite(pilot) & (pilot > 0) & (amps > DRAWING_AMPS)
     shares = amps[offered] / pilot[offered]
-    share = np.clip(np.quantile(shares, 0.75), _LEAST_SHARE, 1) if len(shares) else 1
+    share = RECORDED.pilot_share(float(np.quantile(shares, _SHARE_QUANTILE))) if len(shares) else 1
     # Cars answer late, and the two series are seldom stamped by one clock.
-    lowest = _around(pilot, int(np.ceil(_RESPONSE_SECONDS / step))).min(axis=1)
-    held: Mask = amps >= 0.97 * share * lowest - _SLACK_AMPS
+    lowest = _around(pilot, int(np.ceil(RECORDED.response_seconds / step))).min(axis=1)
+    held: Mask = amps >= RECORDED.free_amps(lowest, share)
     return held
 
 
