@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from math import isnan
 from pathlib import Path
 
 from edge.errors import InputError
@@ -49,7 +50,7 @@ class TextTable:
         walls, offsets, _ = parse_moments(self.texts(column), self.hints, self.failing(column))
         return [
             datetime.fromtimestamp(wall, UTC).replace(
-                tzinfo=timezone(timedelta(seconds=offset)) if offset == offset else zone
+                tzinfo=zone if isnan(offset) else timezone(timedelta(seconds=offset))
             )
             for wall, offset in zip(walls.tolist(), offsets.tolist(), strict=True)
         ]

@@ -1,5 +1,7 @@
 """A forecaster's running error an hour ahead, beside that of "the same time yesterday"."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from edge.common.series import Series
@@ -7,16 +9,22 @@ from edge.learners.fading import FadingMean
 from edge.timeline import DAY, HOUR, Floats, Steps
 
 _MEMORY_SECONDS = 7 * DAY
+_MOST_PENDING = 101
+
+
+class _Prediction(NamedTuple):
+    target: Steps
+    value: float
 
 
 class Scorecard:
     def __init__(self) -> None:
-        self._pending: list[tuple[Steps, float]] = []
+        self._pending: list[_Prediction] = []
         self._own, self._naive = FadingMean(np.inf), FadingMean(np.inf)
 
     def update(self, history: Series, steps: Steps, forecast: Floats) -> None:
         """Score the forecasts whose time has come, and note a new one."""
-        while self._pending and self._pending[0][0].end <= min(steps.start, history.end):
+        while self._pending and self._pending[0].target.end <= min(steps.start, history.end):
             target, expected = self._pending.pop(0)
             (actual,) = history.over(target)
             (naive,) = history.over(Steps(target.start - DAY, target.seconds, 1))
@@ -25,8 +33,9 @@ class Scorecard:
                     error.memory = _MEMORY_SECONDS / target.seconds
                     error.update(float(abs(actual - guess)))
         target = Steps(steps.start + HOUR, steps.seconds, 1)
-        if not self._pending or self._pending[-1][0].start < target.start:
-            self._pending = [*self._pending[-100:], (target, forecast[HOUR // steps.seconds])]
+        if not self._pending or self._pending[-1].target.start < target.start:
+            self._pending.append(_Prediction(target, forecast[HOUR // steps.seconds]))
+            del self._pending[:-_MOST_PENDING]
 
     def errors(self) -> tuple[float | None, float | None]:
         if not self._own.n:

@@ -85,7 +85,7 @@ class Layer:
     def scores(self, inputs: Floats) -> Floats:
         """A missing input takes its mean."""
         scores = (inputs - self.centre) / self.spread
-        scores[scores != scores] = 0
+        scores[np.isnan(scores)] = 0
         return np.minimum(np.maximum(scores, -_MOST_DEVIATIONS), _MOST_DEVIATIONS)
 
     def net(self, scores: Floats) -> Floats:

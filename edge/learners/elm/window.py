@@ -2,13 +2,24 @@
 
 from collections.abc import Hashable, Mapping
 from math import nan
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from edge.timeline import Floats
 
 _SCALE_MEMORY = 20_000
+# The columns of a row: a target, the λ that came with it, and the inputs.
+_TARGET, _FORGETTING, _INPUTS = 0, 1, slice(2, None)
+
+
+class WeightedBatch(NamedTuple):
+    inputs: Floats
+    targets: Floats
+    # The square root of each sample's weight.
+    roots: Floats
+    # The weight of all that came before these samples.
+    forgetting: float
 
 
 class SampleWindow:
@@ -17,8 +28,7 @@ class SampleWindow:
         self.seen = 0
         self.names: list[Hashable] = []
         self._known: set[Hashable] = set()
-        # A row is a target, the λ that came with it, and the inputs.
-        self._rows = np.empty((size, 2))
+        self._rows = np.empty((size, _INPUTS.start))
         self._measured = 0
         # For each input: a count, a mean and a sum of squared deviations.
         self._moments = np.zeros((3, 0))
@@ -40,16 +50,17 @@ class SampleWindow:
         self._moments = np.pad(self._moments, ((0, 0), (0, len(new))))
         return True
 
-    def add(self, inputs: Floats, target: float, kept: float) -> None:
+    def add(self, inputs: Floats, target: float, forgetting: float) -> None:
         row = self._rows[self.seen % self.size]
-        row[0], row[1], row[2:] = target, kept, inputs
+        row[_TARGET], row[_FORGETTING], row[_INPUTS] = target, forgetting, inputs
         self.seen += 1
 
-    def latest(self, count: int) -> tuple[Floats, Floats, Floats, float]:
-        """Inputs, targets, the root of each sample's weight, and the weight of what came before."""
+    def latest(self, count: int) -> WeightedBatch:
         rows = self._rows[np.arange(max(self.seen - count, 0), self.seen) % self.size]
-        faded = np.append(np.cumprod(rows[::-1, 1])[::-1], 1)
-        return rows[:, 2:], rows[:, 0], np.sqrt(faded[1:]), float(faded[0])
+        faded = np.append(np.cumprod(rows[::-1, _FORGETTING])[::-1], 1)
+        return WeightedBatch(
+            rows[:, _INPUTS], rows[:, _TARGET], np.sqrt(faded[1:]), float(faded[0])
+        )
 
     def scale(self) -> tuple[Floats, Floats]:
         """Each input's mean and deviation. They outlast the window, and so a stuck sensor."""
@@ -59,13 +70,13 @@ class SampleWindow:
         return means.copy(), np.maximum(deviations, 1e-9 * abs(means) + 1e-12)
 
     def _measure(self) -> None:
-        inputs = self.latest(self.seen - self._measured)[0]
+        inputs = self.latest(self.seen - self._measured).inputs
         self._measured = self.seen
         counts, means, squares = self._moments
         known = ~np.isnan(inputs)
-        kept = (1 - 1 / _SCALE_MEMORY) ** known.sum(axis=0)
-        counts[:] = kept * counts + known.sum(axis=0)
+        forgetting = (1 - 1 / _SCALE_MEMORY) ** known.sum(axis=0)
+        counts[:] = forgetting * counts + known.sum(axis=0)
         before = np.where(known, inputs - means, 0)
         shift = before.sum(axis=0) / np.maximum(counts, 1)
-        squares[:] = kept * squares + np.maximum((before * (before - shift)).sum(axis=0), 0)
+        squares[:] = forgetting * squares + np.maximum((before * (before - shift)).sum(axis=0), 0)
         means += shift

@@ -1,6 +1,6 @@
 """The ELMs as the gateway runs them: one hidden layer under an output layer for each lead time."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from edge.learners.elm.layer import ACTIVATIONS, Layer, random_weights
 from edge.learners.elm.model import SATURATED_SHARE, Kind, Updates
 from edge.learners.elm.solver import LEAST_FORGETTING, MOST_FORGETTING, Forgetting
 from edge.learners.power.ridge import LeadRidge
-from edge.learners.power.signals.base import GROUPS, Expected
+from edge.learners.power.signals.base import GROUPS, Expected, SavedNumbers
 from edge.timeline import Floats
 
 NEURONS = 24
@@ -30,6 +30,8 @@ _CONTEXT, _CONTEXT_WEIGHT = 5, 3
 class LeadElm(LeadRidge):
     """The inputs feed the output too. Neurons see them, and answer, in units of `scale`."""
 
+    saved_numbers: ClassVar[SavedNumbers] = {"samples": ("samples",)}
+
     def __init__(
         self, seconds: int, width: int, kind: Kind, updates: Updates, neurons: int = NEURONS
     ) -> None:
@@ -45,7 +47,7 @@ class LeadElm(LeadRidge):
         self._drawn = random_weights([str(n) for n in range(1 + width + _CONTEXT)], neurons, 0)
         self._drawn[-_CONTEXT:] *= _CONTEXT_WEIGHT
         self._layer: Layer | None = None
-        self.samples = np.zeros(1)
+        self.samples = 0.0
         self.window = np.zeros((_WINDOW, width + _CONTEXT))
         # The layer's centre and spread for each input, and its affine map. Zeros until fitted.
         self.scaling = np.zeros((2, width + _CONTEXT))
@@ -72,7 +74,7 @@ class LeadElm(LeadRidge):
         return np.maximum(self._forgetting * extra, LEAST_FORGETTING)
 
     def learn(self, inputs: Floats, expected: Expected, errors: Floats, usable: Floats) -> Floats:
-        samples = int(self.samples[0])
+        samples = int(self.samples)
         if self._updates == "none" and samples >= _TRAINING_SAMPLES:
             frozen: Floats = np.vecdot(self.features(inputs, expected), self.weights)
             return frozen

@@ -6,7 +6,7 @@ from how the latest samples, other profiles and the weather depart from the usua
 
 from functools import lru_cache, partial
 from math import isfinite
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -15,8 +15,14 @@ from edge.learners.forecaster import Forecast, Surroundings
 from edge.learners.power.leads import Band, blend, leads_for, persistence
 from edge.learners.power.models import OWN_MODELS, model_maker
 from edge.learners.power.ridge import LeadRidge
-from edge.learners.power.signals.base import Arrays, Expected, Signal
-from edge.learners.power.signals.load import ChargingLoad, Load, PriceSignal
+from edge.learners.power.signals.base import (
+    LATEST_DEPARTURE,
+    Arrays,
+    Expected,
+    SavedNumbers,
+    Signal,
+)
+from edge.learners.power.signals.load import ChargingLoad, Load, MarketPrice
 from edge.learners.power.signals.solar import Solar
 from edge.site.learners import DEFAULT_MODEL, POWER_SIGNALS, ModelChoice
 from edge.site.model import Site
@@ -27,9 +33,11 @@ SIGNALS: dict[str, type[Signal]] = {
     "pv": Solar,
     "load": Load,
     "ev": ChargingLoad,
-    "price": PriceSignal,
+    "price": MarketPrice,
 }
 _KEYS = {"pv": "solar", "load": "load", "ev": "charging"}
+# The index of an interval long before any real one.
+_NEVER = -1e9
 _FIRST_ERROR_SHARE = 0.3
 _MOST_OF_PEAK = 1.25
 _GLITCH_PEAKS = 3
@@ -59,17 +67,19 @@ def power_forecaster(
 class Journal(Arrays):
     """The signal's `recent` after each interval of the last day and more, to learn by lead."""
 
+    saved_numbers: ClassVar[SavedNumbers] = {"latest": ("latest",), "peak_kw": ("peak_kw",)}
+
     def __init__(self, signal: Signal) -> None:
         length = signal.per_day + max(2 * HOUR // signal.seconds, 1)
         self.recents = np.zeros((length, len(signal.recent)))
-        self.indices = np.full(length, -1e9)
-        self.latest = np.full(1, -1e9)
-        self.peak_kw = np.zeros(1)
+        self.indices = np.full(length, _NEVER)
+        self.latest = _NEVER
+        self.peak_kw = 0.0
 
     def note(self, index: int, value: float, recent: Floats) -> None:
         self.recents[index % len(self.indices)] = recent
-        self.indices[index % len(self.indices)] = self.latest[0] = index
-        self.peak_kw[0] = max(self.peak_kw[0], value)
+        self.indices[index % len(self.indices)] = self.latest = index
+        self.peak_kw = max(self.peak_kw, value)
 
 
 class PowerForecaster:
@@ -85,11 +95,11 @@ class PowerForecaster:
 
     def learn(self, start: int, value: float) -> None:
         signal, journal, index = self._signal, self._journal, start // self.seconds
-        missed = index - int(journal.latest[0]) - 1
+        missed = index - int(journal.latest) - 1
         if missed < 0 or not isfinite(value):
             return
         # One absurd reading would spoil the sums for months. A real rise passes in a step or two.
-        if peak_kw := journal.peak_kw[0]:
+        if peak_kw := journal.peak_kw:
             value = min(value, max(_GLITCH_PEAKS * peak_kw, _NEVER_A_GLITCH_KW))
         value, step = max(value, signal.least), Steps(index * self.seconds, self.seconds, 1)
         expected = signal.expect(step)
@@ -105,7 +115,7 @@ class PowerForecaster:
         usable = (journal.indices[rows] == then).astype(float)
         expected = Expected._make(column.repeat(len(rows), axis=0) for column in expected)
         inputs = self._signal.inputs(expected, journal.recents[rows])
-        guess = expected.usual + self._persistence * inputs[:, 0]
+        guess = expected.usual + self._persistence * inputs[:, LATEST_DEPARTURE]
         guess += self._model.learn(inputs, expected, value - guess, usable)
         errors = (value - np.maximum(guess, self._signal.least)) / expected.scale
         self._band.learn(int(expected.group[0]), errors, usable)
@@ -113,11 +123,11 @@ class PowerForecaster:
     def predict(self, steps: Steps) -> Forecast:
         signal = self._signal
         expected = signal.expect(steps)
-        leads = self._blend(steps.start // self.seconds - int(self._journal.latest[0]), steps.count)
+        leads = self._blend(steps.start // self.seconds - int(self._journal.latest), steps.count)
         inputs = signal.inputs(expected, signal.recent[None])
-        mean = expected.usual + leads.shares @ self._persistence * inputs[:, 0]
+        mean = expected.usual + leads.shares @ self._persistence * inputs[:, LATEST_DEPARTURE]
         mean += self._model.predict(inputs, expected, leads)
-        scale, most_kw = expected.scale, _MOST_OF_PEAK * self._journal.peak_kw[0]
+        scale, most_kw = expected.scale, _MOST_OF_PEAK * self._journal.peak_kw
         mean = np.minimum(np.maximum(mean, signal.least), (scale > 0) * most_kw)
 
         def guess() -> Floats:
@@ -161,8 +171,8 @@ class PowerForecaster:
             self._model.take_inputs_from(state["regression"])
         # The first release learned two hours at a time, and saved the intervals that waited.
         journal = state["journal"]
-        waiting = journal["lessons"][: int(journal["waiting"][0])] if "waiting" in journal else ()
-        for index, value, usual, scale, group, *columns in waiting:
+        batch = journal["lessons"][: int(journal["waiting"][0])] if "waiting" in journal else ()
+        for index, value, usual, scale, group, *columns in batch:
             expected = Expected(*(np.array([x]) for x in (usual, scale, int(group), columns)))
             self._learn_leads(int(index), value, expected)
 

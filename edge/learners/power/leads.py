@@ -14,6 +14,10 @@ _PERSISTENCE_HOURS = 3
 _SHARES = np.array([0.1, 0.9])
 _ENOUGH_ERRORS = 4
 _QUANTILE_RATE = 0.02
+# The band's edges, in units of the usual size of errors: at first, and at most.
+_FIRST_EDGE, _MOST_EDGE = 1.5, 8
+# Each group of intervals is one hour of a day, so this is also a number of days.
+_BAND_MEMORY_HOURS = 15
 
 
 def leads_for(seconds: int) -> Ints:
@@ -63,11 +67,11 @@ class Band(Arrays):
 
     def __init__(self, seconds: int) -> None:
         leads = len(leads_for(seconds))
-        self._forgetting = 1 - seconds / HOUR / 15
+        self._forgetting = 1 - seconds / HOUR / _BAND_MEMORY_HOURS
         self._rate = _QUANTILE_RATE * min(seconds / (15 * MINUTE), 1)
         self.sizes = np.zeros((GROUPS, leads))
         self.counts = np.zeros((GROUPS, leads))
-        self.quantiles = np.tile([-1.5, 1.5], (leads, 1))
+        self.quantiles = np.tile([-_FIRST_EDGE, _FIRST_EDGE], (leads, 1))
 
     def offsets(self, groups: Ints, nearest: Ints, guess: Callable[[], Floats]) -> Floats:
         """Below and above. `guess` is the size of error to assume until some have been seen."""
@@ -87,6 +91,6 @@ class Band(Arrays):
         telling = usable * (size * errors != 0)
         below = errors[:, None] < size[:, None] * self.quantiles
         self.quantiles += self._rate * telling[:, None] * (_SHARES - below)
-        self.quantiles.clip((-8, 0), (0, 8), out=self.quantiles)
+        self.quantiles.clip((-_MOST_EDGE, 0), (0, _MOST_EDGE), out=self.quantiles)
         sizes += usable * (abs(errors) - fade * sizes)
         counts += usable * (1 - fade * counts)

@@ -19,6 +19,13 @@ _SMOOTHING_HOURS = 1.0
 # The coefficients start from a plain guess, which counts for this many days of data.
 _PRIOR_DAYS = 4.0
 _BAND = (10, 90)
+# The plain guess: each level's weight and the hours in which it fades; the profiles' weights.
+_LEVEL_WEIGHTS, _LEVEL_FADE_HOURS = np.array([0.5, 0.3, 0.15, 0.1]), np.array([1, 3, 12, 48])
+_PROFILE_WEIGHTS = (0.2, 0.3)
+# The median and the spread that make scores of prices are those of this many days.
+_SCALE_DAYS = 14
+# A row of `by_slot`, and one of `by_lead`.
+SLOW_PROFILE, _ERROR_SIZE = 0, -3
 
 
 @dataclass(frozen=True)
@@ -43,7 +50,7 @@ def fit_prices(prices: Floats, is_rest_day: Floats, seconds: int) -> PriceFit:
     """`prices` is whole days with some value known; `is_rest_day` runs two days further."""
     per_day = DAY // seconds
     known = ~np.isnan(prices)
-    recent = prices[known][-14 * per_day :]
+    recent = prices[known][-_SCALE_DAYS * per_day :]
     low, centre, high = _percentiles(recent, (25, 50, 75))
     scale = max(high - low, 0.5 * float(np.abs(recent - centre).mean()), 1e-9)
     scores = np.arcsinh((prices - centre) / scale)
@@ -64,8 +71,8 @@ def fit_prices(prices: Floats, is_rest_day: Floats, seconds: int) -> PriceFit:
         errors = lead_errors if lead * seconds <= 4 * HOUR else errors
     ahead = np.arange(per_day + 1)
     table = np.array([np.interp(ahead, leads, column) for column in np.transpose(by_lead)])
-    size_at_4_hours = table[-3, min(4 * HOUR // seconds, per_day)]
-    table[-3] /= size_at_4_hours
+    size_at_4_hours = table[_ERROR_SIZE, min(4 * HOUR // seconds, per_day)]
+    table[_ERROR_SIZE] /= size_at_4_hours
     daily = np.tile(_errors_by_slot(errors, usable, size_at_4_hours, per_day), 2)
     by_slot = np.vstack([slow[count:], others[:, count:], daily])
     return PriceFit(float(centre), float(scale), levels[:, -1], by_slot, table)
@@ -116,12 +123,12 @@ def _regress(
     count, hours = len(surprises), lead * seconds / HOUR
     inputs = np.vstack([levels[:, : count - lead], others[:, lead:count]]) * usable[lead:]
     targets = surprises[lead:] * usable[lead:]
-    guess = np.append([0.5, 0.3, 0.15, 0.1] * np.exp(-hours / np.array([1, 3, 12, 48])), [0.2, 0.3])
+    guess = np.append(_LEVEL_WEIGHTS * np.exp(-hours / _LEVEL_FADE_HOURS), _PROFILE_WEIGHTS)
     gram = inputs @ inputs.T
     # Errors a few slots apart are much the same, and more so the longer the horizon.
-    stiffness = _PRIOR_DAYS * DAY / seconds * 0.05 * min(0.1 + hours / 2, 1)
+    penalty = _PRIOR_DAYS * DAY / seconds * 0.05 * min(0.1 + hours / 2, 1)
     weights = guess + np.linalg.solve(
-        gram + stiffness * np.eye(len(guess)), inputs @ targets - gram @ guess
+        gram + penalty * np.eye(len(guess)), inputs @ targets - gram @ guess
     )
     return weights, np.append(np.zeros(lead), targets - weights @ inputs)
 

@@ -1,13 +1,13 @@
 """Forecasts a market price from its own past."""
 
-from math import asinh
+from math import asinh, isnan
 from typing import Any
 
 import numpy as np
 
 from edge.common.series import Series
 from edge.learners.forecaster import Forecast, Surroundings
-from edge.learners.price.fit import PriceFit, fit_prices, level_rates
+from edge.learners.price.fit import SLOW_PROFILE, PriceFit, fit_prices, level_rates
 from edge.site.calendar import Timetable
 from edge.site.model import Site
 from edge.timeline import DAY, HOUR, Steps
@@ -91,8 +91,8 @@ class PriceForecaster:
         first = (self._levels_until - self._fitted_until) // self.seconds
         fresh = Steps(self._levels_until, self.seconds, (end - self._levels_until) // self.seconds)
         for slot, price in enumerate(self.history.over(fresh).tolist(), first):
-            if price == price:
-                surprise = asinh((price - fit.centre) / fit.scale) - fit.by_slot[0, slot]
+            if not isnan(price):
+                surprise = asinh((price - fit.centre) / fit.scale) - fit.by_slot[SLOW_PROFILE, slot]
                 self._levels += self._rates * (surprise - self._levels)
             else:
                 self._levels[1:] *= 1 - self._rates[1:]

@@ -1,7 +1,8 @@
 """What the signals share: their interface, and a memory that can be saved."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -11,22 +12,35 @@ from edge.learners.power.signals.almanac import Almanac, Ints
 from edge.site.model import Site
 from edge.timeline import DAY, Floats, Steps
 
+SavedNumbers = Mapping[str, tuple[str, ...]]
+
 
 class Arrays:
     """Everything learned is in public arrays of a fixed shape, which bounds the memory."""
+
+    # Plain numbers are saved as short arrays too: each array's name, and the attributes in it.
+    saved_numbers: ClassVar[SavedNumbers] = {}
 
     def state(self) -> dict[str, Any]:
         return {name: array.copy() for name, array in self._arrays().items()}
 
     def restore(self, state: dict[str, Any]) -> None:
-        arrays = {name: np.array(state[name], dtype=np.float64) for name in self._arrays()}
+        present = self._arrays()
+        arrays = {name: np.array(state[name], dtype=np.float64) for name in present}
         for name, array in arrays.items():
-            if array.shape != getattr(self, name).shape or np.isinf(array).any():
+            if array.shape != present[name].shape or np.isinf(array).any():
                 raise ValueError(f"the saved {name} does not fit")
+        for name, attributes in self.saved_numbers.items():
+            vars(self).update(zip(attributes, arrays.pop(name).tolist(), strict=True))
         vars(self).update(arrays)
 
     def _arrays(self) -> dict[str, Floats]:
-        return {k: v for k, v in vars(self).items() if isinstance(v, np.ndarray) and k[0] != "_"}
+        own = vars(self)
+        arrays = {k: v for k, v in own.items() if isinstance(v, np.ndarray) and k[0] != "_"}
+        return arrays | {
+            name: np.array([own[attribute] for attribute in attributes], dtype=np.float64)
+            for name, attributes in self.saved_numbers.items()
+        }
 
 
 class Expected(NamedTuple):
@@ -41,10 +55,12 @@ class Expected(NamedTuple):
 
 
 GROUPS = 48
+# The column of every signal's inputs that alone gives persistence.
+LATEST_DEPARTURE = 0
 
 
 class Signal(Arrays, ABC):
-    """`recent` sums up the latest samples. The first input alone gives persistence."""
+    """`recent` sums up the latest samples."""
 
     recent: Floats
     # Of `inputs`, and of `Expected.columns`.

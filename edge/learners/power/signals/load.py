@@ -1,23 +1,26 @@
 """Building and charging load: daily profiles of several memories, and the departures from them."""
 
 from math import inf, isnan
+from typing import ClassVar
 
 import numpy as np
 
 from edge.learners.forecaster import Surroundings
 from edge.learners.power.signals.almanac import SATURDAY
-from edge.learners.power.signals.base import Expected, Signal, known_over, or_else
+from edge.learners.power.signals.base import Expected, SavedNumbers, Signal, known_over, or_else
 from edge.site.model import Site
 from edge.timeline import HOUR, Floats, Steps
 
 # How fast each profile learns: three of working or free days, one by weekday, one of any day.
 _RATES = np.array([0.15, 0.6, 0.04, 0.25, 0.7])
 _PROFILES = len(_RATES)
+_USUAL, _ANY_DAY = 0, _PROFILES - 1
+# For each weekday, the rows of `profiles` that hold those five.
 _ROWS = np.array([[d // SATURDAY + row for row in (0, 2, 4)] + [6 + d, 13] for d in range(7)])
 _LAGS = 4
 _MEMORY_HOURS = np.array([2, 6, *[24] * _PROFILES])
 # The profile whose departures each of those memories averages.
-_AVERAGED = np.array([0, 0, *range(_PROFILES)])
+_AVERAGED = np.array([_USUAL, _USUAL, *range(_PROFILES)])
 _COMFORT_C = 16
 
 # The parts of `recent`.
@@ -32,6 +35,7 @@ _DRIVERS_BEFORE = slice(_DRIVERS.stop, _DRIVERS.stop + 2)
 class Load(Signal):
     """A building. Its two drivers are the degrees of cooling and of heating."""
 
+    saved_numbers: ClassVar[SavedNumbers] = {"sum_and_count": ("total", "count")}
     column_count = _PROFILES + 2
 
     def __init__(self, site: Site, seconds: int, surroundings: Surroundings) -> None:
@@ -39,11 +43,11 @@ class Load(Signal):
         self.profiles = np.full((_ROWS.max() + 1, self.per_day), np.nan)
         self.counts = np.zeros_like(self.profiles)
         self.usual_drivers = np.full((2, self.per_day, 2), np.nan)
-        self.sum_and_count = np.zeros(2)
+        self.total = self.count = 0.0
         self.recent = np.zeros(_DRIVERS_BEFORE.stop)
         self.width = len(self.recent) + _PROFILES + 1
         self._rows = _ROWS * self.per_day
-        self._kept = np.exp(-seconds / HOUR / _MEMORY_HOURS)
+        self._forgetting = np.exp(-seconds / HOUR / _MEMORY_HOURS)
 
     def expect(self, steps: Steps) -> Expected:
         slot, weekday = self.almanac.calendar(steps)
@@ -51,9 +55,10 @@ class Load(Signal):
         columns = np.zeros((steps.count, self.column_count))
         profiles = self.profiles.take(self._rows.take(weekday, axis=0) + slot[:, None])
         if isnan(profiles.sum()):
-            level = self.sum_and_count[0] / max(self.sum_and_count[1], 1)
-            profiles = or_else(profiles, or_else(profiles[:, :1], or_else(profiles[:, -1:], level)))
-        usual = profiles[:, 0]
+            level = self.total / max(self.count, 1)
+            fallback = or_else(profiles[:, _USUAL], or_else(profiles[:, _ANY_DAY], level))
+            profiles = or_else(profiles, fallback[:, None])
+        usual = profiles[:, _USUAL]
         columns[:, :_PROFILES] = profiles - usual[:, None]
         if (drivers := self._drivers_ahead(steps)) is not None:
             columns[:, _PROFILES:] = or_else(drivers - self.usual_drivers[free, slot], 0)
@@ -67,7 +72,7 @@ class Load(Signal):
 
     def learn(self, step: Steps, value: float, expected: Expected, missed: int) -> None:
         (slot,), (weekday,) = (column.tolist() for column in self.almanac.calendar(step))
-        is_first = self.sum_and_count[1] == 0
+        is_first = self.count == 0
         departures = value - expected.usual[0] - expected.columns[0, :_PROFILES]
         if not is_first:
             self._note(departures, missed)
@@ -75,15 +80,17 @@ class Load(Signal):
         at = _ROWS[weekday], slot
         self.counts[at] = counts = self.counts[at] + 1
         self.profiles[at] = value - (1 - np.maximum(_RATES, 1 / counts)) * departures
-        self.sum_and_count[0] += value
-        self.sum_and_count[1] += 1
+        self.total += value
+        self.count += 1
 
     def _note(self, departures: Floats, missed: int) -> None:
         recent = self.recent
-        recent[_EARLIER] = departures[0] if missed else recent[_SHIFTED]
+        recent[_EARLIER] = departures[_USUAL] if missed else recent[_SHIFTED]
         recent[_LATEST] = departures
-        kept = self._kept ** (1 + missed) if missed else self._kept
-        recent[_MEANS] = kept * recent[_MEANS] + (1 - self._kept) * departures[_AVERAGED]
+        forgetting = self._forgetting ** (1 + missed) if missed else self._forgetting
+        recent[_MEANS] = (
+            forgetting * recent[_MEANS] + (1 - self._forgetting) * departures[_AVERAGED]
+        )
 
     def _learn_drivers(self, step: Steps, usual: Floats) -> None:
         self.recent[_DRIVERS_BEFORE] = self.recent[_DRIVERS]
@@ -92,7 +99,7 @@ class Load(Signal):
         if drivers is not None and not isnan(drivers.sum()):
             usual[:] = or_else(usual, drivers[0])
             self.recent[_DRIVERS] = drivers[0] - usual
-            usual += _RATES[0] * self.recent[_DRIVERS]
+            usual += _RATES[_USUAL] * self.recent[_DRIVERS]
 
     def _drivers_ahead(self, steps: Steps) -> Floats | None:
         temp_c = known_over(self._surroundings.temp_c, steps)
@@ -105,7 +112,7 @@ class Load(Signal):
         return self._drivers_ahead(step)
 
 
-class PriceSignal(Load):
+class MarketPrice(Load):
     """So that the models of power can be scored on prices, which may be negative."""
 
     least = -inf
