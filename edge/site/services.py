@@ -1,5 +1,6 @@
 """The site file's `[mqtt]` and `[influxdb]`, and what all services share: addresses and secrets."""
 
+import codecs
 import os
 import re
 from ipaddress import ip_address
@@ -74,7 +75,10 @@ def read_secret(name: str, variable: str | None, file: Path | None) -> str | Non
     if file is None:
         return None
     try:
-        return file.read_text("utf-8-sig").strip("\r\n")
+        data = file.read_bytes()
+        # Windows PowerShell's `>` writes UTF-16.
+        is_wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        return data.decode("utf-16" if is_wide else "utf-8-sig").strip("\r\n")
     except (OSError, UnicodeError) as error:
         cause = error.strerror if isinstance(error, OSError) else "not UTF-8 text"
         raise InputError(f"{file}: cannot read the {name}: {cause}") from None
