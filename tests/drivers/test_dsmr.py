@@ -80,6 +80,7 @@ async def test_each_version_is_read_at_the_gateways_own_time(tmp_path, keys, dat
         (framed("1-1:1.7.0(00.000*kW)", "1-1:2.7.0(1.250*kw)", *PHASES), -1.25, (8, -4, 1)),
         (telegram("1-2:1.7.0(09.000*kW)"), 1.25, None),
         (framed("1-0:16.7.0*255(-000458.90*W)"), -0.4589, None),
+        (framed("1-0:1.7.255*255(-000012.50*W)"), -0.0125, None),
         (framed(*by_phase(21, "-460*W", "0*W", "+2300*W")), 1.84, (-2, 0, 10)),
         (telegram("1-0:31.7.0(0.006*kA)", "1-0:32.7.0(0.242*kV)"), 1.25, (6,)),
         (telegram(*by_phase(31, "15*A", "15*A", "15*A"), taken=0, given=10.35), -10.35, (-15,) * 3),
@@ -100,7 +101,7 @@ async def test_each_version_is_read_at_the_gateways_own_time(tmp_path, keys, dat
     ],
     ids=[
         *("eight bits", "slash in a text", "CRC under parity", "no last line end", "watts"),
-        *("channel 1", "two channels", "signed total", "signed phases", "kV and kA"),
+        *("channel 1", "two channels", "signed total", "EasyMeter", "signed phases", "kV and kA"),
         *("all export", "one exports", "unclear", "no neutral"),
     ],
 )

@@ -8,7 +8,7 @@ from edge.errors import LinkError
 from edge.messages import MeterReading
 
 # Such as 1-0:21.7.0(00.244*kW). The 7 means "now", and the number after the dash is a channel.
-_LINE = re.compile(r"^(?:[01]-(\d{1,3}):)?(\d{1,3})\.7\.0(?:[.*]255)?(\(.*)$", re.M | re.A)
+_LINE = re.compile(r"^(?:[01]-(\d{1,3}):)?(\d{1,3})\.7\.(?:0|255)(?:[.*]255)?(\(.*)$", re.M | re.A)
 _VALUE = re.compile(r"\( ?([-+]?\d{1,10}(?:[.,]\d{1,9})?)[* ]?([A-Za-z]{0,3})\)\s*$", re.A)
 _KW = {"w": 0.001, "kw": 1.0}
 _AMPS = {"": 1.0, "ma": 0.001, "a": 1.0, "ka": 1000.0}
