@@ -105,6 +105,9 @@ class Commanded(Polled):
     async def deliver(self) -> None:
         """For a driver whose `hold` only queues a command: see it sent, or raise LinkError."""
 
+    def hurry(self) -> None:
+        """For a driver that waits before it repeats a failed command: no time is left for that."""
+
     async def run(self) -> None:
         async with self.connected():
             try:
@@ -152,6 +155,7 @@ class Commanded(Polled):
     async def _hand_back(self) -> None:
         if self._level is None or not self.may_leave_at(self._level):
             self._lapses = -inf
+        self.hurry()
         await self._assert()
         await self.deliver()
 
@@ -248,6 +252,7 @@ class MeterDriver(Commanded):
                 if (reading := self.assumed()) is None or (task and task.cancelling()):
                     raise
                 log.debug("%s: taken to be asleep: %s", self.topic.id, printable(str(error)))
+            self.latest = reading
             self.context.bus.publish(self.topic, reading)
             await self.context.clock.sleep(min(self.meter.stale_seconds / 3, _NIGHT_POLL_SECONDS))
 

@@ -4,7 +4,7 @@ import asyncio
 from contextlib import asynccontextmanager
 
 from edge.devices.adapter import Context
-from edge.devices.drivers import create_adapter
+from edge.devices.drivers import create_adapter, entries
 from edge.gateway.wiring import own_drivers
 from edge.runtime.clock import SteppedClock
 from tests.support.sites import EVENING, make_site
@@ -29,6 +29,13 @@ def drivers_of(folder, *tables):
 def driver_of(folder, *tables):
     [driver] = drivers_of(folder, *tables)
     return driver
+
+
+def home_assistant_driver(folder, *tables):
+    """Without the bridge that `[home_assistant]` also starts."""
+    site = make_site(*tables, folder=folder)
+    entry = next(entry for entry in entries(site) if entry.driver == "home-assistant")
+    return create_adapter(entry, entry.driver, Context(site, Notebook(), SteppedClock(EVENING)))
 
 
 def meter(driver, link, role="grid", name="main"):

@@ -12,7 +12,7 @@ from edge.gateway.check import check
 from edge.runtime.clock import SteppedClock
 from edge.timeline import HOUR
 from tests.drivers import home_assistant as house
-from tests.drivers.direct import Notebook, meter, running
+from tests.drivers.direct import Notebook, home_assistant_driver, meter, running
 from tests.drivers.rig_home_assistant import MODE, ReadOnlyBattery, tidy_house
 from tests.drivers.rig_http import WebDevice
 from tests.support.live import until
@@ -39,13 +39,7 @@ async def owner():
 
 @pytest.fixture
 def driver(owner, tmp_path):
-    def make(*tables):
-        site = make_site(*tables, owner.server.table(), folder=tmp_path)
-        context = Context(site, Notebook(), SteppedClock(EVENING))
-        entry = next(entry for entry in entries(site) if entry.driver == "home-assistant")
-        return create_adapter(entry, entry.driver, context)
-
-    return make
+    return lambda *tables: home_assistant_driver(tmp_path, *tables, owner.server.table())
 
 
 async def reads(device, **wanted):

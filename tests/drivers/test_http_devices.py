@@ -4,7 +4,6 @@ import hashlib
 import json
 import re
 import ssl
-import subprocess
 from base64 import b64encode
 
 import pytest
@@ -17,7 +16,6 @@ from edge.gateway.supervisor import supervised
 from tests.drivers.direct import driver_of, drivers_of, meter
 from tests.drivers.rig_http import ModeBattery, WebDevice
 from tests.support.live import until
-from tests.support.servers import installed
 from tests.support.sites import BATTERY
 
 SECRET = "made-up-secret"
@@ -140,16 +138,6 @@ def serving(pages, is_allowed=lambda _: True, challenge=None, **options):
 def secret(monkeypatch):
     monkeypatch.setenv("SECRET", SECRET)
     monkeypatch.setenv("WRONG", "made-up-mistake")
-
-
-@pytest.fixture(scope="module")
-def certificate(tmp_path_factory):
-    """Signed by itself, and for another name than the one that it is reached by."""
-    path = tmp_path_factory.mktemp("tls") / "device.pem"
-    options = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=powerwall"
-    command = [installed("openssl"), *options.split(), "-keyout", "-", "-out", "-"]
-    path.write_bytes(subprocess.run(command, check=True, capture_output=True).stdout)
-    return path
 
 
 @pytest.mark.parametrize(("template", "role", "pages", "wanted"), SAMPLES)

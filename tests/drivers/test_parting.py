@@ -1,11 +1,13 @@
 """A driver that is stopped leaves nothing above its safe current, and no battery held."""
 
 import pytest
+from aiohttp import web
 
 from edge.devices import polled
 from edge.errors import LinkError
 from tests.drivers.direct import driver_of, running
 from tests.drivers.ocpp_station import VERSIONS
+from tests.drivers.rig_http import ModeBattery
 from tests.drivers.rig_modbus import MappedBattery, MappedCharger, served
 from tests.drivers.rig_ocpp import Gateway
 from tests.drivers.rig_serial import openevse
@@ -64,6 +66,21 @@ async def test_a_hand_back_that_fails_once_is_tried_again(tmp_path):
             await hold(2, 90)
             driver.hold = fail_once
         assert device.level is None
+
+
+@pytest.mark.parametrize(("refusals", "left_in"), [(1, "self_consume"), (2, "charge")])
+async def test_a_web_server_that_is_busy_at_the_stop_is_asked_again_or_named(
+    tmp_path, caplog, refusals, left_in
+):
+    async with ModeBattery() as device:
+        driver, answer = driver_of(tmp_path, device.tables), device.answer
+        busy = [web.Response(status=503) for _ in range(refusals)]
+        async with running(driver):
+            await until(lambda: driver.context.bus)
+            await driver.hold(5, 90)
+            device.answer = lambda request: busy.pop() if busy else answer(request)
+    assert device.mode == left_in
+    assert ("may be left on its last command" in caplog.text) == (left_in == "charge")
 
 
 async def test_a_silent_device_is_named_and_does_not_hold_up_the_stop(

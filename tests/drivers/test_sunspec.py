@@ -5,6 +5,7 @@ from math import nan
 import pytest
 
 from edge.errors import InputError, LinkError
+from edge.site.daylight import is_inverter_asleep
 from edge.timeline import HOUR
 from tests.drivers.direct import driver_of, meter, running
 from tests.drivers.modbus_server import serving, words
@@ -106,6 +107,19 @@ async def test_an_inverter_that_is_off_gives_zero_by_night_and_an_error_by_day(t
         with pytest.raises(LinkError, match="cannot connect"):
             await task
     assert [reading.power_kw for reading in heard] == [0, 0]
+
+
+async def test_an_inverter_first_met_asleep_may_sleep_on_through_dawn(tmp_path):
+    async with serving("tcp", tmp_path, SunSpec(INVERTER)) as server:
+        driver = driver_of(tmp_path, meter("sunspec", server.link(), "solar"))
+    clock, heard = driver.context.clock, driver.context.bus
+    while not driver.assumed():
+        clock.skip(HOUR)
+    async with running(driver):
+        await until(lambda: heard)
+    while is_inverter_asleep(driver.context.site, clock.utc, last_kw=None):
+        clock.skip(60)
+    assert driver.assumed().power_kw == 0
 
 
 @pytest.mark.parametrize(

@@ -11,7 +11,7 @@ from edge.devices.mapped.values import Quantity, is_among, plain, quoted, steppe
 from edge.site.links.fields import NO, YES
 from edge.site.links.home_assistant import Action
 
-LEVEL = "{value}"
+LEVEL, SOC = "{value}", "{soc}"
 NUMBERS = ("number", "input_number")
 SELECTS = ("select", "input_select")
 SWITCHES = ("switch", "input_boolean")
@@ -27,6 +27,8 @@ class Order(NamedTuple):
     quantity: Quantity
     seconds: float
     soc: float | None
+    # An inverter that cannot go as low as its limit had better go as low as it can.
+    may_rise: bool
 
 
 class Call(NamedTuple):
@@ -64,7 +66,7 @@ def call_for(action: Action, entity: Entity | None, order: Order) -> Call:
         own_unit = entity.unit if entity and not action.service else None
         numbers[LEVEL] = round(order.level / factor(action, own_unit, order.quantity), 6)
     if order.soc is not None:
-        numbers["{soc}"] = round(100 * order.soc)
+        numbers[SOC] = round(100 * order.soc)
     target = {"entity_id": action.entity} if action.entity else {}
     if action.service:
         return Call(action.service, target | _filled(action.data or {}, numbers))
@@ -73,7 +75,7 @@ def call_for(action: Action, entity: Entity | None, order: Order) -> Call:
     if domain in _TRIGGERS:
         return Call(f"{domain}.{_TRIGGERS[domain]}", target)
     if domain in NUMBERS:
-        value, is_shown = _for_number(value, entity, is_level=action.value == LEVEL)
+        value, is_shown = _for_number(value, action, entity, order)
         service, data = "set_value", {"value": value}
     elif domain in SELECTS:
         option = _option(value, entity)
@@ -85,15 +87,18 @@ def call_for(action: Action, entity: Entity | None, order: Order) -> Call:
     return Call(f"{domain}.{service}", target | data, None if is_blind else is_shown)
 
 
-def _for_number(given: object, entity: Entity, *, is_level: bool) -> tuple[Any, bool]:
-    """A level that is out of its range moves towards zero, and never away from it."""
+def _for_number(given: object, action: Action, entity: Entity, order: Order) -> tuple[Any, bool]:
+    """A current or power that is out of its range moves towards zero, and never away from it."""
     least, most, step = (
         _float(entity.attributes.get(key), default)
         for key, default in (("min", -inf), ("max", inf), ("step", _FINEST_STEP))
     )
     value, step = _float(given, nan), max(step, _FINEST_STEP)
-    if is_level:
+    if action.value == LEVEL:
         value = stepped(min(max(value, min(least, 0)), max(most, 0)), step) + 0.0
+    # Refusing these would leave the last command standing, which is further from what is wanted.
+    if action.value == SOC or (action.value == LEVEL and order.may_rise):
+        value = min(max(value, least), most)
     if not least <= value <= most:
         raise ValueError(f"it takes {least:g} to {most:g}, and not {quoted(given)}")
     return value, abs(_float(entity.state, inf) - value) <= step / 2

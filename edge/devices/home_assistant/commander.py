@@ -5,7 +5,7 @@ from collections import defaultdict
 from math import inf
 
 from edge.devices.adapter import Context
-from edge.devices.home_assistant.calls import Call, Order, call_for, mentions
+from edge.devices.home_assistant.calls import SOC, Call, Order, call_for, mentions
 from edge.devices.home_assistant.connection import CallFailed, Connection
 from edge.devices.home_assistant.mapping import Mapping
 from edge.devices.home_assistant.mirror import Unavailable, WrongEntity, existing
@@ -26,6 +26,8 @@ class Commander:
         self._mapping, self._connection, self._clock = mapping, connection, context.clock
         # Why the last command did not go through, if it did not.
         self.failure: str | None = None
+        # The key of the last action that was tried.
+        self._reached: str | None = None
         # One for each place in a sequence of actions.
         self._settings: dict[int, Setting] = defaultdict(
             lambda: Setting(mapping.link.repeat_seconds)
@@ -52,8 +54,10 @@ class Commander:
             self._settings.clear()
             self._timer.forget()
         if keys != self._keys:
-            self._keys, self._sequences = keys, self._sequences + 1
-        if must_lapse and self._mapping.link.timer:
+            self._keys, self._sequences, self.failure = keys, self._sequences + 1, None
+        # An old command that cannot be replaced must lapse. If only `start` fails, it was replaced.
+        is_stuck = self.failure is not None and self._reached != "start"
+        if must_lapse and self._mapping.link.timer and not is_stuck:
             try:
                 await self._start_timer(self._mapping.link.timer, order.seconds)
             except (Unknown, CallFailed) as error:
@@ -64,6 +68,10 @@ class Commander:
             self.failure = str(error)
             self._throttle.warn("call", f"{self._mapping.name}: a command failed: {error}")
 
+    def hurry(self) -> None:
+        for setting in self._settings.values():
+            setting.hurry()
+
     def rest(self) -> None:
         """While there is nothing to command."""
         self._keys, self.failure = (), None
@@ -73,7 +81,7 @@ class Commander:
         entity = existing(self._connection, key, action.entity) if action.entity else None
         if entity and entity.state == "unavailable":
             raise Unavailable(f"{key}: {action.entity} is unavailable")
-        if order.soc is None and mentions(action, "{soc}"):
+        if order.soc is None and mentions(action, SOC):
             raise Unavailable(f"{key}: the state of charge is not known")
         try:
             return call_for(action, entity, order)
@@ -84,6 +92,7 @@ class Commander:
         actions = [(key, action) for key in keys for action in self._mapping.actions.get(key, ())]
         begun: set[str] = set()
         for place, (key, action) in enumerate(actions):
+            self._reached = key
             setting, call = self._settings[place], self.call_for(key, action, order)
             # That less time is left does not make it another command.
             wanted = self._sequences, self.call_for(key, action, order._replace(seconds=0)).data

@@ -40,7 +40,9 @@ log = logging.getLogger(__name__)
 STEP_KW = 0.1
 # An integration can stall without a word, and a power that flows is never this still.
 FROZEN_SECONDS = 10 * MINUTE
-_NO_LAPSE = "its commands do not lapse if the gateway dies; see `timer` in docs/home-assistant.md"
+_NO_LAPSE = (
+    "its commands do not lapse if the gateway dies; see `timer` in docs/home-assistant-devices.md"
+)
 
 
 class _Mirrored(Polled):
@@ -124,6 +126,9 @@ class _Steered(_Mirrored, Commanded):
         if self._commander.failure:
             raise LinkError(self._commander.failure)
 
+    def hurry(self) -> None:
+        self._commander.hurry()
+
     async def _command(self, keys: tuple[str, ...], level: float | None, seconds: float) -> None:
         """With no `seconds`, it is the fallback, which is to last."""
         if not self._has_warned:
@@ -135,7 +140,11 @@ class _Steered(_Mirrored, Commanded):
     def _order(self, level: float, seconds: float) -> Order:
         soc = self._mirror.value("soc")
         return Order(
-            level, self._mapping.level_quantity, seconds, None if soc is None else float(soc)
+            level,
+            self._mapping.level_quantity,
+            seconds,
+            soc=None if soc is None else float(soc),
+            may_rise=isinstance(self, MeterDriver),
         )
 
     def _levels_to_try(self) -> tuple[float, ...]:

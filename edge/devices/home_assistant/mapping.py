@@ -1,6 +1,6 @@
 """A device's `home_assistant` table, found fit for its kind of device."""
 
-from edge.devices.home_assistant.calls import LEVEL, completed, mentions
+from edge.devices.home_assistant.calls import LEVEL, SOC, completed, mentions
 from edge.devices.json_path import check_path
 from edge.devices.mapped.keys import MODES, Keys, check_keys, use_of
 from edge.devices.mapped.values import CURRENT, MEANINGS, POWER, Quantity, check_unit
@@ -61,5 +61,5 @@ class Mapping:
             for action in with_level:
                 if action.unit or action.service:
                     check_unit(key, action, self.level_quantity)
-            if kind != "battery" and any(mentions(action, "{soc}") for action in actions):
+            if kind != "battery" and any(mentions(action, SOC) for action in actions):
                 raise ValueError(f'"{key}": {{soc}} is for a battery')

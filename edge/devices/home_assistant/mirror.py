@@ -18,6 +18,8 @@ from edge.site.links.fields import Scaled
 from edge.site.links.home_assistant import EntityLink, Field, fields_in
 
 MISSING_STATES = ("unavailable", "unknown", "")
+# Units that an entity may have and a site file may not, each as so many of one that it may.
+_RARE_UNITS = {"mW": (1e-3, "W"), "MW": (1e3, "kW"), "mWh": (1e-3, "Wh"), "MWh": (1e3, "kWh")}
 
 
 class Unavailable(Unknown):
@@ -64,10 +66,12 @@ def existing(connection: Connection, key: str, name: str) -> Entity:
 
 def factor(scaled: Scaled, own_unit: str | None, quantity: Quantity) -> float:
     """Read each time, as the owner can change an entity's unit. Raises ValueError."""
-    if (unit := scaled.unit or own_unit) not in quantity.units:
+    unit = scaled.unit or own_unit
+    times, usual_unit = _RARE_UNITS.get(unit or "", (1, unit))
+    if usual_unit not in quantity.units:
         has = f"its unit is {unit[:20]}" if unit else "it has no unit"
         raise ValueError(f"{has}, and {quantity.unit_names} is needed")
-    return quantity.units[unit] * scaled.scale
+    return times * quantity.units[usual_unit] * scaled.scale
 
 
 def _value(found: object, field: Field, key: str, entity: Entity) -> Value:

@@ -80,6 +80,9 @@ class HttpBattery(_Fetched, BatteryDriver):
                     await self._assert()
             raise
 
+    def hurry(self) -> None:
+        self._mode.hurry()
+
     async def hold(self, level: float | None, seconds: float) -> None:
         mode = mode_of(level)
         commands: tuple[Command, ...] = listed(getattr(self._link, mode))

@@ -31,6 +31,11 @@ class Setting:
         yield
         self.has_failed = False
 
+    def hurry(self) -> None:
+        """A write that has failed is due again at once."""
+        if self.has_failed:
+            self._written = -inf
+
     def is_new(self, wanted: object, is_shown: bool | None) -> bool:
         """What a device shows may date from before our last write, so that is no reason to skip."""
         return wanted != self._wanted and not (self._wanted is None and is_shown)
