@@ -54,16 +54,16 @@ def forecast(
 ) -> None:
     """Score a forecasting model on a file: at each step it predicts, and then learns."""
     from edge.site.load import load_site
-    from edge.studies.forecast.record import read_record
+    from edge.studies.forecast.dataset import read_dataset
     from edge.studies.forecast.scores import score, write_trace
 
     reader = flags.reader({"file": path, "weather": weather})
-    record = read_record(path, kind.value, load_site(site), weather, reader)
-    window, done = record.window(first, end), count(1)
+    dataset = read_dataset(path, kind.value, load_site(site), weather, reader)
+    window, done = dataset.window(first, end), count(1)
     with writing(trace, path, site, weather) as file, progress_bar("forecast") as show:
-        result, forecasts = score(record, model, window, lambda: show(next(done), len(window)))
+        result, forecasts = score(dataset, model, window, lambda: show(next(done), len(window)))
         if file:
-            write_trace(record, window, forecasts, file)
+            write_trace(dataset, window, forecasts, file)
     print_accounts(reader)
     if weather:
         print(WEATHER_NOTE, file=sys.stderr)

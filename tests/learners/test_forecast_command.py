@@ -9,7 +9,7 @@ from edge.cli import app
 from edge.errors import InputError
 from edge.learners.elm.model import VARIANTS
 from edge.simulation import generated
-from edge.studies.forecast.record import Record, read_record
+from edge.studies.forecast.dataset import Dataset, read_dataset
 from edge.studies.forecast.scores import score
 from edge.timeline import DAY, HOUR, Steps
 from tests.support.sites import (
@@ -69,24 +69,24 @@ def test_a_naive_model_scores_as_its_own_baseline(files, model):
 def test_no_model_sees_the_future(kind, model):
     values = np.array([load_kw(moment) for moment in STEPS.starts])
     values[100:130] = np.nan
-    record, window = Record(kind, make_site(MARKET), STEPS, values), range(STEPS.count)
-    changed = replace(record, values=np.append(values[:200], 3 * values[200:]))
-    before, after = (score(each, model, window)[1] for each in (record, changed))
+    dataset, window = Dataset(kind, make_site(MARKET), STEPS, values), range(STEPS.count)
+    changed = replace(dataset, values=np.append(values[:200], 3 * values[200:]))
+    before, after = (score(each, model, window)[1] for each in (dataset, changed))
     assert np.array_equal(before[:201], after[:201]) and not np.array_equal(before, after)
 
 
 def test_prices_are_reported_in_the_files_unit():
     prices = np.array([generated.price_per_kwh(moment, CHICAGO) for moment in STEPS.starts])
-    per_kwh = Record("price", make_site(MARKET), STEPS, prices)
-    per_mwh = Record("price", make_site(MARKET + 'unit = "per_mwh"\n'), STEPS, 1000 * prices)
+    per_kwh = Dataset("price", make_site(MARKET), STEPS, prices)
+    per_mwh = Dataset("price", make_site(MARKET + 'unit = "per_mwh"\n'), STEPS, 1000 * prices)
     small, large = (score(each, "default", range(200, 240))[1] for each in (per_kwh, per_mwh))
     assert large == pytest.approx(1000 * small)
 
 
 def test_stays_become_power_and_cars(tmp_path):
-    record = read_record(write_nights(tmp_path / "stays.csv", kwh=20), "ev", make_site(charger()))
-    assert record.values.sum() / 4 == pytest.approx(60) and record.values.max() == 8
-    assert record.cars.sum() / 4 == 3 * 13
+    dataset = read_dataset(write_nights(tmp_path / "stays.csv", kwh=20), "ev", make_site(charger()))
+    assert dataset.values.sum() / 4 == pytest.approx(60) and dataset.values.max() == 8
+    assert dataset.cars.sum() / 4 == 3 * 13
 
 
 def test_weather_is_read_and_the_table_printed(files, tmp_path):

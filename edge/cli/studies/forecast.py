@@ -36,18 +36,18 @@ def forecast(
 ) -> None:
     """Forecasts: nine extreme learning machines against batch learners, month by month."""
     from edge.site.load import load_site
-    from edge.studies.forecast.record import generated_record, read_record
+    from edge.studies.forecast.dataset import generated_dataset, read_dataset
     from edge.studies.forecast.run import run_study
 
     reader = flags.reader({"file": path, "weather": weather})
     if path and site:
-        record = read_record(path, kind.value, load_site(site), weather, reader)
+        dataset = read_dataset(path, kind.value, load_site(site), weather, reader)
     elif path or site or weather:
         raise InputError("give both a data file and --site, or no files for generated data")
     else:
-        record = generated_record(kind.value, _GENERATED_MONTHS, seed)
+        dataset = generated_dataset(kind.value, _GENERATED_MONTHS, seed)
     with spreading("months", cluster) as spread:
-        results = run_study(record, path, record.window(first, end), runs, seed, spread)
+        results = run_study(dataset, path, dataset.window(first, end), runs, seed, spread)
     print_accounts(reader)
     if weather:
         print(WEATHER_NOTE, file=sys.stderr)

@@ -68,7 +68,7 @@ def run_study(history: History, runs: int, seed: int, spread: Mapper = in_turn) 
     batches = [nights[first : first + _BATCH] for first in range(0, runs, _BATCH)]
     ledger: Ledger = defaultdict(list)
     errors: Errors = defaultdict(list)
-    for batch_ledger, batch_errors in spread(partial(_live_through, history), batches):
+    for batch_ledger, batch_errors in spread(partial(_simulate_stays, history), batches):
         for key, pairs in batch_ledger.items():
             ledger[key] += pairs
         for model, pairs in batch_errors.items():
@@ -80,7 +80,7 @@ def run_study(history: History, runs: int, seed: int, spread: Mapper = in_turn) 
     return Results(data, runs, seed, len(history.days), accuracies, cases)
 
 
-def _live_through(
+def _simulate_stays(
     history: History, nights: list[tuple[Steps, dict[str, int]]]
 ) -> tuple[Ledger, Errors]:
     ledger: Ledger = defaultdict(list)

@@ -11,11 +11,11 @@ from edge.learners.power.forecaster import SIGNALS
 from edge.learners.power.leads import persistence
 from edge.learners.power.signals.almanac import SATURDAY
 from edge.learners.power.signals.base import Expected
-from edge.studies.forecast.record import Record
+from edge.studies.forecast.dataset import Dataset
 from edge.timeline import Floats, Steps
 
 
-class Questions(NamedTuple):
+class Features(NamedTuple):
     """A row for each lead. A regression is to find what must be added to `guess`."""
 
     inputs: Floats
@@ -24,16 +24,16 @@ class Questions(NamedTuple):
     scale: Floats
 
 
-def questions(record: Record, leads: list[int], stop: int) -> Iterator[Questions]:
+def features(dataset: Dataset, leads: list[int], stop: int) -> Iterator[Features]:
     """One for each step after the first and before `stop`, from the values before that step."""
-    surroundings, seconds = Surroundings(), record.steps.seconds
-    signal = SIGNALS[record.kind](record.site, seconds, surroundings)
+    surroundings, seconds = Surroundings(), dataset.steps.seconds
+    signal = SIGNALS[dataset.kind](dataset.site, seconds, surroundings)
     rows = np.array(leads) - 1
     lasting = persistence(np.array(leads), seconds)
     missed = 0
     for index in range(stop - 1):
-        record.reveal(index, surroundings)
-        step, value = Steps(record.start_of(index), seconds, 1), record.values[index]
+        dataset.reveal(index, surroundings)
+        step, value = Steps(dataset.start_of(index), seconds, 1), dataset.values[index]
         if isnan(value):
             missed += 1
         else:
@@ -47,4 +47,4 @@ def questions(record: Record, leads: list[int], stop: int) -> Iterator[Questions
         angle, sun = tau / signal.per_day * slot, signal.almanac.sun(ahead)[rows]
         context = np.array([expected.usual, sun, np.sin(angle), np.cos(angle), weekday >= SATURDAY])
         guess = expected.usual + lasting * hints[:, 0]
-        yield Questions(np.concatenate([hints, context.T], axis=1), guess, expected.scale)
+        yield Features(np.concatenate([hints, context.T], axis=1), guess, expected.scale)

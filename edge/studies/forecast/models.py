@@ -1,4 +1,4 @@
-"""Each model that can be scored, as a walk through a record that predicts and then learns."""
+"""Each model that can be scored, as a walk through a dataset that predicts and then learns."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,11 +13,11 @@ from edge.learners.power.forecaster import check_models, power_forecaster
 from edge.learners.power.models import OWN_MODELS
 from edge.learners.price import ccms
 from edge.learners.price.forecaster import PriceForecaster
-from edge.studies.forecast.record import Record
+from edge.studies.forecast.dataset import Dataset
 from edge.timeline import DAY, HOUR, Floats, Steps
 
 # For each of the steps, the forecast at each lead, made before that step. Lead 1 is that step.
-Walk = Callable[[Record, list[int], range], Iterator[Floats]]
+Walk = Callable[[Dataset, list[int], range], Iterator[Floats]]
 NAIVE_SECONDS = {"persistence": 0, "yesterday": DAY, "last-week": 7 * DAY}
 
 
@@ -35,50 +35,50 @@ def model_named(name: str, kind: str) -> Walk:
     return models[name]
 
 
-def _forecaster(model: str | None, record: Record, surroundings: Surroundings) -> Forecaster:
+def _forecaster(model: str | None, dataset: Dataset, surroundings: Surroundings) -> Forecaster:
     """The very one that a gateway would run, with this model named in its site file."""
-    site, seconds = record.site, record.steps.seconds
-    if record.kind == "price" and model in (None, PriceForecaster.model_name):
+    site, seconds = dataset.site, dataset.steps.seconds
+    if dataset.kind == "price" and model in (None, PriceForecaster.model_name):
         return PriceForecaster(site, seconds, surroundings)
     check_models(site)
     try:
-        return power_forecaster(record.kind, site, seconds, surroundings, model)
+        return power_forecaster(dataset.kind, site, seconds, surroundings, model)
     except ValueError as error:
         raise InputError(f"--model: {error}") from None
 
 
 def _gateway(
-    model: str | None, record: Record, leads: list[int], origins: range
+    model: str | None, dataset: Dataset, leads: list[int], origins: range
 ) -> Iterator[Floats]:
-    surroundings, seconds, factor = Surroundings(), record.steps.seconds, record.to_inner_unit
-    forecaster = _forecaster(model, record, surroundings)
+    surroundings, seconds, factor = Surroundings(), dataset.steps.seconds, dataset.to_inner_unit
+    forecaster = _forecaster(model, dataset, surroundings)
     rows = np.array(leads) - 1
-    for index, value in enumerate(record.values[: origins.stop].tolist()):
-        start = record.start_of(index)
+    for index, value in enumerate(dataset.values[: origins.stop].tolist()):
+        start = dataset.start_of(index)
         if index in origins:
             yield forecaster.predict(Steps(start, seconds, leads[-1])).mean[rows] / factor
-        record.reveal(index, surroundings)
+        dataset.reveal(index, surroundings)
         if not isnan(value):
             forecaster.learn(start, value * factor)
 
 
-def _naive(seconds: int, record: Record, leads: list[int], origins: range) -> Iterator[Floats]:
+def _naive(seconds: int, dataset: Dataset, leads: list[int], origins: range) -> Iterator[Floats]:
     """Where its value is missing, it takes the last one known before that."""
-    known = np.append(0, np.nan_to_num(held(record.values)))
-    back = np.array([(seconds // record.steps.seconds or lead) - lead for lead in leads])
+    known = np.append(0, np.nan_to_num(held(dataset.values)))
+    back = np.array([(seconds // dataset.steps.seconds or lead) - lead for lead in leads])
     for index in origins:
         yield known[np.maximum(index - back, 0)]
 
 
-def _ccms(name: str, record: Record, leads: list[int], origins: range) -> Iterator[Floats]:
+def _ccms(name: str, dataset: Dataset, leads: list[int], origins: range) -> Iterator[Floats]:
     """These forecast once, as a car arrives. Here one arrives every hour."""
-    seconds, rows = record.steps.seconds, np.array(leads) - 1
+    seconds, rows = dataset.steps.seconds, np.array(leads) - 1
     prices = Series(seconds, (ccms.FITTING_DAYS + 8) * DAY)
     day, made, latest = None, 0, 0.0
-    for index, value in enumerate(record.values[: origins.stop].tolist()):
-        start = record.start_of(index)
+    for index, value in enumerate(dataset.values[: origins.stop].tolist()):
+        start = dataset.start_of(index)
         if index >= origins.start - HOUR // seconds and start % HOUR == 0:
-            day, made = ccms.forecast_day(name, prices, start, seconds, record.site.zone), index
+            day, made = ccms.forecast_day(name, prices, start, seconds, dataset.site.zone), index
         if index in origins:
             ahead = rows + index - made
             yield np.full(len(leads), latest) if day is None else day.take(ahead, mode="wrap")

@@ -16,8 +16,8 @@ from edge.learners.elm.model import VARIANTS, Elm
 from edge.learners.elm.solver import GAMMAS
 from edge.runtime.parallel import Mapper, in_turn
 from edge.studies.extras import require
-from edge.studies.forecast.inputs import questions
-from edge.studies.forecast.record import Record
+from edge.studies.forecast.dataset import Dataset
+from edge.studies.forecast.inputs import features
 from edge.studies.forecast.scores import Errors, errors_of
 from edge.studies.report import Report, source
 from edge.timeline import DAY, Floats, stamp
@@ -42,19 +42,24 @@ class Results(Report):
 
 
 def run_study(
-    record: Record, path: Path | None, window: range, runs: int, seed: int, spread: Mapper = in_turn
+    dataset: Dataset,
+    path: Path | None,
+    window: range,
+    runs: int,
+    seed: int,
+    spread: Mapper = in_turn,
 ) -> Results:
     """`runs` is how many random layers each ELM's errors are averaged over."""
     require("scikit-learn")
-    values = record.values[1 : window.stop]
-    months = np.array([f"{stamp(t, record.site.zone):%Y-%m}" for t in record.steps.starts[1:]])
-    months, asked = months[: len(values)], list(questions(record, [1], window.stop))
-    inputs = np.array([question.inputs[0] for question in asked])
-    guess, scale = np.array([(q.guess[0], q.scale[0]) for q in asked]).reshape(-1, 2).T
-    index, known = np.arange(1, window.stop), ~np.isnan(values + record.values[: len(values)])
-    per_day = DAY // record.steps.seconds
-    yesterday = np.nan_to_num(held(record.values))[np.maximum(index - per_day, 0)]
-    floor = -np.inf if record.kind == "price" else 0.0
+    values = dataset.values[1 : window.stop]
+    months = np.array([f"{stamp(t, dataset.site.zone):%Y-%m}" for t in dataset.steps.starts[1:]])
+    months, rows = months[: len(values)], list(features(dataset, [1], window.stop))
+    inputs = np.array([row.inputs[0] for row in rows])
+    guess, scale = np.array([(row.guess[0], row.scale[0]) for row in rows]).reshape(-1, 2).T
+    index, known = np.arange(1, window.stop), ~np.isnan(values + dataset.values[: len(values)])
+    per_day = DAY // dataset.steps.seconds
+    yesterday = np.nan_to_num(held(dataset.values))[np.maximum(index - per_day, 0)]
+    floor = -np.inf if dataset.kind == "price" else 0.0
     splits = {}
     for before, month in pairwise(np.unique(months)):
         scored = known & (months == month) & (index >= window.start)
@@ -66,13 +71,13 @@ def run_study(
         for part in (1, 2)
     )
     seeds = range(seed * runs, (seed + 1) * runs)
-    table, monthly = {}, spread(partial(_answers, seeds=seeds), earlier, later)
+    table, monthly = {}, spread(partial(_predictions, seeds=seeds), earlier, later)
     for (month, (scored, _, test)), by_model in zip(splits.items(), monthly, strict=True):
         judge = partial(errors_of, values[scored], yesterday=yesterday[scored])
-        row = {"persistence": judge(record.values[: len(values)][scored])}
-        for name, answers in by_model.items():
-            forecasts = np.zeros((len(answers), len(values)))
-            forecasts[:, test] = np.maximum(guess[test] + answers, floor)
+        row = {"persistence": judge(dataset.values[: len(values)][scored])}
+        for name, predictions in by_model.items():
+            forecasts = np.zeros((len(predictions), len(values)))
+            forecasts[:, test] = np.maximum(guess[test] + predictions, floor)
             row[name] = _mean([judge(forecast[scored]) for forecast in forecasts])
         table[str(month)] = row
     if not table:
@@ -81,15 +86,19 @@ def run_study(
         )
     names = next(iter(table.values()))
     means = {name: float(np.mean([row[name].rmse for row in table.values()])) for name in names}
-    return Results({record.kind: source(path)}, runs, seed, record.kind, record.unit, table, means)
+    return Results(
+        {dataset.kind: source(path)}, runs, seed, dataset.kind, dataset.unit, table, means
+    )
 
 
-def _answers(train: Month, test: Month, seeds: range) -> dict[str, Floats]:
+def _predictions(train: Month, test: Month, seeds: range) -> dict[str, Floats]:
     """For each model, a row for each run."""
-    answers = {name: _batch(make(), name, train, test)[None] for name, make in _rivals().items()}
+    predictions = {
+        name: _batch(make(), name, train, test)[None] for name, make in _rivals().items()
+    }
     for name in VARIANTS:
-        answers[name] = np.array([_online(name, seed, train, test) for seed in seeds])
-    return answers
+        predictions[name] = np.array([_online(name, seed, train, test) for seed in seeds])
+    return predictions
 
 
 def _online(name: str, seed: int, train: Month, test: Month) -> list[float]:
@@ -99,11 +108,11 @@ def _online(name: str, seed: int, train: Month, test: Month) -> list[float]:
 
     machine = Elm(*VARIANTS[name], window=len(train.targets), seed=seed)
     machine.start_from(samples(train))
-    answers = []
+    predictions = []
     for x, y in samples(test):
-        answers.append(machine.predict_one(x))
+        predictions.append(machine.predict_one(x))
         machine.learn_one(x, y)
-    return answers
+    return predictions
 
 
 def _rivals() -> dict[str, Callable[[], Any]]:
@@ -138,8 +147,8 @@ def _batch(model: Any, name: str, train: Month, test: Month) -> Floats:
             model.fit(seen[::every], train.targets[::every] / size)
             model.set_params(kernel=model.kernel_, optimizer=None)
         model.fit(seen, train.targets / size)
-    answers: Floats = size * model.predict(unseen)
-    return answers
+    predictions: Floats = size * model.predict(unseen)
+    return predictions
 
 
 def _mean(runs: list[Errors]) -> Errors:

@@ -6,8 +6,8 @@ from typing import TextIO
 
 import numpy as np
 
+from edge.studies.forecast.dataset import Dataset
 from edge.studies.forecast.models import NAIVE_SECONDS, model_named
-from edge.studies.forecast.record import Record
 from edge.timeline import DAY, HOUR, MINUTE, Floats, stamp
 
 _HORIZONS = (HOUR, 6 * HOUR, DAY)
@@ -53,40 +53,40 @@ def errors_of(actual: Floats, forecast: Floats, yesterday: Floats | None = None)
 
 
 def score(
-    record: Record, model: str, window: range, advance: Callable[[], None] = lambda: None
+    dataset: Dataset, model: str, window: range, advance: Callable[[], None] = lambda: None
 ) -> tuple[Score, Floats]:
     """Also returns the window's forecasts one step ahead."""
-    seconds, zone = record.steps.seconds, record.site.zone
+    seconds, zone = dataset.steps.seconds, dataset.site.zone
     leads = sorted({1, *(horizon // seconds for horizon in _HORIZONS)})
     origins = range(max(window.start - leads[-1] + 1, 0), window.stop)
     forecasts = np.full((len(leads), window.stop + leads[-1]), np.nan)
     rows, offsets = np.arange(len(leads)), np.array(leads) - 1
-    walk = model_named(model, record.kind)(record, leads, origins)
+    walk = model_named(model, dataset.kind)(dataset, leads, origins)
     for origin, ahead in zip(origins, walk, strict=True):
         forecasts[rows, origin + offsets] = ahead
         if origin in window:
             advance()
     forecasts = forecasts[:, window.start : window.stop]
-    horizons = [_horizon(record, window, *pair) for pair in zip(leads, forecasts, strict=True)]
-    start, end = (stamp(record.start_of(i), zone).isoformat() for i in (window.start, window.stop))
+    horizons = [_horizon(dataset, window, *pair) for pair in zip(leads, forecasts, strict=True)]
+    start, end = (stamp(dataset.start_of(i), zone).isoformat() for i in (window.start, window.stop))
     scored = [horizon for horizon in horizons if horizon]
-    return Score(model, record.kind, record.unit, start, end, scored), forecasts[0]
+    return Score(model, dataset.kind, dataset.unit, start, end, scored), forecasts[0]
 
 
-def write_trace(record: Record, window: range, forecasts: Floats, file: TextIO) -> None:
-    zone = record.site.zone
+def write_trace(dataset: Dataset, window: range, forecasts: Floats, file: TextIO) -> None:
+    zone = dataset.site.zone
     file.write("time,forecast\n")
     for index, forecast in zip(window, forecasts.tolist(), strict=True):
-        file.write(f"{stamp(record.start_of(index), zone).isoformat()},{round(forecast, 6) + 0}\n")
+        file.write(f"{stamp(dataset.start_of(index), zone).isoformat()},{round(forecast, 6) + 0}\n")
 
 
-def _horizon(record: Record, window: range, lead: int, forecast: Floats) -> Horizon | None:
+def _horizon(dataset: Dataset, window: range, lead: int, forecast: Floats) -> Horizon | None:
     """All are scored on the same steps. A naive one that lacks half of them is left out."""
 
     def earlier(steps: int) -> Floats:
-        return np.append(np.full(steps, np.nan), record.values)[window.start : window.stop]
+        return np.append(np.full(steps, np.nan), dataset.values)[window.start : window.stop]
 
-    seconds, actual = record.steps.seconds, earlier(0)
+    seconds, actual = dataset.steps.seconds, earlier(0)
     scored = ~np.isnan(actual + forecast)
     naive = {}
     for name, back in NAIVE_SECONDS.items():

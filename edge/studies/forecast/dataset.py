@@ -31,7 +31,7 @@ longitude = -87.6
 
 
 @dataclass(frozen=True)
-class Record:
+class Dataset:
     kind: str
     site: Site
     steps: Steps
@@ -76,9 +76,9 @@ class Record:
         return range(start, stop)
 
 
-def read_record(
+def read_dataset(
     path: Path, kind: str, site: Site, weather: Path | None = None, reader: Reader | None = None
-) -> Record:
+) -> Dataset:
     cars, reader = None, reader or Reader()
     if kind == "ev" and (stays := stays_in(path, site.zone, reader, "file")):
         steps, values, cars = _charging_on_arrival(path, stays, site)
@@ -92,10 +92,10 @@ def read_record(
             raise InputError(f"{path}: its values must be at most an hour apart")
         steps = _steps(path, samples.starts[0], samples.end, seconds)
         values = samples.over(steps)
-    return Record(kind, site, steps, values, _weather(weather, site, steps, reader), cars)
+    return Dataset(kind, site, steps, values, _weather(weather, site, steps, reader), cars)
 
 
-def generated_record(kind: str, months: int, seed: int = 0) -> Record:
+def generated_dataset(kind: str, months: int, seed: int = 0) -> Dataset:
     if kind not in ("pv", "load"):
         raise InputError(f"--kind {kind} needs a data file; only pv and load can be generated")
     site = parse_site(_GENERATED_SITE, Path("site.toml"))
@@ -106,7 +106,7 @@ def generated_record(kind: str, months: int, seed: int = 0) -> Record:
         values = [generated.solar_kw(moment, 41.9, -87.6, 100, seed) for moment in middles]
     else:
         values = [generated.load_kw(moment, site.zone, 100, seed) for moment in middles]
-    return Record(kind, site, steps, np.array(values))
+    return Dataset(kind, site, steps, np.array(values))
 
 
 def _steps(path: Path, start: float, end: float, seconds: int) -> Steps:
