@@ -40,19 +40,25 @@ def _convergence(figure: "Figure", results: Results) -> None:
 
 
 def _valley(figure: "Figure", results: Results) -> None:
-    day, axes = results.first_run, figure.subplots()
+    day, (free, capped) = results.first_run, figure.subplots(1, 2, sharey=True)
     base_kw, edges = np.array(day.base_kw), np.linspace(0, 24, len(day.base_kw) + 1)
-    axes.stairs(base_kw, edges, fill=True, color="#dddddd", label="homes")
-    for cars_kw, label, colour, style in (
-        (day.room_kw, "ceiling", "black", ":"),
-        (day.on_arrival_kw, "on arrival", GREY, "--"),
-        (np.sum(day.dense.power_kw, axis=0), _LABELS[0], _DENSE, "-"),
-        (np.sum(day.sparse.power_kw, axis=0), _LABELS[1], _SPARSE, "-"),
+    capped_kw = [np.sum(trace.power_kw, axis=0) for trace in (day.dense, day.sparse)]
+    for axes, title, (dense_kw, sparse_kw) in (
+        (free, "Prices alone fill the valley", (day.dense_uncapped_kw, day.sparse_uncapped_kw)),
+        (capped, "With a cap on the cars' power", capped_kw),
     ):
-        load_kw, width = base_kw + cars_kw, _WIDTHS.get(colour, 1.2)
-        axes.stairs(load_kw, edges, baseline=None, color=colour, ls=style, lw=width, label=label)
-    axes.set(xlabel="Hour", ylabel="Load, kW", xlim=(0, 24), xticks=range(0, 25, 3))
-    axes.legend(frameon=False, loc="upper left")
+        axes.stairs(base_kw, edges, fill=True, color="#dddddd", label="homes")
+        for cars_kw, label, colour, style in (
+            (day.on_arrival_kw, "on arrival", GREY, "--"),
+            (dense_kw, _LABELS[0], _DENSE, "-"),
+            (sparse_kw, _LABELS[1], _SPARSE, "-"),
+        ):
+            line = {"color": colour, "ls": style, "lw": _WIDTHS.get(colour, 1.2), "label": label}
+            axes.stairs(base_kw + cars_kw, edges, baseline=None, **line)
+        axes.set(title=title, xlabel="Hour", xlim=(0, 24), xticks=range(0, 25, 3))
+    capped.stairs(base_kw + day.room_kw, edges, baseline=None, color="black", ls=":", label="cap")
+    free.set(ylabel="Load, kW")
+    capped.legend(frameon=False, loc="upper left")
 
 
 def _profiles(figure: "Figure", results: Results) -> None:

@@ -1,14 +1,15 @@
 """Runs ADMM on generated days at each sparsity weight, and holds it against the optimum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.strategies.fleet.admm import Agents, rounds
+from edge.controllers.strategies.fleet.admm import Agents, rounds, solve
 from edge.runtime.parallel import Mapper, in_turn
 from edge.studies.report import GENERATED, Report
 from edge.studies.sparse.optimum import central_optimum
-from edge.studies.sparse.town import Town, generate
+from edge.studies.sparse.town import MAX_KW, Town, generate
 from edge.timeline import Floats
 
 _CARS = 20
@@ -49,6 +50,9 @@ class Example:
     on_arrival_kw: list[float]
     dense: Trace
     sparse: Trace
+    # The cars' total without the cap, which hides the filling of the valley where it binds.
+    dense_uncapped_kw: list[float]
+    sparse_uncapped_kw: list[float]
 
 
 @dataclass(frozen=True)
@@ -58,13 +62,25 @@ class Results(Report):
     first_run: Example
 
 
+class _Score(NamedTuple):
+    """Of one day at one sparsity weight."""
+
+    rounds: int
+    above_optimum_percent: float
+    intervals: int
+    interruptions: int
+    is_feasible: bool
+    ceiling_holds: bool
+
+
 def run_study(runs: int, seed: int, spread: Mapper = in_turn) -> Results:
     seeds = np.random.SeedSequence(seed).generate_state(runs).tolist()
-    scores = np.array(spread(_scores, seeds))
+    days = spread(_scores, seeds)
+    scores, dense_intervals = np.array(days), np.array([dense.intervals for dense, *_ in days])
     outcomes = []
     for index, weight in enumerate(WEIGHTS):
         count, above, intervals, interruptions, feasible, holds = scores[:, index].T
-        fewer = 100 * (1 - intervals / scores[:, 0, 2])
+        fewer = 100 * (1 - intervals / dense_intervals)
         outcome = Outcome(
             sparsity=weight,
             rounds=float(count.mean()),
@@ -90,13 +106,21 @@ def count_interruptions(town: Town, power_kw: Floats) -> int:
     return len(car) - len(set(zip(car, stay, strict=True)))
 
 
-def _scores(seed: int) -> list[tuple[float, ...]]:
+def uncapped_kw(town: Town, weight: float) -> Floats:
+    """The cars' total power when prices alone steer them."""
+    all_at_once_kw = np.full_like(town.supply.room_kw, MAX_KW * len(town.battery_kwh))
+    supply = replace(town.supply, room_kw=all_at_once_kw)
+    total_kw: Floats = solve(town.needs(), supply, weight).sum(axis=0)
+    return total_kw
+
+
+def _scores(seed: int) -> list[_Score]:
     town, scores = generate(_CARS, seed), []
     least = town.cost(central_optimum(town).sum(axis=0))
     for weight in WEIGHTS:
         trace = _trace(town, weight, least)
         power_kw = np.array(trace.power_kw)
-        score: tuple[float, ...] = (
+        score = _Score(
             len(trace.gap_kw),
             trace.above_optimum_percent[-1],
             int((power_kw > CHARGING_KW).sum()),
@@ -125,6 +149,8 @@ def _example(seed: int) -> Example:
         _on_arrival(town).tolist(),
         _trace(town, 0, least),
         _trace(town, SHOWN_WEIGHT, least),
+        uncapped_kw(town, 0).tolist(),
+        uncapped_kw(town, SHOWN_WEIGHT).tolist(),
     )
 
 
