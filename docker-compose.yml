@@ -1,4 +1,4 @@
-# make secrets; docker compose up -d --build. docs/compose.md has the rest.
+# make secrets; docker compose up -d --build. docs/guides/compose.md has the rest.
 name: tidewatt
 
 x-service: &service

@@ -1,5 +1,5 @@
 # A blueprint for Home Assistant. Copy it to blueprints/automation/tidewatt/ in its configuration
-# folder, and make one automation from it for each device. See docs/home-assistant-devices.md.
+# folder, and make one automation from it for each device. See docs/reference/home-assistant-devices.md.
 blueprint:
   name: Let Tidewatt's commands lapse
   description: >-

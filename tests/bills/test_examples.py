@@ -1,4 +1,4 @@
-"""The examples of docs/tariffs.md: each makes its feeds, and bills a month as by hand."""
+"""The examples of docs/reference/tariffs.md: each makes its feeds, and bills a month as by hand."""
 
 import re
 from datetime import date
@@ -14,7 +14,7 @@ from edge.runtime.clock import SteppedClock
 from edge.timeline import DAY, HOUR, midnight, stamp
 from tests.support.sites import make_site, write_series
 
-PAGE = (Path(__file__).parents[2] / "docs/tariffs.md").read_text()
+PAGE = (Path(__file__).parents[2] / "docs/reference/tariffs.md").read_text()
 EXAMPLES = dict(re.findall(r"\n### (.*?)\n.*?```toml\n(.*?)```", PAGE, re.S))
 # Each day: 1 kW, but 6 kW from 18:00 to 19:00, and 2 kW exported from 12:00 to 13:00.
 KW_BY_HOUR = {12: -2, 18: 6}

@@ -121,7 +121,7 @@ def test_the_site_files_own_secrets_reach_the_gateway(secrets, tmp_path):
     make_secrets(secrets)
     assert variables.read_text() == "TOKEN='mine'"
     # The manual's path is right both beside the site file and within the container.
-    named = re.search(r'token_file = "(.*)/\w+"', (ROOT / "docs/compose.md").read_text())[1]
+    named = re.search(r'token_file = "(.*)/\w+"', (ROOT / "docs/guides/compose.md").read_text())[1]
     inside = Path(gateway["volumes"][0]["target"]).parent / named
     assert f"./{named}:{inside}:ro" in gateway["volumes"]
     assert stat.S_IMODE((tmp_path / named).stat().st_mode) == 0o755

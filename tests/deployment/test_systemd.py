@@ -113,7 +113,7 @@ def test_a_socket_that_is_not_there_yet_is_told_later(monkeypatch):
 
 async def test_the_guides_backup_and_restore_work_on_a_running_gateway(mosquitto, tmp_path):
     async def follow_guide(verb):
-        guide = (ROOT / "docs/raspberry-pi.md").read_text()
+        guide = (ROOT / "docs/guides/raspberry-pi.md").read_text()
         words = re.search(rf"sudo tidewatt ({verb} .*)", guide)[1]
         words = words.replace("/etc/tidewatt", str(tmp_path)).replace("~", str(tmp_path))
         result = await asyncio.to_thread(tidewatt, *words.split())

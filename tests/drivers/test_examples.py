@@ -14,7 +14,7 @@ from edge.site.services import Mqtt
 from tests.drivers.rig_modbus import CHARGER_MAP
 from tests.support.sites import EVENING, make_site
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs/reference"
 PAGES = ["ocpp", "serial", "modbus", "home-assistant"]
 PAGES += [f"{link}-devices" for link in ("mqtt", "http", "home-assistant")]
 

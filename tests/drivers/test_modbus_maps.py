@@ -146,7 +146,7 @@ def test_a_bad_link_is_explained(tmp_path, link, cause):
 
 
 def test_the_maps_in_the_docs_load_for_their_own_kind_only(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "register-maps.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/register-maps.md").read_text()
     for_charger, *for_batteries = re.findall(r"```ini\n(.*?)```", page, re.S)
     for text, table in [(for_charger, charger()), *((each, BATTERY) for each in for_batteries)]:
         (tmp_path / "map.toml").write_text(text)

@@ -41,6 +41,6 @@ def test_unusable_settings_are_refused_at_the_start(driver, url, api, words):
 def test_each_documented_entry_makes_its_driver(monkeypatch):
     for service in ("ENTSOE", "AMBER", "TIBBER"):
         monkeypatch.setenv(f"{service}_TOKEN", TOKEN)
-    page = (Path(__file__).parents[2] / "docs/feeds.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/feeds.md").read_text()
     for text in re.findall(r"```toml\n(.*?)```", page, re.S):
         assert feed_of(make_site(text, latitude=42, longitude=-88))

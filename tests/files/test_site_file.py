@@ -113,7 +113,7 @@ def test_a_routine_follows_the_wall_clock_through_weekends_and_clock_changes(plu
 
 
 def documented_examples():
-    for page in sorted([ROOT / "README.md", *ROOT.glob("docs/*.md")]):
+    for page in sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md")]):
         for number, text in enumerate(re.findall(r"```toml\n(.*?)```", page.read_text(), re.S)):
             yield pytest.param(text, id=f"{page.stem}-{number}")
 

@@ -82,7 +82,7 @@ async def test_the_signature_and_the_name_are_still_checked(tmp_path):
 
 
 def test_the_manuals_certificates_pass_other_programs_strict_checks(tmp_path):
-    page = (Path(__file__).parents[2] / "docs/operation.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/operation.md").read_text()
     script = re.search(r"```sh\n(openssl.*?)```", page, re.S)[1].replace("broker.lan", "localhost")
     with serving(script, tmp_path) as url:
         strict = ssl.create_default_context(cafile=tmp_path / "ca.crt")

@@ -152,7 +152,7 @@ def test_a_misspelt_only_is_refused_with_the_nearest_alert(key, meant):
 
 
 def test_only_takes_each_documented_kind_of_alert():
-    page = (Path(__file__).parents[2] / "docs/notices.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/notices.md").read_text()
     rows = re.findall(r"^\| (`.*?) \|", page.partition("## The alerts")[2], re.M)
     kinds = re.findall(r"`(\w[\w ]*)", "".join(rows))
     table = notify("http://127.0.0.1/", f"only = {json.dumps(kinds)}")
@@ -237,6 +237,6 @@ async def test_check_sends_a_test_only_when_asked(asked, levels, mosquitto, tmp_
 
 def test_each_documented_table_makes_its_service(apprise, monkeypatch):
     monkeypatch.setenv("TELEGRAM_URL", "tgram://1:made-up/2")
-    page = (Path(__file__).parents[2] / "docs/notices.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/reference/notices.md").read_text()
     site = make_site(*re.findall(r"```toml\n(.*?)```", page, re.S))
     assert [type(one).__name__ for one in create_services(site)] == ["Ntfy", "Webhook", "Apprise"]

@@ -1,5 +1,5 @@
 # InfluxQL on InfluxDB 2.7, which offers each bucket as a database of the same name.
-# docs/grafana.md has the changes for a Grafana outside Compose, and for 1.x.
+# docs/reference/grafana.md has the changes for a Grafana outside Compose, and for 1.x.
 apiVersion: 1
 datasources:
   - name: Tidewatt
