@@ -27,6 +27,7 @@ class MonthlyCharges:
     ) -> None:
         """`steep` is a price for each kW that nothing would be worth."""
         self._model, self._scenario, self._choices, self._steep = model, scenario, choices, steep
+        self._counterflow_kw = np.zeros(scenario.steps.count) + scenario.bill_inputs.counterflow_kw
         # By charge: the most forms that any month has.
         self.forms: dict[Hashable, int] = defaultdict(int)
 
@@ -79,12 +80,15 @@ class MonthlyCharges:
     def _metered(self, window: DemandWindow, bought: Indices) -> Indices:
         """The mean of the n highest days is the least of: a level + Σ each day's excess / n."""
         model, name = self._model, (window.charge, window.month)
+        # The meter also counts the import that export hides from the programme's net power.
+        hidden_kw = window.metered_kw(self._counterflow_kw)
         if window.terms.peaks == 1:
-            return model.peak(window, [bought], window.per_kw * window.terms.has_plain_peak)
+            per_kw = window.per_kw * window.terms.has_plain_peak
+            return model.peak(window, [bought], per_kw, excused_kw=-hidden_kw)
         days = window.by_day(self._scenario.rates, self._scenario.steps)
         level, mean = (model.variables((name, part), 1) for part in ("level", "mean"))
         excess = model.variables((name, "excess"), len(days))
-        under = model.constraints((name, "under"), len(window.intervals), low=0)
+        under = model.constraints((name, "under"), len(window.intervals), low=hidden_kw)
         model.add(under, level)
         model.add(under, np.repeat(excess, [len(day.intervals) for day in days]))
         model.add(under[:, None], bought[window.intervals], -1 / window.intervals.shape[1])

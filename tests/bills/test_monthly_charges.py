@@ -1,6 +1,7 @@
 """Tiers, demand charges and tax in bills and in hindsight."""
 
 from collections import defaultdict
+from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 
@@ -161,6 +162,18 @@ def two_steps(dearer):
 )
 def test_hindsight_finds_the_least_bill(keys, kwh, least):
     assert solve_optimum(nights(keys, kwh)).bill == pytest.approx(least, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("peaks", "kwh", "charging"), [(1, [16], 8 * 0.1 + 8 * 0.3), (2, [16, 16], 16 * 0.1 + 16 * 0.3)]
+)
+def test_hindsight_leaves_room_in_a_step_for_import_that_export_hides(peaks, kwh, charging):
+    scenario = nights(f"demand = [{{peaks = {peaks}, {two_steps(99)}}}]", kwh)
+    load = replace(scenario.load, counterflow_kw=np.ones(scenario.steps.count))
+    hidden = (len(kwh) + 1) * (2 * 0.1 + 22 * 0.3)
+    assert solve_optimum(replace(scenario, load=load)).bill == pytest.approx(
+        hidden + charging + 10, abs=1e-3
+    )
 
 
 def test_hindsight_chooses_a_step_for_each_month():
