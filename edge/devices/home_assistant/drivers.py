@@ -41,7 +41,8 @@ STEP_KW = 0.1
 # An integration can stall without a word, and a power that flows is never this still.
 FROZEN_SECONDS = 10 * MINUTE
 _NO_LAPSE = (
-    "its commands do not lapse if the gateway dies; see `timer` in docs/home-assistant-devices.md"
+    "its commands do not lapse if the gateway dies; "
+    "see `timer` in docs/reference/home-assistant-devices.md"
 )
 
 
