@@ -66,7 +66,7 @@ def _within(scenario: Scenario, start: int, end: int) -> Scenario:
         scenario,
         steps=Steps.covering(start, end, scenario.steps.seconds),
         sessions=[s for s in scenario.sessions if start <= s.arrival and s.departure <= end],
-        earlier_sessions=(*scenario.earlier_sessions, *ended),
+        earlier_stays=(*scenario.earlier_stays, *ended),
     )
 
 

@@ -149,7 +149,7 @@ def _sum_up(
     steps, site = scenario.steps, scenario.site
     operation = operation_in(scenario, trace)
     controlled_kw = operation.controlled_kw
-    charged_kwh = {session.id: 0.0 for session in scenario.sessions}
+    charged_kwh = {stay.id: 0.0 for stay in scenario.sessions}
     starts: Counter[str] = Counter()
     last_step: dict[str, int] = {}
     for step, name, power_kw in trace:

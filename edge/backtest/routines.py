@@ -5,7 +5,7 @@ from datetime import datetime, time, timedelta, tzinfo
 
 from msgspec.structs import replace
 
-from edge.files.sessions import RecordedStay
+from edge.files.stays.reading import RecordedStay
 from edge.site.devices import Charger, Trip
 from edge.site.model import Site
 from edge.timeline import HOUR, Steps, stamp

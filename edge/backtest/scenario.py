@@ -23,7 +23,7 @@ from edge.controllers.plan import PastStay
 from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.files.samples import Samples
-from edge.files.sessions import RecordedStay
+from edge.files.stays.reading import RecordedStay
 from edge.site.model import Site
 from edge.tariffs.bill import Bill
 from edge.tariffs.rates import Rates
@@ -42,7 +42,7 @@ class Scenario:
     pv: Samples | None = None
     emissions: Samples | None = None
     # Stays that ended before the window, for the learners.
-    earlier_sessions: tuple[RecordedStay, ...] = ()
+    earlier_stays: tuple[RecordedStay, ...] = ()
     has_tails: bool = False
     export_market: Samples | None = None
     # Of the site file.
@@ -76,10 +76,10 @@ class Scenario:
     def has_nothing_to_control(self) -> bool:
         return not (self.sessions or self.site.batteries or self.site.curtailable)
 
-    def span(self, session: RecordedStay) -> slice:
+    def span(self, stay: RecordedStay) -> slice:
         """The steps that lie wholly within a stay."""
-        first = ceil((session.arrival - self.steps.start) / self.steps.seconds)
-        return slice(first, max(first, self.steps.index(session.departure)))
+        first = ceil((stay.arrival - self.steps.start) / self.steps.seconds)
+        return slice(first, max(first, self.steps.index(stay.departure)))
 
     def bill(self, operation: Operation) -> Bill:
         return self.bill_inputs.bill(operation)
@@ -125,10 +125,10 @@ class Scenario:
 
     def _stays(self) -> Iterator[PastStay]:
         max_kw = {charger.id: charger.max_kw for charger in self.site.chargers}
-        for session in self.sessions:
-            span, steps, name = self.span(session), self.steps, session.charger
+        for stay in self.sessions:
+            span, steps, name = self.span(stay), self.steps, stay.charger
             arrival, departure = (steps.start + n * steps.seconds for n in (span.start, span.stop))
-            yield PastStay(arrival, departure, session.energy_kwh, max_kw[name], name)
+            yield PastStay(arrival, departure, stay.energy_kwh, max_kw[name], name)
 
     @property
     def solar_kw(self) -> Floats:
@@ -177,7 +177,7 @@ def read_scenario(
     inside = [s for s in stays if steps.start <= s.arrival and s.departure <= steps.end]
     earlier = tuple(stay for stay in stays if stay.departure <= steps.start)
     return Scenario(
-        site, steps, inside, earlier_sessions=earlier, has_tails=False, name="", notes=(), **series
+        site, steps, inside, earlier_stays=earlier, has_tails=False, name="", notes=(), **series
     )
 
 

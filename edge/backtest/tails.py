@@ -3,9 +3,12 @@
 from random import Random
 from typing import NamedTuple
 
-from edge.files.sessions import RecordedStay
+from edge.files.stays.reading import RecordedStay
 
 _MINUTE_HOURS = 1 / 60
+_LEAST_TAIL_KWH = 0.1
+# Drawn from these ranges: a tail's energy in hours at full power, and its last share of that.
+_TAIL_HOURS, _LAST_SHARE = (0.3, 0.7), (0.1, 0.25)
 
 
 class GeneratedTail(NamedTuple):
@@ -23,12 +26,14 @@ class GeneratedTail(NamedTuple):
         return needed_kwh - left_kwh
 
 
-def tail_of(session: RecordedStay, max_kw: float, hours: float) -> GeneratedTail | None:
+def tail_of(stay: RecordedStay, max_kw: float, hours: float) -> GeneratedTail | None:
     """The same for the same id; shortened until the car could be filled if it were alone."""
-    random = Random(session.id)
-    tail = GeneratedTail(random.uniform(0.3, 0.7) * max_kw, random.uniform(0.1, 0.25), max_kw)
-    while tail.kwh > 0.1:
-        if tail.taken_kwh(session.energy_kwh, max_kw, hours) >= session.energy_kwh - 1e-6:
+    random = Random(stay.id)
+    tail = GeneratedTail(
+        random.uniform(*_TAIL_HOURS) * max_kw, random.uniform(*_LAST_SHARE), max_kw
+    )
+    while tail.kwh > _LEAST_TAIL_KWH:
+        if tail.taken_kwh(stay.energy_kwh, max_kw, hours) >= stay.energy_kwh - 1e-6:
             return tail
         tail = tail._replace(kwh=tail.kwh / 2)
     return None

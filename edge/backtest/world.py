@@ -17,7 +17,7 @@ from edge.controllers.limiting.curtailment import inverter_key
 from edge.controllers.plan import Command
 from edge.controllers.state.intake import PRICE_HISTORY
 from edge.files.samples import Samples
-from edge.files.sessions import RecordedStay
+from edge.files.stays.reading import RecordedStay
 from edge.messages import (
     FARTHEST_DEPARTURE_SECONDS,
     BatteryReading,
@@ -76,9 +76,9 @@ class World:
         )
         self._chargers = {charger.id: charger for charger in site.chargers}
         self._arrivals: dict[int, list[RecordedStay]] = defaultdict(list)
-        for session in scenario.sessions:
-            if (span := scenario.span(session)).stop > span.start:
-                self._arrivals[span.start].append(session)
+        for stay in scenario.sessions:
+            if (span := scenario.span(stay)).stop > span.start:
+                self._arrivals[span.start].append(stay)
         self._present: dict[str, RecordedStay] = {}
         # Cars that were seen to draw and have since stopped, where only that tells they are full.
         self._full: set[str] = set()
@@ -138,20 +138,16 @@ class World:
         the sun that is held back."""
         hours, powers = self.scenario.steps.hours, []
         self._counter_before, self._soc_before = dict(self._counter_kwh), dict(self._soc)
-        for name, session in self._present.items():
+        for name, stay in self._present.items():
             offered_kw = commands[name].level * self._chargers[name].kw_per_amp
             if tail := self._tails.get(name):
                 offered_kw = tail.taken_kwh(self._needed_kwh[name], offered_kw, hours) / hours
-            if (
-                session.stated
-                and self._power_kw[name]
-                and self._needed_kwh[name] < offered_kw * hours
-            ):
+            if stay.stated and self._power_kw[name] and self._needed_kwh[name] < offered_kw * hours:
                 self._full.add(name)
             power_kw = self._power_kw[name] = min(offered_kw, self._needed_kwh[name] / hours)
             self._needed_kwh[name] = max(self._needed_kwh[name] - power_kw * hours, 0)
             self._counter_kwh[name] += power_kw * hours
-            powers.append((session.id, power_kw))
+            powers.append((stay.id, power_kw))
         grid_kw = self._base_kw[step] + sum(power_kw for _, power_kw in powers)
         # Those under their own control see what the steered ones do.
         for battery in sorted(self.site.batteries, key=lambda b: _follows_meter(b, commands)):
@@ -180,41 +176,41 @@ class World:
 
     def _chargers_report(self, step: int, time: datetime) -> Messages:
         seconds = self.scenario.steps.seconds
-        for name, session in list(self._present.items()):
-            if self.scenario.span(session).stop <= step:
+        for name, stay in list(self._present.items()):
+            if self.scenario.span(stay).stop <= step:
                 del self._present[name]
                 self._full.discard(name)
                 self._power_kw[name] = 0.0
-        for session in self._arrivals.pop(step, ()):
-            name = session.charger
+        for stay in self._arrivals.pop(step, ()):
+            name = stay.charger
             yield self._reading(name, time)
-            if request := self._request(session, time):
+            if request := self._request(stay, time):
                 yield Topic(topics.REQUEST, name), request
-            self._present[name], self._needed_kwh[name] = session, session.energy_kwh
+            self._present[name], self._needed_kwh[name] = stay, stay.energy_kwh
             if self.scenario.has_tails:
-                hours = (session.departure - time.timestamp()) // seconds * seconds / HOUR
-                self._tails[name] = tail_of(session, self._chargers[name].max_kw, hours)
+                hours = (stay.departure - time.timestamp()) // seconds * seconds / HOUR
+                self._tails[name] = tail_of(stay, self._chargers[name].max_kw, hours)
         for name in self._chargers:
             yield self._reading(name, time)
 
-    def _request(self, session: RecordedStay, time: datetime) -> Request | None:
+    def _request(self, stay: RecordedStay, time: datetime) -> Request | None:
         """Only whole steps count. With no `stated` columns, the driver states the truth."""
-        departure, kwh = session.stated or (session.departure, session.energy_kwh)
-        if departure is None and kwh is None and not session.product:
+        departure, kwh = stay.stated or (stay.departure, stay.energy_kwh)
+        if departure is None and kwh is None and not stay.product:
             return None
         leaves, seconds = None, self.scenario.steps.seconds
         if departure is not None:
             steps = min(departure - time.timestamp(), FARTHEST_DEPARTURE_SECONDS) // seconds
             leaves = stamp(time.timestamp() + max(steps, 1) * seconds)
-        return Request(time, "smart", leaves, kwh, product=session.product)
+        return Request(time, "smart", leaves, kwh, product=stay.product)
 
     def _reading(self, name: str, time: datetime) -> tuple[Topic, ChargerReading]:
-        charger, session = self._chargers[name], self._present.get(name)
+        charger, stay = self._chargers[name], self._present.get(name)
         power_kw = 0.0 if name in self._full else self._power_kw[name]
         amps = (power_kw / charger.kw_per_amp,) * charger.phases
-        counter_kwh, vehicle = self._counter_kwh[name], session.vehicle if session else None
+        counter_kwh, vehicle = self._counter_kwh[name], stay.vehicle if stay else None
         return Topic(topics.CHARGER, name), ChargerReading(
-            time, bool(session), amps, power_kw, counter_kwh, vehicle=vehicle
+            time, bool(stay), amps, power_kw, counter_kwh, vehicle=vehicle
         )
 
 

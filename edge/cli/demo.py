@@ -15,6 +15,8 @@ from edge.runtime import logs
 if TYPE_CHECKING:
     from edge.demo.tally import Tally
 
+_REDRAW_SECONDS = 0.15
+
 
 def demo(
     hours: Annotated[float, typer.Option(min=0.1, max=744, help="Simulated hours to run.")] = 24,
@@ -56,7 +58,7 @@ def demo(
 
     def show(tally: "Tally") -> None:
         nonlocal drawn
-        if console.is_terminal and time.monotonic() - drawn > 0.15:
+        if console.is_terminal and time.monotonic() - drawn > _REDRAW_SECONDS:
             drawn = time.monotonic()
             live.update(live_view(tally, console.width), refresh=True)
 

@@ -89,7 +89,7 @@ def print_accounts(reader: "Reader") -> None:
 
 
 def _addressed(flag: str, text: str, files: dict[str, Path]) -> tuple[list[str], str]:
-    from edge.files.stay_columns import FIELDS
+    from edge.files.stays.columns import FIELDS
 
     target, has_target, value = text.partition("=")
     if not has_target:

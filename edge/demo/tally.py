@@ -33,7 +33,7 @@ class Minute(NamedTuple):
     battery_by_itself: float
 
 
-class Totals(NamedTuple):
+class Spending(NamedTuple):
     car_kwh: float
     car_per_kwh: float
     import_kwh: float
@@ -83,7 +83,7 @@ class Tally:
     def column(self, name: str) -> Floats:
         return np.array([getattr(minute, name) for minute in self.minutes])
 
-    def accounts(self) -> tuple[Totals, Totals]:
+    def accounts(self) -> tuple[Spending, Spending]:
         """With the gateway; and with the hardware by itself."""
         on_arrival = self.column("cars_on_arrival")
         net_kw = self.column("load") - self.column("solar") + on_arrival
@@ -92,7 +92,7 @@ class Tally:
             net_kw, on_arrival
         )
 
-    def _account(self, grid_kw: Floats, cars_kw: Floats) -> Totals:
+    def _account(self, grid_kw: Floats, cars_kw: Floats) -> Spending:
         steps = Steps.covering(self.start, self.utc, self.site.step_seconds)
         step_of = np.arange(len(self.minutes)) * TICK_SECONDS // steps.seconds
 
@@ -104,7 +104,9 @@ class Tally:
         total = bill(rates, steps, by_step(grid_kw), market)
         car_kwh = by_step(cars_kw) * steps.hours
         car_cost = float(rates.import_prices(steps, market) @ car_kwh)
-        return Totals(car_kwh.sum(), car_cost / (car_kwh.sum() or 1), total.import_kwh, total.total)
+        return Spending(
+            car_kwh.sum(), car_cost / (car_kwh.sum() or 1), total.import_kwh, total.total
+        )
 
     def _total(self, kind: str, field: str = "power_kw") -> float:
         return float(sum(getattr(m, field) for t, m in self.latest.items() if t.kind == kind))

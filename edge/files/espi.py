@@ -1,6 +1,7 @@
 """Green Button's XML (NAESB ESPI) as rows of readings."""
 
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree.ElementTree import Element, ParseError, fromstring
 
 from edge.errors import InputError
@@ -9,6 +10,18 @@ _MAX_TAGS = 5_000_000
 _UNITS = {"72": "Wh", "38": "W"}
 _DIRECTIONS = {"0": "delivered", "1": "delivered", "19": "received", "4": "net"}
 _GAS = {"7", "8"}
+# In seconds, with the days on which clocks change.
+_WHOLE_DAYS = ("82800", "86400", "90000")
+_HEADER = ("series", "meter", "start", "duration (seconds)", "value", "unit")
+
+
+class _Reading(NamedTuple):
+    direction: str
+    meter: str
+    start: str
+    seconds: str
+    value: str
+    unit: str
 
 
 def refuse_entities(path: Path, text: str) -> None:
@@ -39,13 +52,14 @@ def readings(path: Path, text: str) -> list[list[str]]:
             seconds = _field(interval, "timePeriod/{*}duration") or _field(kind, "intervalLength")
             value = _field(interval, "value")
             start = _field(interval, "timePeriod/{*}start")
-            rows.append([direction, meter, start, seconds, value and f"{value}e{exponent}", unit])
+            scaled = value and f"{value}e{exponent}"
+            rows.append(_Reading(direction, meter, start, seconds, scaled, unit))
     if not rows:
         raise InputError(f"{path}: is XML with no Green Button interval readings of electricity")
     # Peak demand and daily totals repeat what the finer readings of energy say.
-    rows = [row for row in rows if row[5] == "Wh"] or rows
-    rows = [row for row in rows if row[3] not in ("82800", "86400", "90000")] or rows
-    return [["series", "meter", "start", "duration (seconds)", "value", "unit"], *rows]
+    rows = [row for row in rows if row.unit == "Wh"] or rows
+    rows = [row for row in rows if row.seconds not in _WHOLE_DAYS] or rows
+    return [list(row) for row in (_HEADER, *rows)]
 
 
 def _parse(path: Path, text: str) -> Element:

@@ -156,10 +156,10 @@ def _has_swallowed_rows(row: list[str], grid: Grid) -> bool:
 def _from_rows(kind: str, rows: Rows, find: HeaderFinder, line_word: str) -> Grid | None:
     if (at := find(rows[:_TITLE_ROWS])) is None:
         return None
-    kept = [index for index in range(at + 1, len(rows)) if _has_content(rows[index])]
+    filled = [index for index in range(at + 1, len(rows)) if _has_content(rows[index])]
     # Only in a sheet is the header a row that the user can see.
-    lines = [index + (line_word == "row") for index in kept]
-    return Grid(kind, *_heading(rows, at), [rows[index] for index in kept], lines, "", line_word)
+    lines = [index + (line_word == "row") for index in filled]
+    return Grid(kind, *_heading(rows, at), [rows[index] for index in filled], lines, "", line_word)
 
 
 def _has_content(row: list[str]) -> bool:

@@ -36,7 +36,29 @@ _DATE = re.compile(r"(\d{1,4}|[a-z]{3,9})([-/.\s]+)(\d\d?|[a-z]{3,9})[-/.,\s]+(\
 _NUMBER = re.compile(r"\d+([.,]\d+)?")
 _EPOCH = date(1970, 1, 1)
 _SPREADSHEET_EPOCH_DAYS = 25569
+# A bare number is a spreadsheet's day between these, or Unix seconds or milliseconds above these.
+_FIRST_SPREADSHEET_DAY, _LAST_SPREADSHEET_DAY = 30_000, 80_000
+_LEAST_UNIX_SECONDS, _LEAST_UNIX_MILLISECONDS = 5e8, 1e11
+# The digits of 20240331, with or without minutes and seconds.
+_COMPACT_DATE_DIGITS = (8, 12, 14)
 _EARLIEST, _LATEST = 365 * DAY, 230 * 365 * DAY
+
+
+class WallTime(NamedTuple):
+    """Seconds on a clock as written, and its offset from UTC. Each is NaN if it cannot be told."""
+
+    seconds: float
+    offset: float
+
+
+class _DateFields(NamedTuple):
+    first: str
+    separator: str
+    second: str
+    last: str
+
+
+_UNREADABLE = WallTime(nan, nan)
 
 
 class Moments(NamedTuple):
@@ -58,8 +80,8 @@ def parse_moments(texts: list[str], hints: Hints, fail: Fail) -> Moments:
     order = _order(dates, hints, fail_on)
     days = {text: _day(text, order) for text in dates}
     clocks = {text: parse_clock(text) for text in {clock for _, clock in parts}}
-    walls = np.array([days[day][0] + clocks[clock][0] for day, clock in parts])
-    offsets = np.array([clocks[clock][1] if clock else days[day][1] for day, clock in parts])
+    walls = np.array([days[day].seconds + clocks[clock].seconds for day, clock in parts])
+    offsets = np.array([(clocks[clock] if clock else days[day]).offset for day, clock in parts])
     if len(bad := np.flatnonzero(~((walls >= _EARLIEST) & (walls < _LATEST)))):
         row = int(bad[0])
         raise fail(row, f'"{texts[row][:40]}" is not a time such as 2024-03-31T18:30+02:00')
@@ -83,31 +105,32 @@ def parse_web_time(text: str) -> float | None:
 def is_date(text: str) -> bool:
     """With or without a time of day. A number may be one too."""
     day, clock = _split(text[:60])
-    walls = (_day(day, order)[0] for order in ("dmy", "mdy"))
-    return parse_clock(clock)[0] >= 0 and any(_EARLIEST <= wall < _LATEST for wall in walls)
+    walls = (_day(day, order).seconds for order in ("dmy", "mdy"))
+    return parse_clock(clock).seconds >= 0 and any(_EARLIEST <= wall < _LATEST for wall in walls)
 
 
 def is_clock(text: str) -> bool:
     day, clock = _split(text)
-    return bool(clock) and not day and parse_clock(clock)[0] >= 0
+    return bool(clock) and not day and parse_clock(clock).seconds >= 0
 
 
-def parse_clock(text: str) -> tuple[float, float]:
-    """Seconds into the day, and the offset from UTC. Each is NaN if it cannot be told.
+def parse_clock(text: str) -> WallTime:
+    """The seconds are those into the day.
 
     >>> parse_clock("12:30 AM -05:00")
-    (1800.0, -18000)
+    WallTime(seconds=1800.0, offset=-18000)
     """
     if not (match := _CLOCK.fullmatch(_with_colon(text[:60]).lower() or "0")):
-        return nan, nan
+        return _UNREADABLE
     hour, minute, second, half, zone, sign, hours_off, minutes_off = match.groups("")
     hours = int(hour) % 12 + 12 * (half == "p") if half else int(hour)
     seconds = hours * HOUR + int(minute or 0) * MINUTE + float(second.replace(",", ".") or 0)
     if seconds > DAY or (half and int(hour) > 12) or (zone and zone not in ZONE_HOURS):
-        return nan, nan
+        return _UNREADABLE
     if sign:
-        return seconds, int(sign + "1") * (int(hours_off) * HOUR + int(minutes_off or 0) * MINUTE)
-    return seconds, ZONE_HOURS.get(zone, nan) * HOUR
+        offset = int(hours_off) * HOUR + int(minutes_off or 0) * MINUTE
+        return WallTime(seconds, -offset if sign == "-" else offset)
+    return WallTime(seconds, ZONE_HOURS.get(zone, nan) * HOUR)
 
 
 def _with_colon(text: str) -> str:
@@ -121,14 +144,14 @@ def _split(text: str) -> tuple[str, str]:
     return text, ""
 
 
-def _fields(text: str) -> tuple[str, ...] | None:
+def _fields(text: str) -> _DateFields | None:
     match = _DATE.fullmatch(_WEEKDAY.sub("", unaccented(text.lower())))
-    return match.groups() if match else None
+    return _DateFields(*match.groups()) if match else None
 
 
 def _order(dates: list[str], hints: Hints, fail: Callable[[str, str], InputError]) -> str | None:
-    numeric = {text: f for text in dates if (f := _fields(text)) and (f[0] + f[2]).isdigit()}
-    short = {text: fields for text, fields in numeric.items() if len(fields[0]) <= 2}
+    numeric = {text: f for text in dates if (f := _fields(text)) and (f.first + f.second).isdigit()}
+    short = {text: fields for text, fields in numeric.items() if len(fields.first) <= 2}
     if not short:
         return None
     if len(short) < len(numeric):
@@ -137,7 +160,7 @@ def _order(dates: list[str], hints: Hints, fail: Callable[[str, str], InputError
     if hints.dates:
         return hints.dates
     fix = hints.ask("dates", "dmy", "mdy", otherwise="write the year first")
-    firsts, lasts = ({fields[at] for fields in short.values()} for at in (0, 3))
+    firsts, lasts = {f.first for f in short.values()}, {f.last for f in short.values()}
     if len(lasts) > len(firsts) and all(len(last) == 2 for last in lasts):
         fix = hints.ask("dates", "ymd", "dmy", "mdy", otherwise="write the year in full")
         raise fail(next(iter(short)), f"may have the year first or last; {fix}")
@@ -150,22 +173,22 @@ def _order(dates: list[str], hints: Hints, fail: Callable[[str, str], InputError
     return "dmy"
 
 
-def _day(text: str, order: str | None) -> tuple[float, float]:
+def _day(text: str, order: str | None) -> WallTime:
     """The wall time and offset of a date, or of a whole moment that has no colon."""
     try:
         if fields := _fields(text):
-            return (_date(fields, order) - _EPOCH).days * DAY, nan
-        if _NUMBER.fullmatch(text) and len(text.split(".")[0]) not in (8, 12, 14):
+            return WallTime((_date(fields, order) - _EPOCH).days * DAY, nan)
+        if _NUMBER.fullmatch(text) and len(text.split(".")[0]) not in _COMPACT_DATE_DIGITS:
             return _counted(float(text.replace(",", ".")))
         moment = datetime.fromisoformat(re.sub(r"^(\d{8})(\d{4,6})$", r"\1T\2", text))
     except ValueError:
-        return nan, nan
+        return _UNREADABLE
     offset = moment.utcoffset()
     wall = (moment.replace(tzinfo=None) - datetime.fromisoformat("1970-01-01")).total_seconds()
-    return wall, nan if offset is None else offset.total_seconds()
+    return WallTime(wall, nan if offset is None else offset.total_seconds())
 
 
-def _date(fields: tuple[str, ...], order: str | None) -> date:
+def _date(fields: _DateFields, order: str | None) -> date:
     first, _, second, last = fields
     if first.isalpha() or (order == "mdy" and second.isdigit() and len(first) <= 2):
         year, month, day = last, first, second
@@ -178,10 +201,10 @@ def _date(fields: tuple[str, ...], order: str | None) -> date:
     return date(int(year) + 2000 * (len(year) == 2), number, int(day))
 
 
-def _counted(number: float) -> tuple[float, float]:
+def _counted(number: float) -> WallTime:
     """A spreadsheet's days, or Unix seconds or milliseconds."""
-    if 30_000 < number < 80_000:
+    if _FIRST_SPREADSHEET_DAY < number < _LAST_SPREADSHEET_DAY:
         # Saved with five decimals, a day's fraction is only good to a second.
-        return round((number - _SPREADSHEET_EPOCH_DAYS) * DAY / 10) * 10, nan
-    seconds = number / 1000 if number > 1e11 else number
-    return (seconds, 0) if seconds > 5e8 else (nan, nan)
+        return WallTime(round((number - _SPREADSHEET_EPOCH_DAYS) * DAY / 10) * 10, nan)
+    seconds = number / 1000 if number > _LEAST_UNIX_MILLISECONDS else number
+    return WallTime(seconds, 0) if seconds > _LEAST_UNIX_SECONDS else _UNREADABLE

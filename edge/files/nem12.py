@@ -15,6 +15,9 @@ _ENERGY_UNITS = {"wh": "Wh", "kwh": "kWh", "mwh": "MWh"}
 _OTHER_UNIT = re.compile(r"[km]?(var?h?|w|v|a)|pf", re.I)
 # The quality of an interval with no data, whose value is written as 0.
 _NULL = "N"
+_INTERVAL_MINUTES = ("1", "5", "10", "15", "30", "60")
+# After its kind, a 200 record has at least this many fields, and a 300 record has more.
+_STREAM_FIELDS = 8
 
 
 class _Stream(NamedTuple):
@@ -34,7 +37,8 @@ class _Day:
 
 def is_nem12(top: list[list[str]]) -> bool:
     """Some portals leave out the first record, which names the format."""
-    kinds = [_plain(row[0]) for row in top if len(row) > 8 and row[0].strip()[:1].isdigit()]
+    kinds = [_plain(row[0]) for row in top if len(row) > _STREAM_FIELDS]
+    kinds = [kind for kind in kinds if kind[:1].isdigit()]
     return kinds[:2] == ["200", "300"] or kinds[:3] == ["100", "200", "300"]
 
 
@@ -81,11 +85,12 @@ def _days(path: Path, records: Iterable[list[str]]) -> dict[tuple[str, str, str]
 
 
 def _stream(fields: list[str]) -> _Stream:
-    if len(fields) < 8 or fields[7] not in ("1", "5", "10", "15", "30", "60"):
+    nmi, _, register, suffix, _, _, unit, minutes, *_ = *fields, *[""] * _STREAM_FIELDS
+    if minutes not in _INTERVAL_MINUTES:
         raise ValueError("its ninth field is not the minutes of an interval")
-    if fields[6].lower() not in _ENERGY_UNITS and not _OTHER_UNIT.fullmatch(fields[6]):
-        raise ValueError(f'"{fields[6][:20]}" is not a unit')
-    return _Stream(fields[0], fields[3] or fields[2], fields[6].lower(), int(fields[7]))
+    if unit.lower() not in _ENERGY_UNITS and not _OTHER_UNIT.fullmatch(unit):
+        raise ValueError(f'"{unit[:20]}" is not a unit')
+    return _Stream(nmi, suffix or register, unit.lower(), int(minutes))
 
 
 def _day(stream: _Stream, line: int, fields: list[str]) -> _Day:

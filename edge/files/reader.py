@@ -5,11 +5,11 @@ from dataclasses import replace
 from datetime import tzinfo
 from pathlib import Path
 
-from edge.files.acn_sessions import read_acn
 from edge.files.exports.plausibility import check_price_level
 from edge.files.hints import Hints
 from edge.files.samples import Samples, read_samples
-from edge.files.sessions import RecordedStay, read_sessions
+from edge.files.stays.acn import read_acn
+from edge.files.stays.reading import RecordedStay, read_stays
 from edge.files.text import within_memory
 
 
@@ -54,7 +54,7 @@ class Reader:
             if stays := self.acn_stays(path, chargers):
                 return stays
             remarks: list[str] = []
-            stays = read_sessions(path, chargers, zone, self.hints(address), remarks)
+            stays = read_stays(path, chargers, zone, self.hints(address), remarks)
         total = f"{len(stays):,} stays, {sum(stay.energy_kwh for stay in stays):,.2f} kWh"
         self._note(f"{path} as sessions: {'; '.join([total, *remarks])}")
         return stays

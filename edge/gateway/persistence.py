@@ -13,13 +13,14 @@ from edge.messages import Price
 from edge.runtime.clock import Clock
 from edge.runtime.logs import printable
 from edge.site.model import Site
-from edge.storage.database import Batch, Database
+from edge.storage.database import Batch, Database, StayRow
 from edge.timeline import DAY, HOUR, Now, stamp
 
 log = logging.getLogger(__name__)
 
 EARLIEST_DATE = datetime(2026, 1, 1, tzinfo=UTC).timestamp()
 _SLOW_SAVES = {persistence.save_learners: HOUR, persistence.save_forecasters: 4 * HOUR}
+_MOST_CLOCK_LAG = 30 * DAY
 
 
 class Saver:
@@ -38,7 +39,7 @@ class Saver:
         core, mono = self._core, self._clock.now().mono
         for stay in core.finished:
             log.info("%s: the car left with %.1f kWh", stay.charger, stay.delivered_kwh)
-            batch.stays.append((stay.charger, stay.arrival, topics.encode(stay).decode()))
+            batch.stays.append(StayRow(stay.charger, stay.arrival, topics.encode(stay).decode()))
             if not stay.awaits_routine:
                 batch.sessions.append(self._savings.settle(stay))
         core.finished.clear()
@@ -69,5 +70,5 @@ def restored_core(site: Site, database: Database, now: Now) -> Core:
 def _not_before(written: float, utc: float) -> float:
     """A Pi has no clock of its own, and boots in the past until the network sets it right. A last
     write that is far ahead of a believable date was the mistake, and must not stop us for ever."""
-    is_believable = utc < EARLIEST_DATE or written - utc < 30 * DAY
+    is_believable = utc < EARLIEST_DATE or written - utc < _MOST_CLOCK_LAG
     return max(EARLIEST_DATE, written if is_believable else 0)

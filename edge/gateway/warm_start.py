@@ -11,7 +11,7 @@ from edge.files.samples import Samples
 from edge.gateway.simulation import state_folder
 from edge.learners.habits import Arrival
 from edge.site.model import Site
-from edge.storage.database import Batch, Database
+from edge.storage.database import Batch, Database, PriceRow
 from edge.timeline import DAY, MINUTE, Now, Steps
 
 # The flag that gives each signal's file, and the quantity in it.
@@ -80,7 +80,7 @@ def _store_prices(site: Site, samples: Samples, batch: Batch, utc: float) -> int
         raise InputError(f"{samples.path}: has no price from the last 36 days, the only ones used")
     per_kwh = samples.per_kwh(site.tariff.market.unit).values[recent] * site.tariff.market.scale
     rows = zip(samples.starts[recent].tolist(), per_kwh.tolist(), strict=True)
-    batch.prices = [(start, samples.seconds / MINUTE, price) for start, price in rows]
+    batch.prices = [PriceRow(start, samples.seconds / MINUTE, price) for start, price in rows]
     return len(batch.prices)
 
 

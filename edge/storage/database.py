@@ -28,9 +28,21 @@ _SHIPPED = "SELECT max(min(CAST(total(shipped) AS INTEGER), ?), 0) FROM progress
 _LAST_WRITTEN = "SELECT ifnull(received + 0, 0) FROM history ORDER BY id DESC LIMIT 1"
 
 
-class Point(NamedTuple):
+class HistoryRow(NamedTuple):
     received: float
     topic: str
+    json: str
+
+
+class PriceRow(NamedTuple):
+    start: float
+    minutes: float
+    per_kwh: float
+
+
+class StayRow(NamedTuple):
+    charger: str
+    arrival: float
     json: str
 
 
@@ -39,9 +51,9 @@ class Batch:
     """What one transaction writes."""
 
     documents: dict[str, bytes] = field(default_factory=dict)
-    prices: list[tuple[float, float, float]] = field(default_factory=list)
-    stays: list[tuple[str, float, str]] = field(default_factory=list)
-    points: list[Point] = field(default_factory=list)
+    prices: list[PriceRow] = field(default_factory=list)
+    stays: list[StayRow] = field(default_factory=list)
+    points: list[HistoryRow] = field(default_factory=list)
     forgets_prices: bool = False
     sessions: list[SessionRecord] = field(default_factory=list)
     months: dict[str, MonthRecord] = field(default_factory=dict)
@@ -115,8 +127,8 @@ class Database:
     def documents(self) -> dict[str, bytes]:
         return dict(self._sql.execute(_DOCUMENTS))
 
-    def prices(self, until: float) -> list[tuple[float, float, float]]:
-        return self._sql.execute(_PRICES, [until]).fetchall()
+    def prices(self, until: float) -> list[PriceRow]:
+        return [PriceRow(*row) for row in self._sql.execute(_PRICES, [until])]
 
     def last_written(self) -> float:
         row = self._sql.execute(_LAST_WRITTEN).fetchone()
@@ -142,10 +154,11 @@ class Database:
         self._ids = ids
         self._written |= batch.documents
 
-    def backlog(self, limit: int) -> list[tuple[int, Point]]:
+    def backlog(self, limit: int) -> list[tuple[int, HistoryRow]]:
         query = "SELECT * FROM history WHERE id > ? ORDER BY id LIMIT ?"
         return [
-            (row[0], Point(*row[1:])) for row in self._sql.execute(query, [self.shipped, limit])
+            (row[0], HistoryRow(*row[1:]))
+            for row in self._sql.execute(query, [self.shipped, limit])
         ]
 
     def note_shipped(self, row: int) -> None:

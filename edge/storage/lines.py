@@ -7,13 +7,13 @@ from typing import Any
 import msgspec
 
 from edge import topics
-from edge.storage.database import Point
+from edge.storage.database import HistoryRow
 from edge.topics import Topic
 
 PLANNED = "planned"
 
 
-def lines(site_name: str, point: Point) -> Iterator[str]:
+def lines(site_name: str, point: HistoryRow) -> Iterator[str]:
     """
     >>> json = '{"time": "1970-01-01T00:00:01Z", "power_kw": 2, "amps": [9]}'
     >>> print(*lines("home", Point(0, "telemetry/grid/main", json)))

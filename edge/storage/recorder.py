@@ -16,7 +16,7 @@ from edge.messages import Alert, Message, Price
 from edge.runtime.clock import Clock
 from edge.runtime.logs import Throttle
 from edge.site.model import Site
-from edge.storage.database import Batch, Database, Point
+from edge.storage.database import Batch, Database, HistoryRow, PriceRow
 from edge.storage.influx import Influx
 from edge.storage.lines import lines
 from edge.timeline import DAY, HOUR, MINUTE
@@ -36,6 +36,7 @@ _DEVICE_KINDS = {*topics.TELEMETRY, topics.CHARGER_SETPOINT, topics.BATTERY_SETP
     topics.WEATHER,
     topics.EMISSIONS,
 }
+_PRUNE_SECONDS = 10 * MINUTE
 
 
 class Recorder:
@@ -72,11 +73,13 @@ class Recorder:
     def record(self, topic: Topic, message: Message) -> None:
         if len(self.batch.points) < _MAX_UNCOMMITTED_POINTS:
             json = topics.encode(message).decode()
-            self.batch.points.append(Point(self._clock.now().utc, str(topic), json))
+            self.batch.points.append(HistoryRow(self._clock.now().utc, str(topic), json))
         if topic.kind in _DEVICE_KINDS:
             self.latest[topic] = message
         elif isinstance(message, Price) and topic.kind == topics.PRICE:
-            self.batch.prices.append((message.time.timestamp(), message.minutes, message.per_kwh))
+            self.batch.prices.append(
+                PriceRow(message.time.timestamp(), message.minutes, message.per_kwh)
+            )
         elif topic == Topic(topics.RESET, "price"):
             self.batch.prices, self.batch.forgets_prices = [], True
         elif isinstance(message, Alert) and message.active:
@@ -182,7 +185,7 @@ class Recorder:
         elif mono - self._last_refusal >= HOUR:
             self.alerts.pop("influxdb points", None)
 
-    def _lines(self, rows: list[tuple[int, Point]]) -> list[str]:
+    def _lines(self, rows: list[tuple[int, HistoryRow]]) -> list[str]:
         readable: list[str] = []
         for row, point in rows:
             try:
@@ -193,7 +196,7 @@ class Recorder:
 
     async def _prune(self) -> None:
         now, general = self._clock.now(), self._site.general
-        if now.mono - self._pruned < 10 * MINUTE:
+        if now.mono - self._pruned < _PRUNE_SECONDS:
             return
         self._pruned = now.mono
         lost = await self._sql(

@@ -31,19 +31,24 @@ class _Charger:
     name: str
     offered_amps: float = math.inf
     expires: float = math.inf
-    # Time, current and pilot by turns.
+    first_received: float = 0.0
+    last_received: float = 0.0
+    # Time, current and pilot by turns, which takes far less memory than tuples would.
     samples: "array[float]" = field(default_factory=lambda: array("d"))
 
     def read(self, received: float, reading: ChargerReading) -> Iterator[Recording]:
         if self.samples and not (
             reading.plugged
-            and 0 <= received - self.samples[-3] < _SILENCE
-            and received - self.samples[0] < _LONGEST_STAY
+            and 0 <= received - self.last_received < _SILENCE
+            and received - self.first_received < _LONGEST_STAY
         ):
             yield self.finish()
         if reading.plugged and reading.amps:
             # A lapsed setpoint leaves the safe current, so what the car takes then proves nothing.
             pilot = self.offered_amps if received <= self.expires else 0
+            if not self.samples:
+                self.first_received = received
+            self.last_received = received
             self.samples.extend((received, max(reading.amps), pilot))
 
     def finish(self) -> Recording:

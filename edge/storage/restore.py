@@ -61,7 +61,7 @@ def swap_in(folder: Path) -> None:
             fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise InUse(f"{folder}: another gateway is using this state_dir") from None
-    kept = folder / f"replaced-{max(replaced_states(folder), default=0) + 1}"
+    set_aside = folder / f"replaced-{max(replaced_states(folder), default=0) + 1}"
     try:
         (staged / _OLD).mkdir(exist_ok=True)
         for new in sorted(staged.glob(f"{_NEW}/*")):
@@ -70,7 +70,7 @@ def swap_in(folder: Path) -> None:
                     (folder / name).rename(staged / _OLD / name)
             new.rename(folder / new.name)
         if any(staged.glob(f"{_OLD}/*")):
-            (staged / _OLD).rename(kept)
+            (staged / _OLD).rename(set_aside)
         shutil.rmtree(staged)
         sync(folder)
     except OSError as error:

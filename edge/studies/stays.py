@@ -4,7 +4,7 @@ from datetime import tzinfo
 from pathlib import Path
 
 from edge.files.reader import Reader
-from edge.files.sessions import RecordedStay
+from edge.files.stays.reading import RecordedStay
 from edge.files.table import NoHeader, read_table
 
 # For a portal's file, whose stations are laid on as many of these as they need.

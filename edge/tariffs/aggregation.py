@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.tariffs.bill import true_up, years
 from edge.tariffs.months import Month
 from edge.tariffs.rates import Rates
-from edge.tariffs.true_up import true_up, years
 from edge.timeline import Floats, Steps
 
 # Every set is tried: 4,096 of them at this limit.

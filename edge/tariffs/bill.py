@@ -1,4 +1,4 @@
-"""The bill for a run of metered power."""
+"""The bill for a run of metered power, and net metering's yearly true-up."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import astuple, dataclass
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from edge.site.tariff import Tariff
 from edge.tariffs.blocks import cost_of
 from edge.tariffs.demand import DemandWindow, Peaks, demand_windows, least_billed_kw
 from edge.tariffs.months import Month
@@ -106,3 +107,20 @@ def summed(bills: Iterable[Bill]) -> Bill:
 
 def bill(rates: Rates, steps: Steps, net_kw: Floats, market_per_kwh: Floats) -> Bill:
     return summed(one for _, one in monthly_bills(rates, steps, net_kw, market_per_kwh))
+
+
+def years(months: int) -> Iterator[slice]:
+    """Each twelve months from the first, and what is left at the end."""
+    return (slice(first, min(first + 12, months)) for first in range(0, months, 12))
+
+
+def true_up(tariff: Tariff, net_kwh: Floats, net_cost: Floats) -> float:
+    """What one year's settlement adds to its bills.
+
+    Both arrays are by month and net of exports; `net_cost` leaves out non-bypassable charges.
+    """
+    terms = tariff.net_metering
+    if terms is None or terms.surplus_per_kwh is None:
+        return 0.0
+    unused_credit, surplus_kwh = max(-net_cost.sum(), 0), max(-net_kwh.sum(), 0)
+    return float(unused_credit - surplus_kwh * terms.surplus_per_kwh)

@@ -8,12 +8,11 @@ from typing import Literal
 
 import numpy as np
 
-from edge.tariffs.bill import BilledDemand, Usage, monthly_usage
+from edge.tariffs.bill import BilledDemand, Usage, monthly_usage, true_up, years
 from edge.tariffs.demand import Peaks, interval_start
 from edge.tariffs.months import Month
 from edge.tariffs.rates import NO_MATCH, Rates
 from edge.tariffs.tiers import TierKind
-from edge.tariffs.true_up import true_up, years
 from edge.timeline import MINUTE, Floats, Steps, stamp
 
 Kind = (

@@ -14,7 +14,7 @@ from edge.backtest.billing import make_statement
 from edge.backtest.hindsight import solve_optimum
 from edge.backtest.scenario import Scenario
 from edge.files.samples import Samples
-from edge.files.sessions import RecordedStay
+from edge.files.stays.reading import RecordedStay
 from edge.tariffs.bill import bill
 from edge.tariffs.statement import itemise
 from edge.timeline import DAY, HOUR, Steps, midnight

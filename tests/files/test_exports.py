@@ -13,9 +13,9 @@ import openpyxl
 import pytest
 
 from edge.errors import InputError
-from edge.files.acn_sessions import read_acn
 from edge.files.hints import Hints
 from edge.files.samples import read_samples
+from edge.files.stays.acn import read_acn
 from tests.support.sites import CHICAGO, EVENING
 
 

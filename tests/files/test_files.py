@@ -7,7 +7,7 @@ import pytest
 from edge.errors import InputError
 from edge.files.hints import Hints
 from edge.files.samples import read_samples
-from edge.files.sessions import read_sessions
+from edge.files.stays.reading import read_stays
 from edge.files.text import read_text
 from edge.site.load import parse_site
 from edge.timeline import Steps
@@ -113,15 +113,15 @@ def test_an_impossible_stay_is_refused(tmp_path, row, message):
     first = "a,garage,2026-05-04T18:00,2026-05-04T22:00,5"
     path.write_text(f"id,charger,arrival,departure,energy_kwh\n{first}\n{row}\n")
     with pytest.raises(InputError, match=f"line 3: .*{message}"):
-        read_sessions(path, ["garage"], CHICAGO)
+        read_stays(path, ["garage"], CHICAGO)
 
 
 def test_stays_take_the_flags_that_settle_a_doubt(tmp_path):
     path, row = tmp_path / "stays.csv", "a,garage,5/4/2026 18:00,5/5/2026 7:00,5"
     path.write_text(f"id,charger,arrival,departure,energy_kwh\n{row}")
     with pytest.raises(InputError, match="--dates sessions=mdy"):
-        read_sessions(path, ["garage"], CHICAGO, Hints("sessions"))
-    assert read_sessions(path, ["garage"], CHICAGO, Hints(dates="mdy"))[0].arrival == EVENING
+        read_stays(path, ["garage"], CHICAGO, Hints("sessions"))
+    assert read_stays(path, ["garage"], CHICAGO, Hints(dates="mdy"))[0].arrival == EVENING
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from edge.errors import InputError, Refusal
 from edge.files.reader import Reader
 from edge.files.samples import read_samples
 from edge.site.load import parse_site
-from edge.storage.database import Point
+from edge.storage.database import HistoryRow
 from edge.storage.lines import lines
 from tests.files.test_exports import METERS
 from tests.files.test_portals import PORTALS
@@ -82,7 +82,7 @@ def test_extreme_messages_leave_a_gateway_that_plans_commands_reports_and_saves(
     for (kind, name), fields in messages:
         with suppress(Refusal):
             bench.send(kind, name, topics.decode(kind, json.dumps(fields).encode()))
-            assert list(lines("home", Point(0, f"{kind}/{name}", json.dumps(fields))))
+            assert list(lines("home", HistoryRow(0, f"{kind}/{name}", json.dumps(fields))))
     assert 0 <= bench.amps() <= 32
     assert isinstance(bench.alerts(), dict)
     assert reports.stays(bench.core, bench.now).keys() <= {"garage"}

@@ -13,7 +13,7 @@ from edge.controllers.strategies import create_strategy
 from edge.gateway.persistence import restored_core
 from edge.messages import ChargerReading, MeterReading
 from edge.runtime.clock import SteppedClock
-from edge.storage.database import FILE_NAME, Batch, Database, Point
+from edge.storage.database import FILE_NAME, Batch, Database, HistoryRow
 from edge.storage.recorder import Recorder
 from edge.timeline import HOUR, stamp
 from edge.topics import Topic
@@ -27,7 +27,7 @@ TRIALS = 12
 
 
 def write_history(folder, count):
-    points = [Point(EVENING, "telemetry/grid/main", READING % n) for n in range(count)]
+    points = [HistoryRow(EVENING, "telemetry/grid/main", READING % n) for n in range(count)]
     with closing(Database(folder)) as database:
         database.write(Batch({"note": b"1"}, [(EVENING, 5, 0.1)], points=points))
 
@@ -158,7 +158,7 @@ def test_the_gateway_plans_and_commands_after_any_damage(tmp_path, length):
         (folder / FILE_NAME).write_bytes(content)
         with closing(Database(folder)) as database:
             core = restored_core(site, database, now)
-            batch = Batch({"events": b"{}"}, [(now.utc, 5, 0.1)], points=[Point(0, "t", "{}")])
+            batch = Batch({"events": b"{}"}, [(now.utc, 5, 0.1)], points=[HistoryRow(0, "t", "{}")])
             database.mending(lambda: database.write(batch))  # noqa: B023
             database.mending(lambda: database.backlog(9999))
         reading = ChargerReading(stamp(now.utc), True, (8,), 2)

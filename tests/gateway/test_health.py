@@ -2,7 +2,7 @@ import json
 from contextlib import closing
 
 from edge.gateway.metrics.health import HEALTH, HEALTH_SECONDS
-from edge.storage.database import Batch, Database, Point
+from edge.storage.database import Batch, Database, HistoryRow
 from tests.support.live import running, until
 from tests.support.servers import free_port
 from tests.support.sites import make_site
@@ -31,7 +31,7 @@ async def test_health_tells_of_refusals_alerts_and_a_growing_backlog(tmp_path):
 def test_the_backlog_counts_neither_what_is_shipped_nor_what_is_lost(tmp_path):
     with closing(Database(tmp_path)) as database:
         assert database.unshipped == 0
-        database.write(Batch(points=[Point(0, "alert", "{}")] * 10))
+        database.write(Batch(points=[HistoryRow(0, "alert", "{}")] * 10))
         database.shipped = 4
         assert database.unshipped == 6
         database.prune(before=0, prices_before=0, max_bytes=1, ships=True)

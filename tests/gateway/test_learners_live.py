@@ -3,7 +3,7 @@
 import numpy as np
 
 from edge.learners.price.adjuster import SiteAdjuster
-from edge.storage.database import Point
+from edge.storage.database import HistoryRow
 from edge.storage.lines import lines
 from edge.timeline import DAY, HOUR, MINUTE
 from tests.support.live import running, until
@@ -55,7 +55,7 @@ async def test_the_adjuster_judges_each_price_and_again_when_it_comes_into_force
 
 def test_verdicts_are_stored_in_influxdb():
     json = '{"time": "1970-01-01T00:00:01Z", "per_kwh": 0.9, "verdict": "high"}'
-    (line,) = lines("home", Point(0, "adjuster", json))
+    (line,) = lines("home", HistoryRow(0, "adjuster", json))
     assert line == 'adjuster,site=home per_kwh=0.9,verdict="high" 1000000000'
 
 

@@ -12,7 +12,7 @@ import pytest
 from edge.errors import InputError, LinkError
 from edge.gateway.check import check
 from edge.gateway.notices import services
-from edge.gateway.notices.outbox import MAX_WAITING, SETTLE_SECONDS, Outbox, Record
+from edge.gateway.notices.outbox import MAX_WAITING, SETTLE_SECONDS, Outbox, OutboxState
 from edge.gateway.notices.services import create_services
 from edge.messages import Alert
 from edge.runtime.clock import SteppedClock
@@ -120,14 +120,14 @@ def notices(outbox, alerts, seconds, is_known=True):
 
 
 def test_an_alert_that_comes_and_goes_is_cleared_only_once_it_stays_away():
-    outbox = Outbox(Record())
+    outbox = Outbox(OutboxState())
     sent = [notices(outbox, {} if minute % 2 else {"a": "x"}, 60 * minute) for minute in range(100)]
     assert sent == [[True], [False], [True], [False], [True]] + [[]] * 95
     assert notices(outbox, {}, 98 * 60 + SETTLE_SECONDS) == [False]
 
 
 def test_an_alert_that_is_rare_is_cleared_at_once_each_time():
-    outbox = Outbox(Record())
+    outbox = Outbox(OutboxState())
     for start in range(0, 4 * SETTLE_SECONDS, SETTLE_SECONDS):
         assert notices(outbox, {"a": "x"}, start) == [True]
         assert notices(outbox, {}, start + 1) == [False]
@@ -160,14 +160,14 @@ def test_only_takes_each_documented_kind_of_alert():
 
 
 def test_an_alert_from_before_a_restart_clears_only_when_it_could_have_come_back():
-    outbox = Outbox(Record({"a": "x", "b": "y"}))
+    outbox = Outbox(OutboxState({"a": "x", "b": "y"}))
     assert notices(outbox, {"a": "other words"}, 0, is_known=False) == []
     assert notices(outbox, {}, 1, is_known=False) == [False]
     assert notices(outbox, {}, 2) == [False]
 
 
 def test_only_the_newest_notices_wait():
-    outbox = Outbox(Record())
+    outbox = Outbox(OutboxState())
     outbox.update({str(n): "x" for n in range(500)}, Now(EVENING, 0), bool)
     assert (len(outbox.record.waiting), outbox.record.waiting[-1].key) == (MAX_WAITING, "499")
 

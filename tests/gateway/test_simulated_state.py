@@ -14,7 +14,7 @@ from edge.gateway.simulation import (
 )
 from edge.gateway.wiring import adapting, stand_ins
 from edge.runtime.clock import SteppedClock
-from edge.storage.database import FILE_NAME, Batch, Database, Point
+from edge.storage.database import FILE_NAME, Batch, Database, HistoryRow
 from edge.topics import Topic
 from tests.support.live import outsider, running, until
 from tests.support.sites import EVENING, GRID, MARKET, charger, make_site
@@ -94,7 +94,7 @@ async def test_a_simulated_driver_leaves_the_real_state_alone(mosquitto, tmp_pat
 def test_the_copy_goes_on_until_the_real_state_has_moved_on(tmp_path):
     def write(folder, word, utc):
         with closing(Database(folder)) as database:
-            database.write(Batch({"word": word}, points=[Point(utc, "t", "{}")]))
+            database.write(Batch({"word": word}, points=[HistoryRow(utc, "t", "{}")]))
 
     def copied():
         return stored(on_simulated_state(site).general.state_dir, "SELECT json FROM documents")

@@ -6,7 +6,7 @@ import pytest
 from edge.errors import InputError
 from edge.messages import ChargerSetpoint, MeterReading
 from edge.runtime.clock import SteppedClock
-from edge.storage.database import FILE_NAME, Batch, Database, Point
+from edge.storage.database import FILE_NAME, Batch, Database, HistoryRow
 from edge.storage.recorder import COMMIT_SECONDS, Recorder
 from edge.timeline import stamp
 from edge.topics import Topic
@@ -76,7 +76,7 @@ async def test_a_missing_database_keeps_the_backlog_and_a_large_one_is_split(rec
 
 def test_history_is_bounded_by_age_once_shipped_and_by_size_always(tmp_path):
     with closing(Database(tmp_path)) as database:
-        database.write(Batch(points=[Point(n, "t", "x" * 1000) for n in range(3000)]))
+        database.write(Batch(points=[HistoryRow(n, "t", "x" * 1000) for n in range(3000)]))
         database.shipped = 100
         assert database.prune(before=2000, prices_before=0, max_bytes=1e9, ships=True) == 0
         assert len(database.backlog(9999)) == 2900

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from edge.cli import app
 from edge.common.tails import TemplateFile
 from edge.errors import InputError
-from edge.storage.database import Batch, Database, Point
+from edge.storage.database import Batch, Database, HistoryRow
 from tests.support.recordings import START, line, stay, write_recordings
 
 FALL = line((60, 30), (30, 30, 3), (20, 0), step=60)
@@ -87,7 +87,7 @@ def test_acn_data(tmp_path, one, cluster):
 def test_the_history_of_a_running_gateway(tmp_path):
     def point(time, kind, **fields):
         text = json.dumps({"time": TAILED.stamp(time), **fields})
-        return Point(time, f"{kind}/charger/garage", text)
+        return HistoryRow(time, f"{kind}/charger/garage", text)
 
     points = []
     lent = stay(FALL, FALL + 1, step=60)

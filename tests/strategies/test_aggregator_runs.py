@@ -8,7 +8,7 @@ import pytest
 from edge.backtest.outcome import run_backtest
 from edge.backtest.scenario import read_scenario
 from edge.errors import InputError
-from edge.storage.database import Point
+from edge.storage.database import HistoryRow
 from edge.storage.lines import lines
 from edge.timeline import HOUR
 from tests.support.live import running
@@ -85,5 +85,5 @@ async def test_a_quote_is_published_and_outlives_the_gateway(tmp_path):
         await live.clock.advance(300)
         costs = await live.other.expect("costs")
     assert costs["products"]["green"]["revenue"] == 0.05
-    point = Point(0, "costs", msgspec.json.encode(costs).decode())
+    point = HistoryRow(0, "costs", msgspec.json.encode(costs).decode())
     assert next(lines("home", point)).startswith("costs,product=green,site=home kwh=0.5,cost=0.15")

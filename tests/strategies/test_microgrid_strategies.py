@@ -8,7 +8,7 @@ from edge.backtest.scenario import Scenario
 from edge.controllers.optimisation.programme import Solver
 from edge.controllers.strategies import create_strategy
 from edge.files.samples import Samples
-from edge.files.sessions import RecordedStay
+from edge.files.stays.reading import RecordedStay
 from edge.timeline import DAY, HOUR, Steps
 from tests.support.sites import BATTERY, CHEAP_NIGHTS, EVENING, charger, make_site
 

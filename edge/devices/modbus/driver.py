@@ -17,7 +17,7 @@ from edge.messages import Message
 from edge.runtime.logs import Throttle
 from edge.site.daylight import FADED_KW
 from edge.site.devices import Charger, Device
-from edge.site.links.keys import allow_only
+from edge.site.links.fields import allow_only
 
 log = logging.getLogger(__name__)
 

@@ -15,7 +15,7 @@ from edge.devices.adapter import Context
 from edge.errors import InputError, LinkError
 from edge.runtime.threads import in_thread
 from edge.site.devices import Device
-from edge.site.links.keys import allow_only
+from edge.site.links.fields import allow_only
 from edge.site.links.serial import Address, SerialLink
 
 _PORT_KEYS = ("port", "baud", "timeout_seconds")

@@ -5,18 +5,26 @@ import numpy as np
 from edge.timeline import Floats
 
 _LONGEST_DIP = 50
+# A counter falls in at most this share of its changes, and is this many usual rises from zero.
+_MOST_FALLS, _FAR_RISES = 0.15, 50
+# So many rises raise a doubt, prove a counter far from zero, and prove one that never falls.
+_SOME_RISES, _MANY_RISES, _UNBROKEN_RISES = 6, 12, 48
+# A dip is over once this share of it is regained.
+_RECOVERED_SHARE = 0.1
 
 
 def is_counter(values: Floats) -> bool | None:
     """None where the values could be either a counter or the energy of each interval."""
     changes = np.diff(values)
     rises, falls = changes[changes > 0], np.count_nonzero(changes < 0)
-    if not len(rises) or falls > 0.15 * (len(rises) + falls):
+    if not len(rises) or falls > _MOST_FALLS * (len(rises) + falls):
         return False
-    is_far_from_zero = np.median(values) > 50 * np.median(rises)
-    if len(rises) >= 12 and (is_far_from_zero or (not falls and len(rises) >= 48)):
+    is_far_from_zero = np.median(values) > _FAR_RISES * np.median(rises)
+    if len(rises) >= _MANY_RISES and (
+        is_far_from_zero or (not falls and len(rises) >= _UNBROKEN_RISES)
+    ):
         return True
-    return None if is_far_from_zero or len(rises) >= 6 else False
+    return None if is_far_from_zero or len(rises) >= _SOME_RISES else False
 
 
 def increments(moments: Floats, totals: Floats) -> tuple[Floats, Floats, list[str]]:
@@ -31,7 +39,7 @@ def increments(moments: Floats, totals: Floats) -> tuple[Floats, Floats, list[st
             continue
         # After a reset a counter climbs; after a glitch it leaps back to where it was.
         later = totals[at : at + _LONGEST_DIP]
-        recovered = np.flatnonzero(later > low + 0.1 * (before - low))
+        recovered = np.flatnonzero(later > low + _RECOVERED_SHARE * (before - low))
         if len(recovered) and later[recovered[0]] >= before:
             is_sound[at : at + recovered[0]] = False
     moments, totals = moments[is_sound], totals[is_sound]

@@ -8,6 +8,8 @@ from edge.timeline import HOUR, MINUTE, Floats, Steps
 
 _USUAL = np.array([1, 5, 10, 15, 30, 60]) * MINUTE
 _SHORTEST_RUN = 6
+# Shares of all gaps: of the commonest if it is the usual one, and of that in a regular file.
+_COMMON_SHARE, _REGULAR_SHARE = 0.3, 0.9
 
 
 class Intervals(NamedTuple):
@@ -49,14 +51,14 @@ def usual_gap(moments: Floats) -> float:
     if len(moments) < 2:
         return HOUR
     gaps, counts = np.unique(np.diff(moments), return_counts=True)
-    is_regular = counts.max() >= 0.3 * counts.sum()
+    is_regular = counts.max() >= _COMMON_SHARE * counts.sum()
     return max(float(gaps[counts.argmax()] if is_regular else np.median(np.diff(moments))), 1)
 
 
 def is_regular(moments: Floats) -> bool:
     """Whether nearly all are one usual interval apart."""
     gap = usual_gap(moments)
-    return len(moments) > 2 and gap in _USUAL and (np.diff(moments) == gap).mean() >= 0.9
+    return len(moments) > 2 and gap in _USUAL and (np.diff(moments) == gap).mean() >= _REGULAR_SHARE
 
 
 def implied_lengths(starts: Floats) -> Floats:

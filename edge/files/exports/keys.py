@@ -16,6 +16,8 @@ _REPEATS = 0.05
 _ALWAYS = ("series", "entity id", "nmi suffix")
 _IF_VARIED = re.compile(r"region|(flow )?direction|richt[iu]ng|sens|channel|register|(price )?area")
 _IF_REPEATED = re.compile(r"type|nmi|list|meter( number| id)?")
+# Numbers are labels if the rarest is this share as frequent as the commonest, or all are this long.
+_EVEN_SHARE, _LABEL_DIGITS = 0.9, 7
 
 
 def key_columns(table: TextTable, stamps: list[str], candidates: list[str]) -> list[str]:
@@ -76,8 +78,12 @@ def _may_be_label(name: str, values: Counter[str]) -> bool:
         return len(values) > 1
     if has_unit(name) or role_of(name) or any(map(_is_decimal, values)):
         return False
-    is_even = min(values.values()) >= max(0.9 * max(values.values()), 2)
-    return is_even or min(map(len, values)) >= 7 or bool(_IF_REPEATED.fullmatch(words(name)))
+    is_even = min(values.values()) >= max(_EVEN_SHARE * max(values.values()), 2)
+    return (
+        is_even
+        or min(map(len, values)) >= _LABEL_DIGITS
+        or bool(_IF_REPEATED.fullmatch(words(name)))
+    )
 
 
 def _is_decimal(text: str) -> bool:

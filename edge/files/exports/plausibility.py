@@ -24,6 +24,7 @@ _CURRENCIES = {
 }
 _OTHER_CURRENCY = 10
 _STANDBY_KW = 0.2
+_NIGHT_ENDS, _LEAST_NIGHT_VALUES, _NEARLY_ALL = 4 * HOUR, 4, 0.9
 
 
 def check_signs(
@@ -61,8 +62,8 @@ def check_signs(
 def _exports_all_night(flows: Flows, zone: tzinfo) -> bool:
     offset = stamp(flows.starts[0], zone).utcoffset()
     clock = (flows.starts + (offset.total_seconds() if offset else 0)) % DAY
-    night = flows.net[clock < 4 * HOUR]
-    return len(night) >= 4 and bool((night < 0).mean() >= 0.9)
+    night = flows.net[clock < _NIGHT_ENDS]
+    return len(night) >= _LEAST_NIGHT_VALUES and bool((night < 0).mean() >= _NEARLY_ALL)
 
 
 def check_price_level(

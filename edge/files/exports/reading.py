@@ -27,6 +27,8 @@ _SURELY_KWH_BELOW_KW = 20
 _MOST_KG_PER_KWH = 5
 # With as many rows, a file of starts would hardly begin and end just where one of ends does.
 _SURELY_ENDS_ROWS = 48
+# A gap up to this many times the usual is still one interval.
+_LOOSE_GAP = 1.5
 
 
 @dataclass(frozen=True)
@@ -193,7 +195,7 @@ def _energy_lengths(
         raise InputError(f"{channel.table.path}: its values must be at most a day apart")
     gaps = np.diff(moments, prepend=-np.inf, append=np.inf)
     gaps = gaps[:-1] if stamps == "end" else gaps[1:]
-    return np.where(gaps < lengths * (1 if are_stated else 1.5), gaps, lengths)
+    return np.where(gaps < lengths * (1 if are_stated else _LOOSE_GAP), gaps, lengths)
 
 
 def _unsaid_stamps(channel: Channel, quantity: str, walls: Floats, hints: Hints) -> str:

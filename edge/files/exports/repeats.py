@@ -10,6 +10,7 @@ from edge.files.hints import Hints
 from edge.timeline import DAY, Floats, stamp
 
 _SUNDAY = 6
+_CLOCKS_CHANGE_BY_HOUR = 5
 
 
 def distinct_rows(
@@ -32,7 +33,9 @@ def _clash(channel: Channel, timing: Timing, rows: NDArray[np.intp], hints: Hint
     times = [stamp(wall) for wall in np.unique(timing.walls[rows])[:1000]]
     cause = f"this time came earlier in the file with another value ({times[0]:%F %H:%M})"
     has_clock = (timing.walls % DAY).any()
-    is_change = all(time.weekday() == _SUNDAY and time.hour < 5 for time in times)
+    is_change = all(
+        time.weekday() == _SUNDAY and time.hour < _CLOCKS_CHANGE_BY_HOUR for time in times
+    )
     if timing.is_local and has_clock and (is_change or timing.is_skipped.any()):
         fix = hints.ask("timezone", "ZONE", otherwise="give the times an offset")
         cause += f"; if these are not {timing.clock.split(',')[0]}, {fix}"

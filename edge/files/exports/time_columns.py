@@ -23,6 +23,9 @@ _ASIDE = re.compile(r"revis|updat|creat|modif|publi|bill|export|valid|import|gel
 _MIDNIGHT = re.compile(r"[ T](00?:00(:00(\.0+)?)?|12:00(:00)? AM)$")
 _OFFSET = re.compile(r"\d:\d\d.*(Z|[-+]\d\d:?\d\d)$|^\d{10,13}$")
 _DURATION = re.compile(r"PT(\d{1,3})([MH])")
+# A column that numbers intervals has the hours of the shortest day, and mostly counts by one.
+LEAST_DAY_HOURS, _COUNTING_SHARE = 23, 0.8
+_MANY_ROWS_A_DATE = 20
 
 
 @dataclass(frozen=True)
@@ -133,7 +136,8 @@ def _counts_intervals(top: TextTable, name: str) -> bool:
     if _HOUR.fullmatch(words(name)):
         return True
     changes = [abs(after - before) for before, after in pairwise(known) if after != before]
-    return len(set(known)) >= 23 and min(known) <= 1 and changes.count(1) >= 0.8 * len(changes)
+    is_counting = changes.count(1) >= _COUNTING_SHARE * len(changes)
+    return len(set(known)) >= LEAST_DAY_HOURS and min(known) <= 1 and is_counting
 
 
 def _options(
@@ -145,7 +149,7 @@ def _options(
         is_bare = not any(":" in _MIDNIGHT.sub("", text) for text in texts)
         if is_bare:
             yield from (TimeColumns(date, clock) for clock in clocks)
-        if is_bare or len(texts) * 20 < len(top.rows):
+        if is_bare or len(texts) * _MANY_ROWS_A_DATE < len(top.rows):
             yield from (TimeColumns(date, number) for number in ordinals)
 
 

@@ -134,7 +134,7 @@ def _lengths(
     if ends is None:
         return _durations(channel)
     if is_clock(ends[0]):
-        lengths = np.array([parse_clock(text)[0] for text in ends]) - walls % DAY
+        lengths = np.array([parse_clock(text).seconds for text in ends]) - walls % DAY
         lengths[lengths <= -HOUR] += DAY
     else:
         lengths = parse_moments(ends, hints, table.failing("the end")).walls - walls

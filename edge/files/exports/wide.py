@@ -6,6 +6,7 @@ from itertools import pairwise
 
 from edge.errors import InputError
 from edge.files.exports.cells import is_time_of_day, is_written_date, ordinal
+from edge.files.exports.time_columns import LEAST_DAY_HOURS
 from edge.files.table import TextTable
 
 VALUE = "value"
@@ -32,7 +33,9 @@ def slot_columns(header: list[str]) -> dict[int, str]:
         return clocks
     numbers = {at: n for at, label in labels.items() if (n := ordinal(label)) is not None}
     counts_up = sum(b == a + 1 for a, b in pairwise(numbers.values())) >= len(numbers) - 3
-    return {at: labels[at] for at in numbers} if counts_up and len(numbers) >= 23 else {}
+    return (
+        {at: labels[at] for at in numbers} if counts_up and len(numbers) >= LEAST_DAY_HOURS else {}
+    )
 
 
 def melted(table: TextTable, slots: dict[int, str], name: str) -> TextTable:

@@ -21,6 +21,8 @@ _VEHICLE = ("vehicle", "user", "user_id", "userid")
 _SECONDS = re.compile(r"\d{1,10}(\.\d*)?")
 # Equal to UTC, but known from it by identity.
 _NO_OFFSET = timezone(timedelta(0), "no offset")
+# September 2001. A smaller number is no Unix time of a charge.
+_EARLIEST_SECONDS = 1e9
 
 
 def read_csv(path: Path, volts: float) -> list[Recording]:
@@ -68,7 +70,7 @@ def _times(table: TextTable, column: str) -> list[datetime]:
     if not all(map(_SECONDS.fullmatch, texts)):
         return table.times(column, _NO_OFFSET)
     seconds = list(map(float, texts))
-    if min(seconds) < 1e9:
+    if min(seconds) < _EARLIEST_SECONDS:
         raise table.error(
             seconds.index(min(seconds)),
             f"the time {min(seconds):g} is neither Unix seconds nor such as 2024-03-31T18:30+02:00",

@@ -20,7 +20,7 @@ from edge.gateway.broker import broker_of
 from edge.gateway.check.plausibility import doubts, export_doubts
 from edge.gateway.check.ports import port_doubts
 from edge.gateway.check.site_file import site_doubts
-from edge.gateway.notices.services import Service, create_services
+from edge.gateway.notices.services import Destination, create_services
 from edge.gateway.simulation import SIMULATED_FOLDER, has_simulated_driver
 from edge.gateway.wiring import own_drivers
 from edge.learners.power.forecaster import check_models
@@ -180,7 +180,7 @@ async def _try_influx(settings: InfluxDb) -> str:
     return f"version {version or 'unknown'} takes writes to {settings.bucket}"
 
 
-async def _try_notices(service: Service, sends_notice: bool) -> Finding:
+async def _try_notices(service: Destination, sends_notice: bool) -> Finding:
     now = datetime.now(UTC)
     try:
         where = await service.probe()

@@ -13,6 +13,21 @@ _DARK_DEGREES = -3
 _NOISE_KW = 0.1
 # Devices are read moments apart, and some of them on their DC side.
 _LOOSE_SHARE = 0.15
+# Times a device's rating.
+_BEYOND_RATING = 2
+# A charger's readings at rest may be this negative.
+_IDLE_KW, _IDLE_AMPS = 0.2, 1
+# Power and current that differ by these factors are in different units, if either is this large.
+_WRONG_UNIT_FACTOR, _WRONG_UNIT_FACTOR_AT_METER = 20, 100
+_TELLING_AMPS, _TELLING_KW, _TELLING_NET_KW = 5, 5, 2
+# A battery this full or this empty does not run at this share of its rating.
+_FULL_SOC, _EMPTY_SOC, _HARD_SHARE = 0.995, 0.02, 0.3
+_LEAST_PER_KWH, _MOST_PER_KWH = 0.001, 5
+_DEAR_UNITS = ("USD", "EUR", "GBP", "AUD", "CAD", "CHF", "NZD")
+_LEAST_KG_PER_KWH, _MOST_KG_PER_KWH = 0.002, 2
+_USUAL_KV, _HIGHEST_KV = 0.23, 0.277
+# A meter reads at most this many times the site's supply, or this if the supply is not known.
+_MOST_SUPPLIES, _MOST_SITE_KW = 5, 2000
 
 
 def doubts(site: Site, table: object, reading: Message) -> Iterator[str]:
@@ -20,40 +35,44 @@ def doubts(site: Site, table: object, reading: Message) -> Iterator[str]:
         case Meter() as meter, MeterReading() as metered:
             yield from _meter_doubts(site, meter, metered)
         case Charger() as charger, ChargerReading(power_kw=power_kw, amps=amps):
-            if power_kw > 2 * charger.max_kw:
+            by_amps_kw = sum(amps) * charger.volts / 1000
+            if power_kw > _BEYOND_RATING * charger.max_kw:
                 yield f"{power_kw:g} kW is more than it can give; {_WATTS}"
-            elif power_kw < -0.2 or min(amps, default=0) < -1:
+            elif power_kw < -_IDLE_KW or min(amps, default=0) < -_IDLE_AMPS:
                 yield "its power or current is negative; is the sign reversed?"
-            if max(amps, default=0) > 2 * charger.max_amps:
+            if max(amps, default=0) > _BEYOND_RATING * charger.max_amps:
                 yield f"{max(amps):g} A is more than it can give; is it in mA or tenths of an amp?"
-            elif sum(amps) > 5 and power_kw < sum(amps) * charger.volts / 1000 / 20:
+            elif sum(amps) > _TELLING_AMPS and power_kw < by_amps_kw / _WRONG_UNIT_FACTOR:
                 yield f"{power_kw:g} kW is far too little for {sum(amps):g} A; check the unit"
         case Battery() as battery, BatteryReading(power_kw=power_kw, soc=soc):
-            if abs(power_kw) > 2 * max(battery.max_charge_kw, battery.max_discharge_kw):
+            if abs(power_kw) > _BEYOND_RATING * max(
+                battery.max_charge_kw, battery.max_discharge_kw
+            ):
                 yield f"{power_kw:g} kW is beyond its rating; {_WATTS}"
-            elif soc >= 0.995 and power_kw > 0.3 * battery.max_charge_kw:
+            elif soc >= _FULL_SOC and power_kw > _HARD_SHARE * battery.max_charge_kw:
                 yield "it is full yet charging hard; is the sign reversed? Charging is positive"
-            elif soc <= 0.02 and -power_kw > 0.3 * battery.max_discharge_kw:
+            elif soc <= _EMPTY_SOC and -power_kw > _HARD_SHARE * battery.max_discharge_kw:
                 yield "it is empty yet discharging hard; is the sign reversed? Charging is positive"
-        case _, Price(per_kwh=per_kwh) if abs(per_kwh) > 5 and site.tariff.currency in _DEAR_UNITS:
+        case _, Price(per_kwh=per_kwh) if (
+            abs(per_kwh) > _MOST_PER_KWH and site.tariff.currency in _DEAR_UNITS
+        ):
             yield f"{per_kwh:g} {site.tariff.currency} for a kWh; is it in cents, or per MWh?"
-        case _, Price(per_kwh=per_kwh) if 0 < abs(per_kwh) < 0.001:
+        case _, Price(per_kwh=per_kwh) if 0 < abs(per_kwh) < _LEAST_PER_KWH:
             yield f"{per_kwh:g} {site.tariff.currency} for a kWh is next to nothing; check the unit"
-        case _, Emissions(kg_per_kwh=kg) if kg > 2 or 0 < kg < 0.002:
+        case _, Emissions(kg_per_kwh=kg) if kg > _MOST_KG_PER_KWH or 0 < kg < _LEAST_KG_PER_KWH:
             yield f"{kg:g} kg of CO₂ for a kWh is unlike any grid; check the unit"
-
-
-_DEAR_UNITS = ("USD", "EUR", "GBP", "AUD", "CAD", "CHF", "NZD")
 
 
 def _meter_doubts(site: Site, meter: Meter, reading: MeterReading) -> Iterator[str]:
     general, power_kw = site.general, reading.power_kw
-    supply_kw = general.import_limit_kw or (general.fuse_amps or 0) * 3 * 0.277
-    by_amps_kw = sum(map(abs, reading.amps or ())) * 0.23
-    net_by_amps_kw = abs(sum(reading.amps or ())) * 0.23  # One phase may export what another draws.
-    if abs(power_kw) > (5 * supply_kw or 2000) or abs(power_kw) > 20 * by_amps_kw > 5:
+    supply_kw = general.import_limit_kw or (general.fuse_amps or 0) * 3 * _HIGHEST_KV
+    by_amps_kw = sum(map(abs, reading.amps or ())) * _USUAL_KV
+    # One phase may export what another draws.
+    net_kw = abs(sum(reading.amps or ())) * _USUAL_KV
+    most_kw = _MOST_SUPPLIES * supply_kw or _MOST_SITE_KW
+    if abs(power_kw) > most_kw or abs(power_kw) > _WRONG_UNIT_FACTOR * by_amps_kw > _TELLING_KW:
         yield f"{power_kw:g} kW is far beyond this site; {_WATTS}"
-    elif net_by_amps_kw > 2 and abs(power_kw) < net_by_amps_kw / 100:
+    elif net_kw > _TELLING_NET_KW and abs(power_kw) < net_kw / _WRONG_UNIT_FACTOR_AT_METER:
         yield f"{power_kw:g} kW is far too little for its currents; check the unit"
     if power_kw < -_NOISE_KW and meter.role in ("solar", "load"):
         yield f"{meter.role} power is positive, but it reads {power_kw:g}; is the sign reversed?"

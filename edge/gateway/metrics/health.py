@@ -5,6 +5,7 @@ import shutil
 import time
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from edge.bus import Bus
 from edge.controllers.core import Core
@@ -37,22 +38,29 @@ class Health(Message, frozen=True):
     alert_text: str
 
 
+class _Counters(NamedTuple):
+    cpu_seconds: float
+    seconds: float
+    refused: int
+
+
 async def record_health(core: Core, bus: Bus, recorder: Recorder, clock: Clock) -> None:
-    def counters() -> tuple[float, float, int]:
+    def counters() -> _Counters:
         # Real time, not the clock's: the demo's minute takes a moment.
-        return time.process_time(), time.monotonic(), bus.refused.total()
+        return _Counters(time.process_time(), time.monotonic(), bus.refused.total())
 
     before = counters()
     while True:
         await clock.sleep(HEALTH_SECONDS)
         after, utc, plan = counters(), clock.now().utc, core.plan.steps
         text = "; ".join(recorder.active_alerts.values())
+        seconds = max(after.seconds - before.seconds, 1e-6)
         health = Health(
             stamp(utc),
             memory_mb=_memory_mb(),
             disk_free_mb=_disk_free_mb(core.site.general.state_dir or Path()),
-            cpu_percent=round(100 * (after[0] - before[0]) / max(after[1] - before[1], 1e-6), 1),
-            refused=after[2] - before[2],
+            cpu_percent=round(100 * (after.cpu_seconds - before.cpu_seconds) / seconds, 1),
+            refused=after.refused - before.refused,
             backlog=recorder.backlog,
             plan_age_seconds=round(utc - plan.start) if plan.count else None,
             connected=int(bus.connected.is_set()),

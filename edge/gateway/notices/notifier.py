@@ -9,8 +9,8 @@ import msgspec
 
 from edge.devices.http import Refused
 from edge.errors import LinkError
-from edge.gateway.notices.outbox import Outbox, Record
-from edge.gateway.notices.services import Service, create_services
+from edge.gateway.notices.outbox import Outbox, OutboxState
+from edge.gateway.notices.services import Destination, create_services
 from edge.gateway.supervisor import Part
 from edge.runtime.clock import Clock
 from edge.site.model import Site
@@ -50,7 +50,7 @@ class Notifier:
     def __init__(
         self,
         site: Site,
-        service: Service,
+        service: Destination,
         recorder: Recorder,
         documents: dict[str, bytes],
         clock: Clock,
@@ -117,9 +117,9 @@ class Notifier:
         self._recorder.batch.documents[self._document] = msgspec.json.encode(self._outbox.record)
         self._recorder.commit_soon()
 
-    def _restored(self, documents: dict[str, bytes]) -> Record:
+    def _restored(self, documents: dict[str, bytes]) -> OutboxState:
         try:
-            return msgspec.json.decode(documents.get(self._document, b"{}"), type=Record)
+            return msgspec.json.decode(documents.get(self._document, b"{}"), type=OutboxState)
         except (msgspec.DecodeError, UnicodeError):
             log.error("%s: its saved notices are unreadable, and are dropped", self._service.place)
-            return Record()
+            return OutboxState()

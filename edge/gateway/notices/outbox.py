@@ -14,7 +14,7 @@ MAX_WAITING = 200
 SETTLE_SECONDS = 15 * MINUTE
 
 
-class Record(Struct):
+class OutboxState(Struct):
     """What outlasts a restart."""
 
     # The texts of the alerts whose latest notice says that they are active.
@@ -23,7 +23,7 @@ class Record(Struct):
 
 
 class Outbox:
-    def __init__(self, record: Record) -> None:
+    def __init__(self, record: OutboxState) -> None:
         self.record = record
         # From before the restart, and not seen since.
         self._inherited = set(record.raised)

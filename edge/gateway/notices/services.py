@@ -28,7 +28,7 @@ _LATE_SECONDS = 5 * MINUTE
 _SHORTEST_SECRET = 6
 
 
-class Service(ABC):
+class Destination(ABC):
     def __init__(self, place: str, settings: Notify, site: Site) -> None:
         # Such as "notify[1]".
         self.place = place
@@ -65,7 +65,7 @@ class Service(ABC):
         return [self._url, *parts]
 
 
-class _HttpService(Service):
+class _HttpService(Destination):
     def __init__(self, place: str, settings: Notify, site: Site) -> None:
         super().__init__(place, settings, site)
         self._tls = client_context(settings.ca_file) if settings.ca_file else None
@@ -120,7 +120,7 @@ class Ntfy(_HttpService):
         await self._post(message.encode(), "text/plain; charset=utf-8", headers)
 
 
-class Apprise(Service):
+class Apprise(Destination):
     """In a process of its own, which spares the gateway its memory and its log lines."""
 
     def __init__(self, place: str, settings: Notify, site: Site) -> None:
@@ -172,8 +172,8 @@ _SERVICES: dict[str, type[Webhook | Ntfy | Apprise]] = {
 }
 
 
-def create_services(site: Site) -> list[Service]:
-    services: list[Service] = []
+def create_services(site: Site) -> list[Destination]:
+    services: list[Destination] = []
     for number, settings in enumerate(site.notify, 1):
         kind = _SERVICES[settings.service or _service_of(settings.address())]
         service = kind(f"notify[{number}]", settings, site)

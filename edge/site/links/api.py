@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta
 
-from edge.site.links.keys import allow_only
+from edge.site.links.fields import allow_only
 from edge.site.services import read_token
 from edge.site.values import Name, Table
 

@@ -1,9 +1,12 @@
-"""What the tables share that describe a device field by field."""
+"""What the links' tables share: fields with a unit, and the refusal of keys that are not used."""
 
+from collections.abc import Collection
 from typing import Annotated, Literal, TypeVar
 
 from msgspec import Meta
+from msgspec.structs import fields
 
+from edge.errors import InputError
 from edge.site.values import Table
 
 Unit = Literal["W", "kW", "A", "mA", "Wh", "kWh", "%", "fraction"]
@@ -30,3 +33,10 @@ class Scaled(Table, frozen=True, kw_only=True):
 def listed(given: Item | tuple[Item, ...] | None) -> tuple[Item, ...]:
     """Where a key takes one or several."""
     return () if given is None else given if isinstance(given, tuple) else (given,)
+
+
+def allow_only(table: Table, keys: Collection[str], place: str, driver: str | None) -> None:
+    for field in fields(table):
+        if field.name not in keys and getattr(table, field.name) != field.default:
+            takes = ", ".join(keys) or "no keys"
+            raise InputError(f'{place}: "{driver}" has no use for `{field.name}`; it takes {takes}')

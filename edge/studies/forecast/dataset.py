@@ -9,7 +9,7 @@ import numpy as np
 from edge.common.units import PER_KWH
 from edge.errors import InputError
 from edge.files.reader import Reader
-from edge.files.sessions import RecordedStay
+from edge.files.stays.reading import RecordedStay
 from edge.files.table import read_table
 from edge.learners.forecaster import Surroundings
 from edge.simulation import generated

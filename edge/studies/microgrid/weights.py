@@ -12,7 +12,7 @@ from edge.backtest.scenario import Scenario
 from edge.errors import InputError
 from edge.files.reader import Reader
 from edge.files.samples import Samples
-from edge.files.sessions import RecordedStay
+from edge.files.stays.reading import RecordedStay
 from edge.simulation import generated
 from edge.site.model import MAX_CHARGERS
 from edge.studies.microgrid import sites

@@ -12,8 +12,8 @@ from edge.errors import InputError
 from edge.files.documents import parse_json
 from edge.files.grid import MAX_BYTES
 from edge.files.moments import parse_web_time
-from edge.files.placing import placed
-from edge.files.sessions import MAX_KWH, RecordedStay
+from edge.files.stays.placing import placed
+from edge.files.stays.reading import MAX_KWH, RecordedStay
 from edge.files.text import ZIP_MARK, as_text, read_bytes
 
 

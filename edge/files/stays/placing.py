@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from edge.errors import InputError
 
 if TYPE_CHECKING:
-    from edge.files.sessions import RecordedStay
+    from edge.files.stays.reading import RecordedStay
 
 
 def placed(

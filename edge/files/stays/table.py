@@ -15,7 +15,7 @@ from edge.files.exports.units import electric_units
 from edge.files.grid import read_grid
 from edge.files.hints import Hints
 from edge.files.numbers import MISSING, parse_numbers
-from edge.files.stay_columns import StayColumns, find_stay_columns, find_stays_header
+from edge.files.stays.columns import StayColumns, find_stay_columns, find_stays_header
 from edge.files.table import NoHeader, TextTable, column_name
 from edge.timeline import DAY, HOUR, MINUTE
 
@@ -55,30 +55,30 @@ def read_stay_table(path: Path, zone: tzinfo, hints: Hints) -> StayTable:
     if not table.rows:
         raise InputError(f"{path}: has no finished session")
     arrivals, departures = _times(table, columns, zone)
-    kept = list(range(len(table.rows)))
+    rows = list(range(len(table.rows)))
     if not columns.are_own:
         _check_is_no_meter_file(path, arrivals, departures)
-        kept = list(
-            {tuple(table.rows[r]): r for r in kept if departures[r] != arrivals[r]}.values()
+        rows = list(
+            {tuple(table.rows[r]): r for r in rows if departures[r] != arrivals[r]}.values()
         )
-    table = table.only(kept)
+    table = table.only(rows)
     unit, energies_kwh = _energies(table, columns.energy)
 
     def texts(name: str | None) -> list[str]:
-        return table.texts(name) if name else [""] * len(kept)
+        return table.texts(name) if name else [""] * len(rows)
 
     ids = texts(columns.id)
     if not (columns.are_own and columns.id) and len({*ids} - {""}) < len(ids):
         ids = [f"stay-{line}" for line in table.lines]
     remarks = [] if columns.are_own else [_how(columns, unit, zone)]
-    remarks += [f"{count - len(kept)} unfinished or repeated are left out"] * (count > len(kept))
+    remarks += [f"{count - len(rows)} unfinished or repeated are left out"] * (count > len(rows))
     return StayTable(
         replace(table, header=[column_name(name) for name in table.header]),
         zone,
         ids,
         texts(columns.charger),
-        [arrivals[row] for row in kept],
-        [departures[row] for row in kept],
+        [arrivals[row] for row in rows],
+        [departures[row] for row in rows],
         energies_kwh,
         texts(columns.vehicle),
         columns.are_own and column_name(columns.charger or "") == "charger",

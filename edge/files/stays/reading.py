@@ -9,8 +9,8 @@ from typing import NamedTuple, get_args
 
 from edge.errors import InputError, suggest
 from edge.files.hints import NO_HINTS, Hints
-from edge.files.placing import placed
-from edge.files.stay_table import read_stay_table
+from edge.files.stays.placing import placed
+from edge.files.stays.table import read_stay_table
 from edge.files.table import TextTable
 from edge.messages import Product
 
@@ -38,7 +38,7 @@ class RecordedStay:
     stated: Stated | None = None
 
 
-def read_sessions(
+def read_stays(
     path: Path,
     chargers: Sequence[str],
     zone: tzinfo,
@@ -46,30 +46,30 @@ def read_sessions(
     remarks: list[str] | None = None,
 ) -> list[RecordedStay]:
     """In order of arrival. `remarks` gets what had to be worked out, for the user to check."""
-    stays = read_stay_table(path, zone, hints)
-    table, said = stays.table, stays.remarks
-    columns = stays.ids, stays.chargers, stays.arrivals, stays.departures, stays.energies_kwh
-    optional = _products(table), _vehicles(stays.vehicles), _statements(table, stays.zone)
-    rows = sorted(range(len(stays.ids)), key=stays.arrivals.__getitem__)
-    sessions = list(map(RecordedStay, *columns, *optional))
-    sessions = [sessions[row] for row in rows]
-    if not stays.names_our_chargers:
+    parsed = read_stay_table(path, zone, hints)
+    table, said = parsed.table, parsed.remarks
+    columns = parsed.ids, parsed.chargers, parsed.arrivals, parsed.departures, parsed.energies_kwh
+    optional = _products(table), _vehicles(parsed.vehicles), _statements(table, parsed.zone)
+    rows = sorted(range(len(parsed.ids)), key=parsed.arrivals.__getitem__)
+    stays = list(map(RecordedStay, *columns, *optional))
+    stays = [stays[row] for row in rows]
+    if not parsed.names_our_chargers:
 
-        def fail(session: RecordedStay, cause: str) -> InputError:
-            return table.error(stays.ids.index(session.id), f"this stay {cause}")
+        def fail(stay: RecordedStay, cause: str) -> InputError:
+            return table.error(parsed.ids.index(stay.id), f"this stay {cause}")
 
-        sessions, how = placed(sessions, chargers, fail)
+        stays, how = placed(stays, chargers, fail)
         said = [*said, how]
     ids: set[str] = set()
     latest: dict[str, RecordedStay] = {}
-    for row, session in zip(rows, sessions, strict=True):
-        if fault := _fault(session, chargers, ids, latest.get(session.charger)):
+    for row, stay in zip(rows, stays, strict=True):
+        if fault := _fault(stay, chargers, ids, latest.get(stay.charger)):
             raise table.error(row, fault)
-        ids.add(session.id)
-        latest[session.charger] = session
+        ids.add(stay.id)
+        latest[stay.charger] = stay
     if remarks is not None:
         remarks += said
-    return sessions
+    return stays
 
 
 def _products(table: TextTable) -> list[Product | None]:
@@ -103,20 +103,20 @@ def _statements(table: TextTable, zone: tzinfo) -> list[Stated | None]:
 
 
 def _fault(
-    session: RecordedStay, chargers: Collection[str], ids: set[str], previous: RecordedStay | None
+    stay: RecordedStay, chargers: Collection[str], ids: set[str], previous: RecordedStay | None
 ) -> str | None:
-    if not session.id or session.id in ids:
-        return f'the id "{session.id}" is empty or used twice'
-    if session.id[0] in "=+-@":
-        return f'the id "{session.id}" would be a formula in a spreadsheet; start it with a letter'
-    if session.charger not in chargers:
-        return f'the site has no charger "{session.charger}"; {suggest(session.charger, chargers)}'
-    if session.departure <= session.arrival:
+    if not stay.id or stay.id in ids:
+        return f'the id "{stay.id}" is empty or used twice'
+    if stay.id[0] in "=+-@":
+        return f'the id "{stay.id}" would be a formula in a spreadsheet; start it with a letter'
+    if stay.charger not in chargers:
+        return f'the site has no charger "{stay.charger}"; {suggest(stay.charger, chargers)}'
+    if stay.departure <= stay.arrival:
         return "the departure is not after the arrival"
-    if not 0 <= session.energy_kwh <= MAX_KWH:
+    if not 0 <= stay.energy_kwh <= MAX_KWH:
         return f"energy_kwh must be a number from 0 to {MAX_KWH}"
-    if session.stated and not 0 <= (session.stated.energy_kwh or 0) <= MAX_KWH:
+    if stay.stated and not 0 <= (stay.stated.energy_kwh or 0) <= MAX_KWH:
         return f"stated_kwh must be empty or a number from 0 to {MAX_KWH}"
-    if previous and session.arrival < previous.departure:
-        return f'"{session.id}" arrives at {session.charger} before "{previous.id}" has left'
+    if previous and stay.arrival < previous.departure:
+        return f'"{stay.id}" arrives at {stay.charger} before "{previous.id}" has left'
     return None
