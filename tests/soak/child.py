@@ -10,7 +10,9 @@ import sys
 from pathlib import Path
 
 from edge import topics
-from edge.gateway.wiring import controlling
+from edge.bus import Bus
+from edge.devices.ocpp import rpc
+from edge.gateway.wiring import adapting, controlling, own_drivers
 from edge.runtime import logs
 from edge.runtime.clock import SteppedClock
 from edge.runtime.threads import share_one_heap
@@ -27,7 +29,11 @@ async def serve(site, clock):
     orders, recorded = asyncio.StreamReader(), []
     protocol = asyncio.StreamReaderProtocol(orders)
     await asyncio.get_running_loop().connect_read_pipe(lambda: protocol, sys.stdin)
-    async with controlling(site, site.mqtt, clock) as control:
+    devices = Bus(site.name, site.mqtt, "devices")
+    async with (
+        controlling(site, site.mqtt, clock) as control,
+        adapting(site, own_drivers(site), devices, clock),
+    ):
         recorder, record = control._recorder, control._recorder.record
 
         def noting(topic, message):
@@ -47,10 +53,13 @@ async def serve(site, clock):
                 size = 1 if value else resource.RLIM_INFINITY
                 resource.setrlimit(resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
             elif order == "connect":
-                while not await control.bus.sync():  # noqa: ASYNC110
+                while not (await control.bus.sync() and await devices.sync()):  # noqa: ASYNC110
                     await asyncio.sleep(0.02)
             elif order == "settle":
+                await devices.sync()
                 await control.settle()
+                await devices.sync()
+            elif order == "commit":
                 await recorder.commit()  # In real time it would have had the whole minute.
             elif order == "ship":
                 await recorder.ship()
@@ -62,4 +71,6 @@ async def serve(site, clock):
 if __name__ == "__main__":
     logs.configure("WARNING")
     share_one_heap()
+    # A station's messages are paced by the real clock, and the soak's is far faster.
+    rpc.MESSAGES_PER_SECOND *= 1000
     asyncio.run(serve(load_site(Path(sys.argv[1])), SteppedClock(float(sys.argv[2]))))

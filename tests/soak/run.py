@@ -1,4 +1,4 @@
-"""Drives the soak a minute at a time, and checks what must hold."""
+"""Drives the soak ten seconds at a time, and checks what must hold."""
 
 import asyncio
 import json
@@ -9,13 +9,21 @@ from contextlib import AsyncExitStack
 from dataclasses import dataclass, field
 from random import Random
 
-from tests.soak.house import CIRCUIT_AMPS, LIMIT_KW, House, site_file
+from tests.drivers.ocpp_station import VERSIONS
+from tests.drivers.rig_ocpp import is_listening
+from tests.soak.house import OCPP_CHARGER, TICK_SECONDS, House, site_file
+from tests.soak.wallbox import Wallbox
 from tests.support.live import outsider, until
+from tests.support.servers import free_port
 from tests.support.sites import EVENING
 
 OF_PROCESSES = ("kill gateway", "damage state", "kill broker", "kill database")
 OF_MESSAGES = ("silence meter", "drop", "delay", "repeat", "reorder")
-FAULTS = (*OF_PROCESSES, *OF_MESSAGES, "step clock", "fill disk")
+FAULTS = (*OF_PROCESSES, *OF_MESSAGES, "cut ocpp link", "step clock", "fill disk")
+TICKS_A_MINUTE = 60 // TICK_SECONDS
+# An overload is lasting beyond this. With no fault it is two rounds of the meter and the slowest
+# car. In a fault it is the life of an OCPP limit that nobody renews, and one such round.
+LASTING_SECONDS, LASTING_IN_A_FAULT_SECONDS = 60, 180
 
 
 @dataclass
@@ -25,11 +33,21 @@ class Findings:
     stays: list = field(default_factory=list)
     recorded: int = 0
     lost: list = field(default_factory=list)
-    # Points that only the damaged file, or the memory of a gateway with no disk, still held.
+    # Points that only a damaged file held, or the memory of a gateway that was killed: those of
+    # its last minute, or of the time that its disk was full.
     excused: int = 0
-    # Each minute since the gateway last started: resident MB, and blocks that Python holds.
+    # Each tick since the gateway last started: resident MB, and blocks that Python holds.
     memory: list = field(default_factory=list)
     tracebacks: int = 0
+
+    @property
+    def lasting(self):
+        return [
+            overload
+            for overload in self.overloads
+            if overload.seconds
+            > (LASTING_IN_A_FAULT_SECONDS if overload.faults else LASTING_SECONDS)
+        ]
 
     @property
     def unmet(self):
@@ -46,54 +64,68 @@ class Soak:
         self.child = self.other = None
         self.needs_prices = False
         self.link, self.logs = AsyncExitStack(), []
-        (folder / "site.toml").write_text(site_file(mosquitto.table, influxdb.table("energy")))
+        self.port, self.last_active = free_port(), {}
+        url, car = f"ws://127.0.0.1:{self.port}/{OCPP_CHARGER}", self.house.site.cars[OCPP_CHARGER]
+        self.wallbox = Wallbox(url, VERSIONS[seed % 2], lambda: self.utc, car)
+        services = mosquitto.table, influxdb.table("energy")
+        (folder / "site.toml").write_text(site_file(self.port, *services))
 
     async def run(self, minutes, fault_count):
-        """The last third has no death of the gateway, so that a leak has time to show."""
         kinds = [FAULTS[n % len(FAULTS)] for n in range(fault_count)]
         self.random.shuffle(kinds)
-        starts = {}
+        ticks, starts = minutes * TICKS_A_MINUTE, {}
         for kind in kinds:
-            last = minutes * 2 // 3 if kind in OF_PROCESSES[:2] else minutes - 30
-            starts.setdefault(self.random.randrange(5, last), []).append(kind)
+            start = self.random.randrange(5 * TICKS_A_MINUTE, ticks - 30 * TICKS_A_MINUTE)
+            starts.setdefault(start, []).append(kind)
         try:
             await self._start_gateway()
             await self._connect()
-            for minute in range(minutes):
-                for kind in [kind for kind, end in self.active.items() if end <= minute]:
+            for tick in range(ticks):
+                for kind in [kind for kind, end in self.active.items() if end <= tick]:
                     del self.active[kind]
                     await self._switch(kind, False)
-                for kind in starts.get(minute, ()):
-                    is_new, self.active[kind] = (
-                        kind not in self.active,
-                        minute + self.random.randint(2, 25),
-                    )
+                for kind in starts.get(tick, ()):
+                    # Most are over in minutes, and one in ten lasts for up to 25.
+                    longest = (25 if self.random.random() < 0.1 else 4) * TICKS_A_MINUTE
+                    is_new = kind not in self.active
+                    self.active[kind] = tick + self.random.randint(2, longest)
                     self.findings.faults[kind] += 1
                     if is_new:
                         await self._switch(kind, True)
-                await self._minute()
+                await self._tick()
             await self._order("ship")
         finally:
             await self._kill_gateway()
             await self.link.aclose()
         return await self._findings()
 
-    async def _minute(self):
+    async def _tick(self):
         if self.active:
             self.house.judge_feasibility(self.utc)
         if self.other and self.child and self.needs_prices:
             self.needs_prices = False
             for fields in self.house.past_prices(self.utc):
                 await self.other.send_raw("telemetry/price/feed", json.dumps(fields))
+        await self.wallbox.report(bool(self.child) and "cut ocpp link" not in self.active)
         if self.other:
-            for topic, fields, retain in self._mangled(list(self.house.messages(self.utc))):
-                await self.other.send_raw(topic, json.dumps(fields), retain)
+            messages = self._mangled(list(self.house.messages(self.utc)))
+            await asyncio.gather(
+                *(
+                    self.other.send_raw(topic, json.dumps(f), retain)
+                    for topic, f, retain in messages
+                )
+            )
         await self._order("settle")
+        if self.utc % 60 == 0:
+            await self._order("commit")
         if self.other:
             await self._hear_setpoints()
-        self.house.live_a_minute(self.utc)
-        self.utc += 60
-        await self._order("advance", 60)
+        await self.wallbox.settle()
+        self.last_active |= dict.fromkeys(self.active, self.utc)
+        lately = {kind for kind, utc in self.last_active.items() if self.utc - utc < 60}
+        self.house.live_a_tick(self.utc, lately)
+        self.utc += TICK_SECONDS
+        await self._order("advance", TICK_SECONDS)
 
     def _mangled(self, messages):
         chance, late, self.held_back = self.random.random, self.held_back, []
@@ -113,15 +145,9 @@ class Soak:
         await self.other.send("echo/soak")
         await until(lambda: self.other.all("echo/soak"))
         for topic, fields in self.other.heard:
-            if topic.startswith("setpoint/charger/"):
-                self.house.obey(topic.rpartition("/")[2], fields, self.utc)
+            if topic.startswith("setpoint/"):
+                self.house.obey(topic, fields, self.utc)
         self.other.heard.clear()
-        amps = self.house.commanded_amps(self.utc)
-        drawn_kw = sum(a for n, a in amps.items() if self.house.stays[n].arrival <= self.utc) / 4
-        # The house can be allowed for only when the gateway has been told of it.
-        load_kw = 0 if self.active or self.held_back else self.house.load_kw(self.utc)
-        if sum(amps.values()) > CIRCUIT_AMPS + 1e-6 or drawn_kw + load_kw > LIMIT_KW + 0.01:
-            self.findings.overloads.append((self.utc, amps, load_kw, list(self.active)))
 
     async def _switch(self, kind, is_on):
         if kind in ("kill gateway", "damage state"):
@@ -164,6 +190,7 @@ class Soak:
         self.findings.memory.clear()
         await self._order("disk_full", "fill disk" in self.active)
         self.needs_prices = True
+        await until(lambda: is_listening(self.port))
         if self.other:
             await self._order("connect")
 
@@ -172,6 +199,7 @@ class Soak:
             self.child.kill()
             await self.child.wait()
         self.child = None
+        await self.wallbox.go_offline()
         self.excused |= self.unsafe
 
     async def _connect(self):
@@ -189,8 +217,8 @@ class Soak:
         self.unsafe.update(answer["recorded"])
         if order == "settle":
             self.findings.memory.append(answer["memory"])
-            if "fill disk" not in self.active:
-                self.unsafe.clear()
+        elif order == "commit" and "fill disk" not in self.active:
+            self.unsafe.clear()
 
     def _shipped(self):
         rows = self.influxdb.query("energy", "SELECT power_kw FROM telemetry_grid")
@@ -200,7 +228,7 @@ class Soak:
         findings, missing = self.findings, self.recorded - self._shipped()
         log = b"".join(await asyncio.gather(*self.logs))
         (self.folder / "gateway.log").write_bytes(log)
-        findings.stays = self.house.ended
+        findings.stays, findings.overloads = self.house.ended, self.house.overloads
         findings.tracebacks = len(re.findall(b"Traceback", log))
         findings.recorded, findings.excused = len(self.recorded), len(missing & self.excused)
         findings.lost = sorted(missing - self.excused)

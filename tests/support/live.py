@@ -87,6 +87,7 @@ async def outsider(url, now=time.time, user="gateway"):
         password=PASSWORD,
         socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
+    client.pending_calls_threshold = 100
     async with client:
         await client.subscribe("tidewatt/home/#")
         program = Outsider(client, now)

@@ -16,7 +16,7 @@ from edge.storage.database import FILE_NAME, Database
 from edge.storage.sessions import Session, reading_history
 from edge.storage.spreadsheet import write_sessions
 from edge.timeline import DAY, HOUR, MINUTE, stamp
-from tests.gateway.test_stored_state import FIXTURE
+from tests.promises.test_stored_formats import FIXTURE
 from tests.support.bench import Bench
 from tests.support.history import store_history
 from tests.support.live import tidewatt

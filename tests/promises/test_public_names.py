@@ -14,7 +14,7 @@ from edge.learners.elm import Elm
 from edge.site.fleet_model import Fleet
 from edge.site.model import Site
 
-PROMISED = Path(__file__).parent / "fixtures/public-names.txt"
+PROMISED = Path(__file__).parents[1] / "fixtures/public-names.txt"
 
 
 def flags(command, path):
@@ -47,21 +47,21 @@ def public_names():
     return names | {("Elm", name) for name in inspect.signature(Elm).parameters}
 
 
-def promised_names():
-    rows = (line.split(": ") for line in PROMISED.read_text().splitlines())
+def names_in(path):
+    rows = (line.split(": ") for line in path.read_text().splitlines())
     return {(place, name) for place, names in rows for name in names.split()}
 
 
 def test_no_public_name_is_taken_away():
-    assert promised_names() - public_names() == set()
+    assert names_in(PROMISED) - public_names() == set()
 
 
 def test_no_name_becomes_public_unawares():
-    assert public_names() - promised_names() == set(), "run: python -m tests.test_public_names"
+    assert public_names() - names_in(PROMISED) == set(), f"run: python -m {__name__}"
 
 
 if __name__ == "__main__":
     places = {}
-    for place, name in sorted(promised_names() | public_names()):
+    for place, name in sorted(names_in(PROMISED) | public_names()):
         places.setdefault(place, []).append(name)
     PROMISED.write_text("".join(f"{place}: {' '.join(names)}\n" for place, names in places.items()))

@@ -1,0 +1,1 @@
+"""The two promises: programs written against a release keep working, and stored files open."""
