@@ -93,5 +93,7 @@ def of_the_commands(folder):
     return {
         line
         for name, arguments in commands.items()
-        for line in fields(f"{name} --json", json.loads(tidewatt(name, *arguments, "--json").stdout))
+        for line in fields(
+            f"{name} --json", json.loads(tidewatt(name, *arguments, "--json").stdout)
+        )
     }

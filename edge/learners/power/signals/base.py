@@ -57,6 +57,8 @@ class Expected(NamedTuple):
 GROUPS = 48
 # The column of every signal's inputs that alone gives persistence.
 LATEST_DEPARTURE = 0
+# Every signal's inputs end with this many from the weather.
+WEATHER_INPUTS = 2
 
 
 class Signal(Arrays, ABC):
