@@ -83,11 +83,11 @@ class Wallbox(Station):
             begun = self.sample("Transaction.Begin")
             await self.report("Started", "Authorized", {}, meterValue=begun, **fields)
 
-    async def stop(self, reason, then="Finishing"):
+    async def stop(self, reason, then="Finishing", **more):
         ended, self.transaction = self.transaction, None
         self.profiles = {key: p for key, p in self.profiles.items() if not is_for_a_transaction(p)}
         if self.is_old:
-            fields = {"transactionId": ended, "meterStop": self.wh, "reason": reason}
+            fields = {"transactionId": ended, "meterStop": self.wh, "reason": reason} | more
             await self.call("StopTransaction", fields | {"timestamp": iso(self.now())})
         else:
             info = {"transactionId": ended, "stoppedReason": reason}

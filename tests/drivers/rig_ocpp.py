@@ -2,6 +2,7 @@
 
 import asyncio
 import socket
+from collections import Counter
 from contextlib import asynccontextmanager
 from functools import partial
 
@@ -82,7 +83,7 @@ class Gateway:
         table = f'[ocpp]\nlisten = "127.0.0.1:{self.port}"\n{server}'
         self.site = make_site(table, *(chargers or [GARAGE]), folder=folder)
         self.handlers, self.readings = {}, {each.id: [] for each in self.site.chargers}
-        self.outcomes = []
+        self.outcomes, self.refused = [], Counter()
 
     def subscribe(self, topic, handler):
         self.handlers[topic] = partial(handler, topic)

@@ -129,6 +129,7 @@ async def test_what_is_dropped_is_counted(gateway, version, caplog):
         for _ in range(12):
             await station.meter([value(POWER, 5, unit="VA"), value("Voltage", "")])
         await station.meter([value(POWER, 5)], timestamp=iso(gateway.clock.utc - 900))
+    assert gateway.refused == {f"garage: unusable {POWER} values": 12, "garage: old samples": 1}
     assert re.findall(r"garage: (.*) dropped so far: (\d+)", caplog.text) == [
         (f"unusable {POWER} values", "1"),
         (f"unusable {POWER} values", "10"),

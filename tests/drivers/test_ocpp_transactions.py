@@ -70,6 +70,46 @@ async def test_one_that_the_driver_stopped_waits_for_the_next_plug_in(
         await box.charge(gateway)
 
 
+async def test_a_drivers_stop_counts_though_it_waited_for_a_reconnection(gateway, version):
+    box = gateway.station(version, kind=Wallbox)
+    async with box.online():
+        await box.charge(gateway)
+    async with box.online(boot=False):
+        await box.stop("Local", "Preparing")
+        await box.run(gateway, 16, 40)
+    assert len(box.asked(*STARTS)) == 1
+
+
+async def test_a_drivers_stop_counts_though_its_status_comes_first(gateway, version):
+    async with gateway.station(version, kind=Wallbox).online() as box:
+        await box.charge(gateway)
+        await box.run(gateway, 16, 40)
+        await box.status("Preparing")
+        await gateway.passes(box, 6, step=2)
+        await box.stop("Local", "Preparing")
+        await box.run(gateway, 16, 40)
+    assert len(box.asked(*STARTS)) == 1
+
+
+async def test_a_power_cut_does_not_end_charging_for_good(gateway, version):
+    box = gateway.station(version, kind=Wallbox)
+    async with box.online():
+        await box.charge(gateway)
+    async with box.online():
+        await box.stop("PowerLoss", "Finishing")
+        assert await box.reaches(gateway, 16)
+
+
+async def test_the_start_tag_is_not_taken_for_a_drivers_card(tmp_path, version):
+    gateway = Gateway(tmp_path, linked('start_tag = "house"'))
+    async with gateway.running(), gateway.station(version, kind=Wallbox).online() as box:
+        await box.charge(gateway)
+        await gateway.set(box, 0)
+        await box.stop("Local", **({"idTag": "HOUSE"} if box.is_old else {}))
+        assert await box.reaches(gateway, 16)
+    assert stays(gateway) == [(None, 0)]
+
+
 @pytest.mark.parametrize("order", ["stop first", "status first", "no status"])
 async def test_energy_taken_during_an_outage_goes_to_the_car_that_took_it(gateway, version, order):
     box = gateway.station(version, kind=Wallbox)
@@ -194,3 +234,29 @@ async def test_an_old_or_repeated_command_is_ignored(gateway, version):
                 gateway.send("reset", age)
         await station.call("Heartbeat", {})
         assert len(station.asked("Reset")) == 1
+
+
+async def test_two_connectors_keep_their_own_transactions_across_a_restart(tmp_path, version):
+    async def begin(number):
+        if station.is_old:
+            start = {"connectorId": number, "idTag": "x", "meterStart": 1}
+            return (await station.call("StartTransaction", start))["transactionId"]
+        await station.event({"transactionId": f"t{number}"}, "Started", evse={"id": number})
+        return f"t{number}"
+
+    async def sample(transaction, amps):
+        values = [{"sampledValue": [{"measurand": "Current.Import", "value": amps}]}]
+        if station.is_old:
+            await station.call("MeterValues", {"transactionId": transaction, "meterValue": values})
+        else:
+            fields = {"eventType": "Updated", "transactionInfo": {"transactionId": transaction}}
+            await station.call("TransactionEvent", fields | {"meterValue": values})
+
+    gateway = Gateway(tmp_path, linked(""), linked('identity = "garage", connector = 2', "drive"))
+    station = gateway.station(version)
+    async with gateway.running(), station.online():
+        first, second = await begin(1), await begin(2)
+    async with gateway.running(), station.online(boot=False):
+        await sample(second, 8)
+        await sample(first, 13)
+    assert [readings[-1].amps for readings in gateway.readings.values()] == [(13,), (8,)]

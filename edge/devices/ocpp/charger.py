@@ -46,7 +46,7 @@ class OcppCharger(ChargerDriver):
         return self._central.listening()
 
     async def serve(self) -> None:
-        self._connector.on_news = self._pass_on
+        self._connector.on_news, self._station.on_drop = self._pass_on, self._count_drop
         async with alongside(self._keep_limit(), self._do_chores(), self._commands.serve()):
             await super().serve()
 
@@ -81,6 +81,9 @@ class OcppCharger(ChargerDriver):
         if reading := self._connector.reading():
             self.context.bus.publish(self.topic, reading)
         self._wake.set()
+
+    def _count_drop(self, kind: str) -> None:
+        self.context.bus.refused[f"{self._station.identity}: {kind}"] += 1
 
     async def _keep_limit(self) -> None:
         while True:

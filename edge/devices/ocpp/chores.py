@@ -16,6 +16,8 @@ _START_TRIES = 3
 # After a connection with no status: when to ask in another way, and when to do without.
 _ASK_AGAIN_SECONDS = 2
 _PRESUME_SECONDS = 10
+# A status may overtake the stop that caused it, and only the stop says who wanted it.
+_AWAIT_STOP_SECONDS = 10
 
 
 class Chores:
@@ -67,17 +69,8 @@ class Chores:
 
     def _token_to_start(self) -> Token | None:
         """With which to start a transaction, if there is a car that should have one."""
-        connector, access, record = self._connector, self._station.access, self._connector.record
-        state, transaction = connector.state, connector.transaction
-        if state is State.UNKNOWN:
-            # With no word of a car, only a start can find out.
-            is_wanted = transaction.id is None and self._seconds_without_status >= _PRESUME_SECONDS
-        elif record.ended_by == "pause":
-            is_wanted = transaction.id is None and state not in (State.EMPTY, State.OUT_OF_ORDER)
-        else:
-            is_unauthorized = state is State.OCCUPIED and not transaction.is_authorized
-            is_wanted = state is State.WAITING or is_unauthorized
-        if not is_wanted or record.ended_by in ("driver", "command"):
+        access, record = self._station.access, self._connector.record
+        if record.ended_by in ("driver", "command") or not self._lacks_transaction():
             return None
         own = Token(self._link.start_tag)
         if record.ended_by == "pause":
@@ -85,6 +78,21 @@ class Chores:
             token = record.token or own
             return token if access.verdict(token.tag) == "Accepted" else None
         return own if self._link.remote_start and not access.needs_tag else None
+
+    def _lacks_transaction(self) -> bool:
+        connector = self._connector
+        state, transaction = connector.state, connector.transaction
+        if state is State.UNKNOWN:
+            # With no word of a car, only a start can find out.
+            return transaction.id is None and self._seconds_without_status >= _PRESUME_SECONDS
+        if connector.record.ended_by == "pause":
+            return transaction.id is None and state not in (State.EMPTY, State.OUT_OF_ORDER)
+        if state is State.FINISHED:
+            return transaction.id is None and transaction.was_interrupted
+        if not transaction.is_authorized:
+            return state in (State.WAITING, State.OCCUPIED)
+        waited_seconds = self._station.clock.now().mono - connector.state_since
+        return state is State.WAITING and waited_seconds >= _AWAIT_STOP_SECONDS
 
     async def _start(self, session: Session, token: Token) -> None:
         self._start_tries += 1

@@ -15,7 +15,6 @@ from edge.devices.ocpp.transaction import Stop, Transaction
 from edge.messages import ChargerReading
 from edge.runtime.clock import Clock
 from edge.site.devices import Charger
-from edge.site.links.ocpp import OWN_TAG
 from edge.timeline import stamp
 
 _IDLE_REPEAT_SECONDS = 10
@@ -45,12 +44,12 @@ class Connector:
         self.record = record
         self.number = link_of(charger).connector
         self.meter = Meter(charger, clock)
-        self.transaction = Transaction(record, clock)
+        self.transaction = Transaction(record, link_of(charger).start_tag, clock)
         self.car = Presence(record, clock)
         self.on_news: Callable[[], None] = lambda: None
         # Goes up whenever the charger may have lost its profiles.
         self.revision = 0
-        self.state = State.UNKNOWN
+        self.state, self.state_since = State.UNKNOWN, clock.now().mono
         # Since the station last connected or booted, and when that was.
         self.has_status, self.connected = False, clock.now().mono
         # By where in the station each was reported.
@@ -165,7 +164,7 @@ class Connector:
         car.is_disconnected = stop.reason == "EVDisconnected" and self.record.ended_by != "pause"
         if car.is_disconnected or self.record.ended_by == "driver":
             car.may_have_left = is_late or not self.has_status
-            car.note_finished(long_ago=is_unseen)
+            car.note_finished(long_ago=stop.is_old)
         if is_unseen:
             self.revision += 1  # So that the status is asked for again.
         if self.state is State.OUT_OF_ORDER:
@@ -230,13 +229,14 @@ class Connector:
             elif state is not State.UNKNOWN:
                 self.car.note_unfinished()
             self._is_due &= state is not State.UNKNOWN
-            self.state, self._reported = state, -inf
+            self.state, self.state_since, self._reported = state, self._clock.now().mono, -inf
         self.on_news()
 
     def _is_of_another_car(self, token: Token | None) -> bool:
         """Of a transaction that is about to begin."""
         last = self.transaction
-        tags = {tag.casefold() for tag in (token and token.tag, last.tag) if tag and tag != OWN_TAG}
+        card = token.tag if token and last.is_card(token.tag) else None
+        tags = {tag.casefold() for tag in (card, last.tag) if tag}
         is_end_missed = last.id is not None and not last.is_watched
         return (
             self.car.may_have_left

@@ -2,6 +2,7 @@
 
 import logging
 from collections import Counter, deque
+from collections.abc import Callable
 
 from edge.devices.ocpp.access import Access, identity_of, link_of
 from edge.devices.ocpp.connector import Connector, State
@@ -42,7 +43,8 @@ class Station:
         self.top_stack_level = 1
         # Whether a profile is refused for having another's place in the stack, or replaces it.
         self.refuses_duplicates = False
-        self.dropped: Counter[str] = Counter()
+        self.on_drop: Callable[[str], None] = lambda _: None
+        self._dropped: Counter[str] = Counter()
         self._has_other_connectors = self.connectors.keys() != {1}
         self._throttle = Throttle(log)
         self._arrivals: deque[float] = deque(maxlen=_ARRIVALS_A_MINUTE + 1)
@@ -127,8 +129,9 @@ class Station:
 
     def _drop(self, kind: str, cause: str) -> None:
         """Logged at 1, 10, 100 and so on, since a charger's habit lasts for years."""
-        self.dropped[kind] += 1
-        if str(count := self.dropped[kind]).rstrip("0") == "1":
+        self._dropped[kind] += 1
+        self.on_drop(kind)
+        if str(count := self._dropped[kind]).rstrip("0") == "1":
             words = printable(f"{kind} dropped so far: {count} ({cause})")
             log.warning("OCPP station %s: %s", self.identity, words)
 

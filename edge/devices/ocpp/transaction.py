@@ -41,13 +41,16 @@ class Stop(NamedTuple):
 class Transaction:
     """The one that is running, or else the last one of the car that is plugged in."""
 
-    def __init__(self, record: Record, clock: Clock) -> None:
+    def __init__(self, record: Record, start_tag: str, clock: Clock) -> None:
         self.ended_id: TransactionId | None = None
         # Whether it has been seen to run since the station connected.
         self.is_watched = False
         # Whether the charger's last status was one of suspension, in which the transaction lived.
         self.is_suspended = False
+        # Whether the last one ended because the charger restarted.
+        self.was_interrupted = False
         self._record = record
+        self._own_tags = {OWN_TAG, start_tag.casefold()}
         self._clock = clock
         self._has_token = record.token is not None
         self._has_stopped = False
@@ -59,9 +62,13 @@ class Transaction:
 
     @property
     def tag(self) -> str | None:
-        """The driver's, which ours is not."""
+        """The driver's card."""
         token = self._record.token
-        return token.tag if token and token.tag != OWN_TAG else None
+        return token.tag if token and self.is_card(token.tag) else None
+
+    def is_card(self, tag: str) -> bool:
+        """The tag of a remote start says nothing of who is there."""
+        return bool(tag) and tag.casefold() not in self._own_tags
 
     @property
     def is_authorized(self) -> bool:
@@ -99,6 +106,7 @@ class Transaction:
     def note_stop(self, stop: Stop, *, is_late: bool, safe_amps: float) -> None:
         """Some chargers give a driver's reasons when they cannot pause, but then do so at once."""
         record, reason, mono = self._record, stop.reason, self._clock.now().mono
+        self.was_interrupted = stop.is_interruption
         if record.ended_by:
             return
         may_have_lapsed = is_late and not safe_amps

@@ -6,7 +6,6 @@ from edge.devices.ocpp.samples import counter_of
 from edge.devices.ocpp.session import STATUS, WHOLE_STATION, Profile, Session, Setting
 from edge.devices.ocpp.terms import Purpose, Token, TransactionId, Unit
 from edge.devices.ocpp.transaction import Stop
-from edge.site.links.ocpp import OWN_TAG
 
 _KEYS = {
     "units": "ChargingScheduleAllowedChargingRateUnit",
@@ -109,7 +108,7 @@ class Session16(Session):
         stop = Stop(
             text(payload.get("reason")),
             _kwh(payload.get("meterStop")) or counter_of(values, "end"),
-            by_card=text(payload.get("idTag")) not in ("", OWN_TAG),
+            by_card=connector.transaction.is_card(text(payload.get("idTag"))),
             is_old=station.skew.is_old(moment(payload.get("timestamp"))),
         )
         connector.end(ended, stop)
