@@ -8,7 +8,7 @@ from edge.learners.elm.layer import ACTIVATIONS, Layer, random_weights
 from edge.learners.elm.model import SATURATED_SHARE, Kind, Updates
 from edge.learners.elm.solver import LEAST_FORGETTING, MOST_FORGETTING, Forgetting
 from edge.learners.power.ridge import LeadRidge
-from edge.learners.power.signals.base import GROUPS, Expected, SavedNumbers
+from edge.learners.power.signals.base import GROUPS, WEATHER_INPUTS, Expected, SavedNumbers
 from edge.timeline import Floats
 
 NEURONS = 24
@@ -40,7 +40,10 @@ class LeadElm(LeadRidge):
         # Further ahead, neighbouring errors are alike, so each sample tells less. Those leads
         # get a firmer prior and a longer memory, and are slower to forget.
         self._prior_samples[:, width:] = _NEURON_PRIOR_SAMPLES
-        self._prior_samples *= self._leads[:, None] ** 0.75 * (kind != "plain")
+        firmness = np.tile(self._leads[:, None] ** 0.75, width + neurons)
+        # A forecast of the weather tells as much a day ahead as an hour ahead.
+        firmness[:, width - WEATHER_INPUTS : width] = 1
+        self._prior_samples *= firmness * (kind != "plain")
         self._forgetting **= self._leads**-0.25
         self._haste = self._leads**-0.5
         self._rule = Forgetting()
