@@ -4,7 +4,9 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c c
 
 .PHONY: install demo test lint bench soak pins secrets dashboards
 
+# The service may not write here, and would otherwise compile the package at each start.
 install: .venv/installed
+	@$(BIN)/python -m compileall -q edge
 
 demo: .venv/installed
 	$(BIN)/tidewatt demo
