@@ -4,12 +4,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from math import inf
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from edge.common.series import Series
-from edge.controllers.limiting.flow import FlowPhase
 from edge.controllers.limits import Draw, Limit
 from edge.learners.forecaster import Forecast
 from edge.learners.habits import Spread
@@ -22,6 +21,10 @@ from edge.timeline import HOUR, Floats, Steps, midnight, stamp
 # Less is a solver's rounding error.
 NOTHING_KW = 1e-3
 _GRACE_SECONDS = 60
+REMEMBERED_DAYS = 28
+
+# Where a flow battery is in its cycle.
+FlowPhase = Literal["filling", "emptying", "refreshing"]
 
 
 class ProductOrder(NamedTuple):
@@ -177,6 +180,11 @@ class Schedule:
     power_range: PowerRange | None = None
 
 
+class PlannedPower(NamedTuple):
+    kw: float
+    reason: str
+
+
 @dataclass(frozen=True, slots=True)
 class Plan:
     steps: Steps
@@ -204,13 +212,12 @@ class Plan:
         """In its first step. The next plan may be a moment late."""
         return 0 <= moment - self.steps.start < self.steps.seconds + _GRACE_SECONDS
 
-    def wish(self, schedule: Schedule | None, moment: float) -> tuple[float, str] | None:
+    def power_at(self, schedule: Schedule | None, moment: float) -> PlannedPower | None:
         step = self.steps.index(moment)
         if schedule is None or not 0 <= step < len(schedule.power_kw):
             return None
-        return float(
-            schedule.power_kw[step]
-        ), "following the last plan" if step else schedule.reason
+        reason = "following the last plan" if step else schedule.reason
+        return PlannedPower(float(schedule.power_kw[step]), reason)
 
 
 class Command(NamedTuple):
@@ -225,9 +232,6 @@ class Command(NamedTuple):
 
 class Strategy(Protocol):
     def plan(self, snapshot: Snapshot) -> Plan: ...
-
-
-REMEMBERED_DAYS = 28
 
 
 def past_days(site: Site, past: Past) -> Iterator[tuple[date, int, int]]:

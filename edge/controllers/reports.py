@@ -13,6 +13,8 @@ from edge.site.model import Site
 from edge.timeline import DAY, HOUR, MINUTE, Now, Steps, stamp
 
 _NOTABLE_KWH = 0.1
+# The feeds have this long after a start to bring their first prices.
+_FEED_START_SECONDS = 2 * MINUTE
 
 
 def schedule(plan: Plan, strategy: str, utc: float) -> PlanReport:
@@ -33,9 +35,9 @@ def forecast(core: Core, signal: str, utc: float) -> ForecastReport | None:
     if source is None or not source.history.end:
         return None
     steps = Steps.covering(utc, max(utc + DAY + HOUR, source.history.end), source.seconds)
-    outlook, card = source.predict(steps), core.learning.scorecards[signal]
-    card.update(source.history, steps, outlook.mean)
-    values, low, high = (part.round(5).tolist() for part in outlook)
+    predicted, card = source.predict(steps), core.learning.scorecards[signal]
+    card.update(source.history, steps, predicted.mean)
+    values, low, high = (part.round(5).tolist() for part in predicted)
     minutes = steps.seconds / MINUTE
     errors, model = card.errors(), source.model_name
     return ForecastReport(
@@ -47,10 +49,9 @@ def car_state(core: Core, name: str, utc: float) -> CarState | None:
     if (detector := core.uptakes.detectors.get(name)) is None:
         return None
     most_amps = detector.own_limit_amps if detector.ceiling_amps is None else detector.ceiling_amps
-    left = core.uptakes.left(core.loadpoints[name])
-    kwh, minutes = (
-        (round(float(left[0]), 2), round(float(left[1]) / MINUTE, 1)) if left else (None, None)
-    )
+    to_go = core.uptakes.to_go(core.loadpoints[name])
+    kwh = round(float(to_go.kwh), 2) if to_go else None
+    minutes = round(float(to_go.seconds) / MINUTE, 1) if to_go else None
     return CarState(stamp(utc), detector.phase, most_amps, kwh, minutes)
 
 
@@ -88,7 +89,7 @@ def alerts(core: Core, now: Now) -> dict[str, str]:
         noun = device if topic.kind in (topics.CHARGER, topics.BATTERY) else f"{device} meter"
         found[f"silent/{device}/{topic.id}"] = f"{noun} {topic.id} is silent"
     for name, loadpoint in core.loadpoints.items():
-        if name in core.limiter.ignored:
+        if name in core.limiter.ignored_amps:
             found[f"disobeys/{name}"] = f"charger {name} draws more than its setpoint"
         if loadpoint.fault:
             found[f"fault/{name}"] = f"charger {name} reports a fault: {loadpoint.fault}"
@@ -96,21 +97,18 @@ def alerts(core: Core, now: Now) -> dict[str, str]:
             continue
         if (short := _shortfall_kwh(loadpoint, core.expected_schedules, now.utc)) > _NOTABLE_KWH:
             found[f"shortfall/{name}"] = f"the car at {name} will leave {short:.1f} kWh short"
-        if (
-            name in core.uptakes.wakers
-            and core.uptakes.wakers[name].has_given_up
-            and loadpoint.remaining_kwh()
-        ):
+        if core.targets.is_asleep(name) and loadpoint.remaining_kwh():
             found[f"asleep/{name}"] = f"the car at {name} does not charge; it may be asleep or full"
         if stay.request.target_soc is not None and stay.soc is None:
             found[f"soc/{name}"] = f"{name} reports no state of charge, so the need is a guess"
         if stay.request.product and (cause := _why_unquoted(core.site)):
             found[f"product/{name}"] = f"{name} names a product, which {cause}"
-    if core.market.is_overdue(now.utc) and now.mono - core.started.mono > 120:
+    has_started = now.mono - core.started.mono > _FEED_START_SECONDS
+    if core.market.is_overdue(now.utc) and has_started:
         found["prices"] = "no price has come for over an hour"
-    if core.market.are_exports_overdue(now.utc) and now.mono - core.started.mono > 120:
+    if core.market.are_exports_overdue(now.utc) and has_started:
         found["export prices"] = "no export price has come for over an hour"
-    return found | core.limiter.headroom.alerts() | core.batteries.alerts() | core.plan.warnings
+    return found | core.limiter.headroom.alerts() | core.steering.alerts() | core.plan.warnings
 
 
 def _why_unquoted(site: Site) -> str | None:

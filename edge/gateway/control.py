@@ -1,25 +1,63 @@
-"""Feeds the core from the broker, and publishes what it decides."""
+"""Feeds the core from the broker, runs its strategy, and publishes what it decides."""
 
 import asyncio
 import logging
 from collections.abc import Callable
+from concurrent.futures import Future
 from math import inf
 
 from edge import topics
 from edge.bus import Bus
 from edge.controllers import reports
 from edge.controllers.core import Core
+from edge.controllers.plan import Plan, Snapshot, Strategy
 from edge.gateway.announcer import Announcer
 from edge.gateway.persistence import Saver
-from edge.gateway.planning import PlanRunner
 from edge.gateway.setpoints import Setpoints
 from edge.gateway.status import StatusBoard
 from edge.messages import Message, MeterReading, Price
 from edge.runtime.clock import Clock
+from edge.runtime.logs import Throttle
+from edge.runtime.threads import start_thread
 from edge.storage.recorder import Recorder
 from edge.topics import Topic
 
 log = logging.getLogger(__name__)
+
+# A tick makes a pass of its own if none was made for this long.
+_PASS_SECONDS = 0.9
+# Messages that come within this time are served by one pass.
+_GATHER_SECONDS = 0.02
+
+
+class PlanRunner:
+    """Runs the strategy off the event loop and under a time limit."""
+
+    def __init__(self, strategy: Strategy, time_limit_seconds: float = 20) -> None:
+        self.alerts: dict[str, str] = {}
+        self._strategy = strategy
+        self._time_limit = time_limit_seconds
+        self._running: Future[Plan] | None = None
+        self._throttle = Throttle(log)
+
+    async def plan(self, snapshot: Snapshot) -> Plan | None:
+        """None, with an alert, if the strategy fails or runs out of time."""
+        if self._running and not self._running.done():
+            return None  # A thread cannot be stopped, and a strategy is not for two at once.
+        self._running = start_thread(lambda: self._strategy.plan(snapshot))
+        try:
+            async with asyncio.timeout(self._time_limit):
+                plan = await asyncio.wrap_future(self._running)
+        except TimeoutError:
+            cause = "ran out of time"
+        except Exception:
+            cause = "failed"
+            self._throttle.warn("failed", "the strategy failed", traceback=True)
+        else:
+            self.alerts.clear()
+            return plan
+        self.alerts["plan"] = f"planning {cause}; cars follow the last plan, or else charge now"
+        return None
 
 
 class Control:
@@ -56,7 +94,7 @@ class Control:
         """A pass that hangs or raises does not reach `on_tick`."""
         while True:
             # A meter that reports every second has done this already.
-            if self._clock.now().mono - self._acted >= 0.9:
+            if self._clock.now().mono - self._acted >= _PASS_SECONDS:
                 self._act()
             self._report()
             if self.bus.connected.is_set():
@@ -101,9 +139,8 @@ class Control:
         if is_pressing and isinstance(message, MeterReading):
             self._act()
         elif (is_pressing or self.core.wants_plan(now)) and not self._act_is_scheduled:
-            # Many chargers, requests or prices may come together; one pass serves them all.
             self._act_is_scheduled = True
-            asyncio.get_running_loop().call_later(0.02, self._act)
+            asyncio.get_running_loop().call_later(_GATHER_SECONDS, self._act)
         self._recorder.record(topic, message)
         if topic.kind == topics.CHARGER:
             self._announcer.car(topic.id, now)

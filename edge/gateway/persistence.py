@@ -53,7 +53,7 @@ class Saver:
 def restored_core(site: Site, database: Database, now: Now) -> Core:
     core = Core(site, now, _not_before(database.last_written() - HOUR, now.utc))
     for start, minutes, per_kwh in database.prices(max(now.utc, core.not_before) + PRICE_HORIZON):
-        core.market.observe(Price(stamp(start), per_kwh, minutes), now.utc)
+        core.market.learn_price(Price(stamp(start), per_kwh, minutes), now.utc)
     for name in persistence.restore(core, database.documents()):
         log.error(
             "%s: the saved %s is unreadable, and starts afresh", database.path, printable(name)

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from math import inf
+from typing import NamedTuple
 
 from edge import topics
 from edge.controllers.limiting.curtailment import inverter_key
@@ -16,6 +17,12 @@ log = logging.getLogger(__name__)
 
 LIFE_SECONDS = 90
 RENEWAL_SECONDS = 30
+_RELEASE_LIFE_SECONDS = 1
+
+
+class _Sent(NamedTuple):
+    command: Command
+    mono: float
 
 
 class Setpoints:
@@ -23,27 +30,27 @@ class Setpoints:
         self._chargers = {charger.id: charger for charger in site.chargers}
         self._inverters = {inverter_key(meter.id): meter.id for meter in site.curtailable}
         self._send = send
-        self._sent: dict[str, tuple[Command, float]] = {}
+        self._sent: dict[str, _Sent] = {}
 
     def update(self, commands: dict[str, Command], now: Now) -> None:
         for name in self._sent.keys() - commands.keys() - self._chargers.keys():
             self._release(name, "left to its own control", now)
-        due = []
+        rises = {}
         for name, command in commands.items():
             before, sent = self._sent.get(name, (None, 0))
             if command != before or now.mono - sent >= RENEWAL_SECONDS:
-                due.append((command.level - (before.level if before else 0), name, before))
+                rises[name] = command.level - (before.level if before else 0)
         # Cuts go first, to make the room that the rises need.
-        for _, name, before in sorted(due, key=lambda change: change[0]):
-            command = commands[name]
+        for name in sorted(rises, key=lambda name: rises[name]):
+            command, last = commands[name], self._sent.get(name)
             self._publish(name, command, now, LIFE_SECONDS)
-            if before is None or before.reason != command.reason:
+            if last is None or last.command.reason != command.reason:
                 unit = "A" if name in self._chargers else "kW"
                 log.info("%s: %.1f %s, %s", name, command.level, unit, command.reason)
 
     def forget(self) -> None:
         """After a new connection, nothing can be taken to have arrived."""
-        self._sent = {name: (command, -inf) for name, (command, _) in self._sent.items()}
+        self._sent = {name: _Sent(command, -inf) for name, (command, _) in self._sent.items()}
 
     def hand_over(self, now: Now) -> None:
         """Nobody will watch the meter any more, so leave nothing above its safe current."""
@@ -61,12 +68,12 @@ class Setpoints:
 
     def _release(self, name: str, reason: str, now: Now) -> None:
         """A setpoint that lapses at once ends the one before it."""
-        level = self._sent[name][0].level if name in self._inverters else 0
-        self._publish(name, Command(level, reason, "self_consume"), now, 1)
+        level = self._sent[name].command.level if name in self._inverters else 0
+        self._publish(name, Command(level, reason, "self_consume"), now, _RELEASE_LIFE_SECONDS)
         del self._sent[name]
 
     def _publish(self, name: str, command: Command, now: Now, life: float) -> None:
-        self._sent[name] = command, now.mono
+        self._sent[name] = _Sent(command, now.mono)
         time, expires = stamp(now.utc), stamp(now.utc + life)
         level = round(float(command.level), 3)
         if name in self._chargers:

@@ -11,11 +11,10 @@ from edge.controllers.strategies import create_strategy
 from edge.devices.adapter import Context
 from edge.devices.drivers import Entry, create_adapter, entries
 from edge.gateway.accounting import Accounts
-from edge.gateway.control import Control
+from edge.gateway.control import Control, PlanRunner
 from edge.gateway.metrics.health import record_health
 from edge.gateway.metrics.money import record_money_and_plan
 from edge.gateway.persistence import Saver, restored_core
-from edge.gateway.planning import PlanRunner
 from edge.gateway.simulation import SimulationWatch, on_simulated_state
 from edge.gateway.supervisor import Part, supervised
 from edge.runtime.clock import Clock

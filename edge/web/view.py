@@ -127,16 +127,16 @@ class View:
         return head | {name: values.round(4).tolist() for name, values in series.items()}
 
     def _charger(self, loadpoint: Loadpoint, stay: StayStatus | None, now: Now) -> Json:
-        name, device = loadpoint.charger.id, self.core.limiter.devices[loadpoint.charger.id]
+        name, device = loadpoint.charger.id, self.core.devices[loadpoint.charger.id]
         detector, waiting = self.core.uptakes.detectors.get(name), loadpoint.waiting(now)
         request = loadpoint.stay.request if loadpoint.stay else waiting
         tag = (loadpoint.stay and loadpoint.stay.tag) or ""
         ready, to_pay = self._prospect(loadpoint, now.utc)
-        waker, is_silent = self.core.uptakes.wakers.get(name), device.is_silent(now.mono)
+        is_silent = device.is_silent(now.mono)
         return {
             "id": name,
             "is_silent": is_silent,
-            "is_asleep": bool(waker and waker.has_given_up),
+            "is_asleep": self.core.targets.is_asleep(name),
             "power_kw": None if is_silent else device.measured[0],
             "offered_amps": device.level,
             "soc": loadpoint.stay and loadpoint.stay.soc,
@@ -161,7 +161,7 @@ class View:
 
     def _battery(self, battery: Battery) -> Json:
         batteries, setpoint = self.core.batteries, Topic(topics.BATTERY_SETPOINT, battery.id)
-        is_steered = self.core.limiter.devices[battery.id].level is not None
+        is_steered = self.core.devices[battery.id].level is not None
         return {
             "id": battery.id,
             "soc": batteries.soc.get(battery.id),
@@ -215,7 +215,7 @@ class View:
         if "load" in learning.signals:
             flows["load"] = learning.load_kw(now)
         if site.chargers:
-            devices = [self.core.limiter.devices[name] for name in self.core.loadpoints]
+            devices = [self.core.devices[name] for name in self.core.loadpoints]
             flows["cars"] = sum(o.measured[0] for o in devices if not o.is_silent(now.mono))
         return {name: None if isnan(power_kw) else power_kw for name, power_kw in flows.items()}
 

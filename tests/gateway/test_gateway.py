@@ -17,7 +17,7 @@ from edge.backtest.world import World
 from edge.controllers.plan import Command
 from edge.controllers.strategies import create_strategy
 from edge.errors import LinkError
-from edge.gateway.planning import PlanRunner
+from edge.gateway.control import PlanRunner
 from edge.gateway.supervisor import supervise
 from edge.gateway.wiring import controlling
 from edge.runtime.clock import SteppedClock

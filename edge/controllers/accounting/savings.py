@@ -11,6 +11,7 @@ from edge.common.records import MonthRecord, SessionRecord
 from edge.common.series import Series, bridged
 from edge.controllers.accounting.baseline import BillInputs, Operation, by_itself, on_arrival_kw
 from edge.controllers.accounting.stay_costs import SlotPrices, StayCost, settle
+from edge.controllers.limits import KW
 from edge.controllers.plan import PastStay
 from edge.controllers.state.loadpoint import Loadpoint
 from edge.controllers.state.site import SiteState
@@ -24,6 +25,13 @@ from edge.timeline import DAY, HOUR, Floats, Now, Steps
 _KEPT = 33 * DAY
 # A longer wait between two counts is a gap, in which nothing was seen.
 _LONGEST_SECONDS = 120
+
+
+class _FirstSoc(NamedTuple):
+    """When a battery was first heard in this month, and its state of charge then."""
+
+    utc: float = 0
+    soc: float = 0
 
 
 class MonthSeen(NamedTuple):
@@ -76,10 +84,9 @@ class Savings:
         self._totals = {name: Series(self._seconds, _KEPT) for name in ("slots", "base", "wear")}
         # By the stay's charger and arrival.
         self._stay_costs: dict[tuple[str, float], StayCost] = {}
-        self._price = (0.0, 0.0)
+        self._price_per_kwh = self._priced = 0.0
         self._counted = 0.0
-        # By battery: when it was first heard in this month, and its state of charge then.
-        self._first_socs: dict[str, tuple[float, float]] = {}
+        self._first_socs: dict[str, _FirstSoc] = {}
         self._last_rises: dict[str, float] = {}
         self._mono: float | None = None
 
@@ -107,11 +114,11 @@ class Savings:
         if not isnan(base_kw):
             self._add("base", base_kw * seconds / HOUR, now.utc, seconds)
         for battery, soc in state.batteries.heard(now.mono):
-            if self._first_socs.get(battery.id, (0, 0))[0] < month_start:
-                self._first_socs[battery.id] = now.utc, soc
+            if self._first_socs.get(battery.id, _FirstSoc()).utc < month_start:
+                self._first_socs[battery.id] = _FirstSoc(now.utc, soc)
             # Without the meter, there is no telling what the battery would have done by itself.
             if not isnan(base_kw):
-                kwh = state.limiter.devices[battery.id].measured[0] * seconds / HOUR
+                kwh = state.devices[battery.id].measured[KW] * seconds / HOUR
                 self._add("slots", kwh, now.utc, seconds)
                 if kwh < 0 and battery.wear_per_kwh:
                     self._add("wear", -kwh * battery.wear_per_kwh, now.utc, seconds)
@@ -172,7 +179,11 @@ class Savings:
             for name, loadpoint in self._state.loadpoints.items()
             if loadpoint.stay
         )
-        stays = {key[0]: self._stay_costs[key] for key in present if key in self._stay_costs}
+        stays = {
+            name: cost
+            for name, arrival in present
+            if (cost := self._stay_costs.get((name, arrival)))
+        }
         state: dict[str, Any] = {
             "stays": msgspec.to_builtins(stays, str_keys=True),
             "first_socs": self._first_socs,
@@ -195,7 +206,7 @@ class Savings:
             (name, stay_cost.arrival): stay_cost for name, stay_cost in stay_costs.items()
         }
         self._first_socs = {
-            name: (t, soc) for name, (t, soc) in state.get("first_socs", {}).items()
+            name: _FirstSoc(t, soc) for name, (t, soc) in state.get("first_socs", {}).items()
         }
 
     def _count_stay(self, loadpoint: Loadpoint, stay: Stay, utc: float) -> StayCost:
@@ -213,11 +224,11 @@ class Savings:
         return stay_cost
 
     def _price_now(self, utc: float) -> float:
-        if self._price[0] != utc:
+        if self._priced != utc:
             slot_prices = self._slot_prices(Steps.covering(utc - 1, utc, self._seconds))
             kwh = np.maximum(slot_prices.taken_kwh, 1e-6)
-            self._price = utc, slot_prices.cost(kwh) / float(kwh.sum())
-        return self._price[1]
+            self._priced, self._price_per_kwh = utc, slot_prices.cost(kwh) / float(kwh.sum())
+        return self._price_per_kwh
 
     def _slot_prices(self, steps: Steps) -> SlotPrices:
         market = self._state.market

@@ -10,6 +10,8 @@ from edge.timeline import HOUR, Floats
 
 # A plan that uses this share of a fuse is held back by it.
 _FULL = 0.97
+# Stands in for a divisor of zero.
+_TINY = 1e-9
 
 
 def expected_schedules(plan: Plan, snapshot: Snapshot) -> dict[str, Schedule]:
@@ -28,7 +30,7 @@ def expected_schedules(plan: Plan, snapshot: Snapshot) -> dict[str, Schedule]:
 
 
 def _within_limits(plan: Plan, snapshot: Snapshot) -> dict[str, Schedule]:
-    """Where schedules ask for more than the limits leave, the car
+    """Where schedules need more than the limits leave, the car
     with the least time to spare goes first, and those that fall behind catch up when they can."""
     cars, steps = [car for car in snapshot.cars if car.id in plan.cars], plan.steps
     if not cars:
@@ -48,12 +50,12 @@ def _within_limits(plan: Plan, snapshot: Snapshot) -> dict[str, Schedule]:
     for step in np.flatnonzero(hours.any(axis=0)):
         there = hours[:, step]
         wanted_kw = np.where(behind_kwh > NOTHING_KW, most_kw, planned_kw[:, step]) * (there > 0)
-        wanted_kw = np.minimum(wanted_kw, lacking_kwh / np.maximum(there, 1e-9))
+        wanted_kw = np.minimum(wanted_kw, lacking_kwh / np.maximum(there, _TINY))
         order = np.argsort(hours_left[:, step] - lacking_kwh / most_kw)
         for limit, use in uses.items():
             taken = (use * wanted_kw)[order]
             fitting = (rooms[limit] - (taken.cumsum() - taken)).clip(0, taken)
-            wanted_kw[order] *= np.where(taken > 0, fitting / np.maximum(taken, 1e-9), 1)
+            wanted_kw[order] *= np.where(taken > 0, fitting / np.maximum(taken, _TINY), 1)
         given_kw[:, step] = wanted_kw
         lacking_kwh -= wanted_kw * there
         behind_kwh += (planned_kw[:, step] - wanted_kw) * there

@@ -1,20 +1,21 @@
-"""The core's state as named JSON documents, so that a restart goes on where it stopped."""
+"""The core's state as named JSON documents, so that a restart goes on where it stopped.
+
+The names are stored, and never change: `bay/` is a loadpoint, and `watch/` its tail detector.
+"""
 
 import zlib
 from base64 import b64decode
 from contextlib import suppress
-from typing import Any
+from datetime import date
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
 
 from edge.controllers.core.control import Core
 from edge.controllers.plan import PastStay
-from edge.controllers.state.billing_records import (
-    billing_documents,
-    restore_billing_month,
-    restore_peaks,
-)
+from edge.controllers.state.consumption import MonthEnergy
+from edge.controllers.state.demand import DemandInterval
 from edge.controllers.state.settings import Settings
 from edge.controllers.state.stays import LoadpointRecord
 from edge.controllers.strategies.aggregator.ledger import Ledger
@@ -22,6 +23,15 @@ from edge.learners.price.adjuster import RtpAdjuster
 from edge.learners.tails.detector import TailDetector
 from edge.learners.tails.library import TailLibrary
 from edge.messages import Event
+from edge.timeline import MINUTE
+
+
+class _MonthRecord(msgspec.Struct):
+    version: Literal[1]
+    intervals: list[DemandInterval]
+    # The charge's name and index, the month's number, and each day's peak in kW.
+    day_peaks: list[tuple[str, int, int, dict[date, float]]]
+    energy: dict[int, MonthEnergy]
 
 
 def save(core: Core) -> dict[str, bytes]:
@@ -35,10 +45,8 @@ def save(core: Core) -> dict[str, bytes]:
     documents["events"] = core.events.by_id
     if core.ledger.step_costs or core.ledger.accounts:
         documents["ledger"] = core.ledger
-    documents |= billing_documents(core)
-    documents |= {
-        f"flow/{name}": rules.state() for name, rules in core.batteries.flow_rules.items()
-    }
+    documents |= _billing_documents(core)
+    documents |= {f"flow/{name}": rules.state() for name, rules in core.steering.flow_rules.items()}
     return {name: _ENCODER.encode(document) for name, document in documents.items()}
 
 
@@ -98,11 +106,11 @@ def _restore(core: Core, name: str, document: bytes) -> None:
     elif kind == "ledger":
         core.ledger = msgspec.json.decode(document, type=Ledger)
     elif kind == "peaks":
-        restore_peaks(core, document)
+        _restore_peaks(core, document)
     elif kind == "billing month":
-        restore_billing_month(core, document)
-    elif kind == "flow" and device in core.batteries.flow_rules:
-        core.batteries.flow_rules[device].restore(msgspec.json.decode(document))
+        _restore_billing_month(core, document)
+    elif kind == "flow" and device in core.steering.flow_rules:
+        core.steering.flow_rules[device].restore(msgspec.json.decode(document))
     elif kind == "scorecards":
         for signal, errors in msgspec.json.decode(document, type=dict[str, list[float]]).items():
             core.learning.scorecards[signal].restore(errors)
@@ -111,6 +119,40 @@ def _restore(core: Core, name: str, document: bytes) -> None:
         for charger, state in states.items():
             core.market.adjusters[charger] = RtpAdjuster()
             core.market.adjusters[charger].restore(state)
+
+
+def _billing_documents(core: Core) -> dict[str, object]:
+    charges, meter = core.site.tariff.demand, core.demand
+    peaks = [(charges[n].name, n, month, kw) for (n, month), kw in meter.peaks_kw.items()]
+    days = [(charges[n].name, n, month, kw) for (n, month), kw in meter.day_peaks_kw.items()]
+    # Little is lost with a quarter-hour, but the start of an hour may have used up the rest of it.
+    running = [interval for interval in meter.intervals if interval.seconds > 15 * MINUTE]
+    record = _MonthRecord(1, running, days, core.consumption.months)
+    return {"peaks": peaks, "billing month": record}
+
+
+def _restore_peaks(core: Core, document: bytes) -> None:
+    for name, n, month, kw in msgspec.json.decode(document, type=list[tuple[str, int, int, float]]):
+        if (charge := _charge(core, name, n)) is not None:
+            core.demand.peaks_kw[charge, month] = kw
+
+
+def _restore_billing_month(core: Core, document: bytes) -> None:
+    record, meter = msgspec.json.decode(document, type=_MonthRecord), core.demand
+    stored = {interval.seconds: interval for interval in record.intervals}
+    meter.intervals = [stored.get(interval.seconds, interval) for interval in meter.intervals]
+    for name, n, month, days_kw in record.day_peaks:
+        if (charge := _charge(core, name, n)) is not None:
+            meter.day_peaks_kw[charge, month] = days_kw
+    core.consumption.months = record.energy
+
+
+def _charge(core: Core, name: str, index: int) -> int | None:
+    """A peak follows its charge's name, in case the site file has been reordered."""
+    names = [charge.name for charge in core.site.tariff.demand]
+    if name not in names:
+        return None
+    return index if names[index : index + 1] == [name] else names.index(name)
 
 
 def _restore_settings(core: Core, saved: Settings) -> None:

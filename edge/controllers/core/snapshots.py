@@ -8,7 +8,9 @@ import numpy as np
 from edge import topics
 from edge.common.series import resampled
 from edge.controllers.limiting.estimate import OtherLoad
+from edge.controllers.limiting.limiter import Limiter
 from edge.controllers.limiting.peak import RECENT_SECONDS, margin_kw, swing_kw
+from edge.controllers.limiting.steering import BatterySteering
 from edge.controllers.limits import Draw, Limit, draw
 from edge.controllers.plan import Car, Past, ProductOrder, Snapshot
 from edge.controllers.state.loadpoint import Loadpoint
@@ -22,11 +24,13 @@ PAST_DAYS = 35
 _QUOTE_REACH = DAY
 # Real cars start late, and those under a limit also lose time in making way for other loads.
 _SPARE_SECONDS, _SPARE_WHEN_SHARING = MINUTE, 15 * MINUTE
+# The row of a forecast's mean, when its fields are stacked.
+_MEAN = Forecast._fields.index("mean")
 
 
 class Snapshots:
-    def __init__(self, state: SiteState) -> None:
-        self._state = state
+    def __init__(self, state: SiteState, limiter: Limiter, steering: BatterySteering) -> None:
+        self._state, self._limiter, self._steering = state, limiter, steering
         site = state.site
         # Whether anything ties a car's best hours to the rest of the site.
         self._needs_forecasts = bool(
@@ -37,7 +41,7 @@ class Snapshots:
             or site.aggregator.forecast_ceiling
         )
         self._shares_a_limit = bool(site.tariff.demand) or any(
-            limit.capacity < inf for limit in state.limiter.headroom.limits
+            limit.capacity < inf for limit in limiter.headroom.limits
         )
         self._past: Past | None = None
         self._past_until = -inf
@@ -45,7 +49,7 @@ class Snapshots:
 
     def at(self, now: Now) -> Snapshot:
         state, site = self._state, self._state.site
-        headroom = state.limiter.headroom
+        headroom = self._limiter.headroom
         rooms = {limit: headroom.dependable_room(limit) for limit in headroom.limits}
         cars = [
             car
@@ -70,7 +74,7 @@ class Snapshots:
             steps=steps,
             cars=cars,
             batteries=batteries,
-            flow_phases=state.batteries.flow_phases(now),
+            flow_phases=self._steering.flow_phases(now),
             prices=state.market.prices.copy() if has_prices else self._no_prices,
             market=nothing if is_idle else state.market.as_billed(steps),
             export_market=nothing if is_idle else state.market.exports_as_billed(steps),
@@ -113,12 +117,12 @@ class Snapshots:
         ready_by = max(departure - spare_seconds, soonest)
         if order and order.finish is None:
             order = order._replace(tail_seconds=departure - ready_by)
-        device, kw_per_amp = self._state.limiter.devices[charger.id], loadpoint.kw_per_amp
+        device, kw_per_amp = loadpoint.device, loadpoint.kw_per_amp
         per_kw = draw(charger, 1, [(n in stay.phases) / kw_per_amp for n in range(charger.phases)])
         min_kw = min(charger.min_amps * kw_per_amp, loadpoint.max_kw)
         is_firm = charger.id in self._state.prompted or mode == "now" or ready_by <= soonest
-        starts = self._state.limiter.starts[charger.id]
-        wait_seconds = starts.wait(is_firm, now.mono)[0] if device.level == 0 else 0
+        switching = self._limiter.switching[charger.id]
+        wait_seconds = switching.wait(is_firm, now.mono).seconds if device.level == 0 else 0
         return Car(
             charger=charger,
             mode=mode,
@@ -152,35 +156,35 @@ class Snapshots:
         if (stream := learning.signals.get(name)) is None:
             return None
         own = Steps.covering(steps.start, steps.end, stream.seconds)
-        forecast = np.array(stream.predict(own))
+        rows = np.array(stream.predict(own))
         if own != steps:
-            forecast = resampled(forecast, own, steps)
+            rows = resampled(rows, own, steps)
         now_kw = learning.load_kw(now) if name == "load" else learning.total_kw(topics.SOLAR, now)
         if not isnan(now_kw):
             # An inverter that is held down shows only the least that the sun could give.
             is_hidden = name == "solar" and learning.is_curtailed(now)
-            forecast[:, 0] = max(now_kw, forecast[0, 0]) if is_hidden else now_kw
-        if name == "load" and (base_load := self._state.limiter.headroom.base_load(now.mono)):
-            self._steady(forecast, base_load, now)
-        return Forecast(forecast[0], forecast[1], forecast[2])
+            rows[:, 0] = max(now_kw, rows[_MEAN, 0]) if is_hidden else now_kw
+        if name == "load" and (base_load := self._limiter.headroom.base_load(now.mono)):
+            self._steady(rows, base_load, now)
+        return Forecast(*rows)
 
-    def _steady(self, forecast: Floats, base_load: OtherLoad, now: Now) -> None:
+    def _steady(self, rows: Floats, base_load: OtherLoad, now: Now) -> None:
         """What is switched on for minutes must not set the night's plan, or the month's peak."""
         site, signals = self._state.site, self._state.learning.signals
         yesterday = Steps.covering(now.utc - 2 * DAY, now.utc - DAY, HOUR)
         if "solar" not in signals and np.isnan(signals["load"].history.over(yesterday)).all():
             # On its first day, a forecaster takes the first hours for the usual.
-            forecast[:, 1:] += max(base_load.usual, 0) - forecast[0, 1:]
+            rows[:, 1:] += max(base_load.usual, 0) - rows[_MEAN, 1:]
         if site.tariff.demand:
-            forecast[:, 0] += base_load.recent.mean(RECENT_SECONDS) - base_load.now
-            forecast += margin_kw(base_load) * bool(site.chargers)
+            rows[:, 0] += base_load.recent.mean(RECENT_SECONDS) - base_load.now
+            rows += margin_kw(base_load) * bool(site.chargers)
 
     def _past_at(self, utc: float) -> Past:
         if self._past is None or not self._past_until - DAY - HOUR <= utc < self._past_until:
             zone, learning = self._state.site.zone, self._state.learning
             today = stamp(utc, zone).date()
             first, end = midnight(today - timedelta(PAST_DAYS), zone), midnight(today, zone)
-            steps = Steps.covering(first, end, max(self._state.site.step_seconds, 900))
+            steps = Steps.covering(first, end, max(self._state.site.step_seconds, 15 * MINUTE))
             nothing, solar = np.zeros(steps.count), learning.signals.get("solar")
             self._past = Past(
                 steps,

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from edge.controllers.limiting.device import ControlledDevice
+from edge.controllers.state.device import ControlledDevice
 from edge.messages import BatteryMode
 from edge.site.devices import Battery
 
@@ -15,24 +15,24 @@ _NEARLY_FULL, _NEARLY_EMPTY = 0.85, 0.1
 
 
 class BatteryCheck:
-    def __init__(self, battery: Battery, device: ControlledDevice) -> None:
-        self.battery, self._device = battery, device
+    def __init__(self, device: ControlledDevice) -> None:
+        self._device = device
         # Of its newest setpoint.
         self.mode: BatteryMode | None = None
         self.disobeys = False
         self._grid_kw = 0.0
         self._missing_since = self._buying_since = inf
 
-    def observe(self, soc: float, taken: float) -> None:
+    def observe(self, battery: Battery, soc: float, taken: float) -> None:
         device, is_own = self._device, self.mode == "self_consume"
         miss_kw, level = abs(device.miss()), device.level or 0
         is_tapering = (soc > _NEARLY_FULL and 0 <= device.drawn < level) or (
-            soc < self.battery.floor_soc + _NEARLY_EMPTY and level < device.drawn <= 0
+            soc < battery.floor_soc + _NEARLY_EMPTY and level < device.drawn <= 0
         )
         # One that holds the meter at zero knows better than we do what that takes.
         is_excused = is_tapering or (is_own and abs(self._grid_kw) < _MISS_KW)
         is_missed = miss_kw > max(_MISS_KW, _MISS_SHARE * abs(level)) and not is_excused
-        if self.battery.control == "modes":
+        if battery.control == "modes":
             is_missed, is_own = self._is_in_another_mode(soc), True
         self._missing_since = min(self._missing_since, taken) if is_missed else inf
         self.disobeys = taken - self._missing_since >= _LASTING_SECONDS
@@ -49,6 +49,6 @@ class BatteryCheck:
         is_buying = min(power_kw, self._device.drawn) > _MISS_KW
         self._buying_since = min(self._buying_since, taken) if is_buying else inf
 
-    def gives_way(self, mono: float) -> bool:
-        """Under its own control: unless it has gone on charging while the site imports."""
-        return self.battery.holds_meter and mono - self._buying_since < _LASTING_SECONDS
+    def keeps_buying(self, mono: float) -> bool:
+        """Whether it has gone on charging while the site imports."""
+        return mono - self._buying_since >= _LASTING_SECONDS

@@ -2,25 +2,25 @@
 
 from edge.controllers.limiting.recent import RecentSamples
 from edge.controllers.plan import Command
+from edge.controllers.state.learning import AT_LIMIT
 from edge.site.model import Site
 
 # A limit is changed only by more than this, which spares the inverter's memory.
 _DEAD_BAND_KW = 0.1
-# An inverter that gives this share of its limit is taken to be held down by it.
-AT_LIMIT = 0.95
 # The load is the grid's reading plus the inverters', which show a new limit at different times.
 _SMOOTHING_SECONDS = 15
 
 
 class Curtailment:
-    def __init__(self, site: Site) -> None:
+    def __init__(self, site: Site, limits_kw: dict[str, float]) -> None:
+        """It keeps the limits that are in force in `limits_kw`, by the inverter's meter."""
         # Each inverter has a share by its size, as far as that has been seen.
         self._highest_kw = {meter.id: _DEAD_BAND_KW for meter in site.curtailable}
-        self.limits_kw: dict[str, float] = {}
+        self._limits_kw = limits_kw
         self._load = RecentSamples()
 
     def release(self) -> None:
-        self.limits_kw.clear()
+        self._limits_kw.clear()
         self._load = RecentSamples()
 
     def command(
@@ -33,7 +33,7 @@ class Curtailment:
         held = [
             name
             for name in self._highest_kw
-            if solar_kw[name] >= AT_LIMIT * self.limits_kw.get(name, 0)
+            if solar_kw[name] >= AT_LIMIT * self._limits_kw.get(name, 0)
         ]
         held = held or list(self._highest_kw)
         usable_kw = max(usable_kw - sum(kw for name, kw in solar_kw.items() if name not in held), 0)
@@ -44,11 +44,11 @@ class Curtailment:
                 limit_kw = usable_kw * highest_kw / sum(self._highest_kw[each] for each in held)
             else:
                 limit_kw = solar_kw[name] / AT_LIMIT + 2 * _DEAD_BAND_KW
-            if abs(limit_kw - self.limits_kw.setdefault(name, limit_kw)) > _DEAD_BAND_KW:
-                self.limits_kw[name] = limit_kw
+            if abs(limit_kw - self._limits_kw.setdefault(name, limit_kw)) > _DEAD_BAND_KW:
+                self._limits_kw[name] = limit_kw
         return {
             inverter_key(name): Command(limit_kw, "exporting costs money now")
-            for name, limit_kw in self.limits_kw.items()
+            for name, limit_kw in self._limits_kw.items()
         }
 
 

@@ -8,9 +8,9 @@ or to report is never mistaken for them.
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from edge.controllers.limiting.device import DRAWING_AMPS, MOST_GAIN, ControlledDevice
 from edge.controllers.limiting.recent import RecentSamples
 from edge.controllers.limits import AXES, KW
+from edge.controllers.state.device import DRAWING_AMPS, MOST_GAIN, ControlledDevice
 from edge.timeline import DAY, HOUR
 
 # In amps. A change in the other loads of up to this much is noise, unless it lasts.
@@ -18,6 +18,9 @@ _NOISE = 0.4
 _CLEAR_FALL = 1.5
 _RISE_SECONDS, _CLEAR_FALL_SECONDS, _SLIGHT_FALL_SECONDS = 10, 3, 60
 _TYPICAL_SECONDS, _YOUNG_SECONDS = 600, 12 * HOUR
+# A fall of this share of a car's power may be that car stopping.
+_STOPPING_SHARE = 0.8
+_UNCHANGED_AMPS = 1e-9
 
 
 class ControlledDraw(NamedTuple):
@@ -95,7 +98,7 @@ class OtherLoad:
     def _hold(self, value: float, before: float, taken: float) -> None:
         """A clear rise counts at once. Any other change counts when it has lasted."""
         rise = (value - self.held) / self._per_amp
-        if rise > _NOISE or abs(rise) < 1e-9:
+        if rise > _NOISE or abs(rise) < _UNCHANGED_AMPS:
             self.held, self._change = value, None
             return
         if rise > 0:
@@ -206,6 +209,6 @@ class LoadEstimate:
                 levels = untaken if untaken > DRAWING_AMPS + (MOST_GAIN - 1) * high else 0
             else:
                 # A car that stops by itself takes all of its power with it.
-                levels = low if 0.8 * low * device.per_level[KW] < fall_kw else 0
+                levels = low if _STOPPING_SHARE * low * device.per_level[KW] < fall_kw else 0
             total += levels * device.per_level[axis]
         return total

@@ -1,9 +1,8 @@
-"""The rules of a flow battery, which hold whatever the strategy wishes (Xue, 4.3.3)."""
-
-from typing import Literal
+"""The rules of a flow battery, which hold whatever the strategy plans (Xue, 4.3.3)."""
 
 import msgspec
 
+from edge.controllers.plan import FlowPhase
 from edge.messages import Fraction
 from edge.site.devices import Battery
 from edge.site.values import NonNegative
@@ -17,8 +16,6 @@ EMPTY_MARGIN, FULL_MARGIN = 0.002, 0.005
 _LEAST_SHARE = 0.02
 # A fall in the state of charge that was a discharge, though none was commanded.
 _UNSEEN_DISCHARGE = 0.02
-
-FlowPhase = Literal["filling", "emptying", "refreshing"]
 
 
 class _Cycle(msgspec.Struct):
@@ -41,12 +38,12 @@ class FlowRules:
         return self._cycle.phase
 
     def allow(
-        self, wish_kw: float, soc: float, spare_kw: float, now: Now
+        self, target_kw: float, soc: float, spare_kw: float, now: Now
     ) -> tuple[float, str | None]:
-        """The power to command, and the rule that made it differ from the wish."""
+        """The power to command, and the rule that made it differ from the target."""
         self.follow(soc, now)
-        power_kw, rule = self._decide(wish_kw, soc, spare_kw, now)
-        return power_kw, rule if power_kw != wish_kw else None
+        power_kw, rule = self._decide(target_kw, soc, spare_kw, now)
+        return power_kw, rule if power_kw != target_kw else None
 
     def state(self) -> dict[str, float | str]:
         return msgspec.structs.asdict(self._cycle)
@@ -67,32 +64,32 @@ class FlowRules:
         if not self._is_held(now) and cycle.phase == "refreshing":
             self._cycle = _Cycle()
 
-    def _decide(self, wish_kw: float, soc: float, spare_kw: float, now: Now) -> tuple[float, str]:
+    def _decide(self, target_kw: float, soc: float, spare_kw: float, now: Now) -> tuple[float, str]:
         battery, cycle = self._battery, self._cycle
         if cycle.phase == "refreshing":
             return 0.0, "refreshing its electrodes"
         if cycle.phase == "emptying":
-            return min(wish_kw, 0.0), "it must be empty before it charges again"
+            return min(target_kw, 0.0), "it must be empty before it charges again"
         is_full = soc >= battery.max_soc - FULL_MARGIN
         if 0 < cycle.rate_kw <= spare_kw and not is_full:
-            is_alike = abs(wish_kw - cycle.rate_kw) < _LEAST_SHARE * battery.max_charge_kw
+            is_alike = abs(target_kw - cycle.rate_kw) < _LEAST_SHARE * battery.max_charge_kw
             if is_alike or self._is_held(now):
                 return cycle.rate_kw, "charging at a constant rate"
         cycle.rate_kw = 0.0
-        if wish_kw < 0:
+        if target_kw < 0:
             if self._is_empty(soc):
                 return 0.0, "it is empty"
-            if -wish_kw < _LEAST_SHARE * battery.max_discharge_kw:
+            if -target_kw < _LEAST_SHARE * battery.max_discharge_kw:
                 return 0.0, "too little to begin a discharge for"
             cycle.phase = "emptying"
-            return wish_kw, ""
+            return target_kw, ""
         if is_full:
             return 0.0, "it is full"
-        rate_kw = float(min(wish_kw, spare_kw, battery.max_charge_kw))
+        rate_kw = float(min(target_kw, spare_kw, battery.max_charge_kw))
         if rate_kw >= _LEAST_SHARE * battery.max_charge_kw:
             cycle.rate_kw = rate_kw
             self._hold(now)
-        if spare_kw < wish_kw:
+        if spare_kw < target_kw:
             return cycle.rate_kw, "held down by the site's limits"
         return cycle.rate_kw, "at its greatest rate" if cycle.rate_kw else "too little to charge at"
 

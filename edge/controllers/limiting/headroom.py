@@ -2,16 +2,18 @@
 
 from math import inf
 
-from edge.controllers.limiting.device import ControlledDevice
 from edge.controllers.limiting.estimate import LoadEstimate, OtherLoad
 from edge.controllers.limiting.meter_check import Generation, MeterCheck
 from edge.controllers.limits import AXES, KW, Limit
+from edge.controllers.state.device import ControlledDevice
 from edge.messages import MeterReading
-from edge.site.devices import Meter
+from edge.site.devices import DEVICE_STALE_SECONDS, Meter
 from edge.site.model import Site
 
 # Cars cannot use all of a room that comes and goes: they follow late, and have their own maximum.
 _UNUSABLE = 0.2
+# Behind a meter with no device of ours to give them.
+_USUAL_VOLTS = 230
 
 
 class _Metered:
@@ -21,7 +23,7 @@ class _Metered:
         self, site: Site, meter: Meter, limits: list[Limit], devices: dict[str, ControlledDevice]
     ) -> None:
         members = [device for device in site.wired if device.id in limits[0].members]
-        volts = members[0].volts if members else 230
+        volts = members[0].volts if members else _USUAL_VOLTS
         self.estimate = LoadEstimate([devices[m.id] for m in members], volts, meter.delay_seconds)
         self.check = MeterCheck(meter, self.estimate.kw_per_amp)
         self.meter, self._limits = meter, [limit for limit in limits if not limit.less_axis]
@@ -46,7 +48,7 @@ class Headroom:
     def __init__(
         self, site: Site, limits: list[Limit], devices: dict[str, ControlledDevice]
     ) -> None:
-        self.limits = limits
+        self.limits, self.import_limit = limits, limits[0]
         self._site, self._devices = site, devices
         self._meters = {
             meter.id: self._metered(meter) for meter in site.meters if self._limits_of(meter)
@@ -58,13 +60,17 @@ class Headroom:
         if metered := self._meters.get(meter_id):
             metered.measure(reading, generation, taken)
 
-    def start_afresh(self, name: str, silent_since: float) -> None:
-        """A device is heard again, so what was made of readings that lacked it must go."""
+    def observe_device(self, name: str) -> None:
+        """If it draws after a silence, what was made of readings that lacked it must go."""
+        device = self._devices[name]
+        silent_since = device.heard_before + DEVICE_STALE_SECONDS
+        if not (device.drawn and silent_since < device.heard):
+            return
         for meter_id, old in self._meters.items():
             has_it = name in self._limits_of(old.meter)[0].members
             if old.reading and has_it and old.heard > silent_since:
                 self._meters[meter_id] = self._metered(old.meter)
-                self.measure(meter_id, old.reading, Generation(inf, True), old.heard)
+                self.measure(meter_id, old.reading, Generation(inf, may_hold_zero=True), old.heard)
 
     def why_blind(self, limit: Limit, mono: float) -> str | None:
         if limit.meter is None or not (metered := self._meters[limit.meter.id]).is_blind(mono):
@@ -82,7 +88,7 @@ class Headroom:
 
     def base_load(self, mono: float) -> OtherLoad | None:
         """Load less solar, as the grid meter shows it."""
-        meter = self.limits[0].meter
+        meter = self.import_limit.meter
         if meter is None or self._meters[meter.id].is_blind(mono):
             return None
         return self._meters[meter.id].estimate.loads[KW]

@@ -28,11 +28,23 @@ _FIRST_TEST_SECONDS, _LATER_TEST_SECONDS = 1.5 * MINUTE, 4 * MINUTE
 _TEST_SECONDS = MINUTE
 # A meter that went the wrong way only once is given another chance after this long.
 _SUSPECT_SECONDS = 15 * MINUTE
+# A meter's credit on an axis stops rising at this many steps that it followed.
 _PROVEN = 2
 # A step is judged within this share of its size, if other loads kept this still for this long.
 _LOOSENESS, _QUIET_AMPS, _QUIET_SECONDS = 0.25, 1.0, MINUTE
+# Export within this share of the import before it is its mirror image.
+_MIRROR_SHARE = 0.03
+# A meter that shows this share of our draw as import is the right way round.
+_SHOWN_SHARE = 0.8
+# The grid's meter may read this many times the solar's.
+_SOLAR_TOLERANCE = 1.1
 _EXPORTS = "shows more export than the solar and batteries give; is it reversed?"
 _DEAD = "reads zero while the cars draw more than the solar and batteries give; is it connected?"
+
+
+class _Values(NamedTuple):
+    power_kw: float
+    amps: tuple[float, ...] | None
 
 
 class _Steady(NamedTuple):
@@ -40,8 +52,8 @@ class _Steady(NamedTuple):
 
     metered: float
     controlled: float
-    # When the other loads last moved.
-    stirred: float
+    # When the other loads last changed.
+    others_moved: float
 
 
 class Generation(NamedTuple):
@@ -63,7 +75,7 @@ class MeterCheck:
         # Whether a solar meter accounts for whatever export it shows.
         self._is_explained = False
         self._too_small: float | None = None
-        self._last: tuple[float, tuple[float, ...] | None] | None = None
+        self._last: _Values | None = None
         self._same_since, self._controlled_then = -inf, ControlledDraw([], [], [])
         # Since when our draw has moved while the reading has not.
         self._unmoved_since, self._test_after = inf, _FIRST_TEST_SECONDS
@@ -141,7 +153,7 @@ class MeterCheck:
         return amps
 
     def _check_life(self, reading: MeterReading, controlled: ControlledDraw, taken: float) -> None:
-        if (values := (reading.power_kw, reading.amps)) != self._last or self._is_resting:
+        if (values := _Values(reading.power_kw, reading.amps)) != self._last or self._is_resting:
             if self._last and taken - self._same_since > self._test_after:
                 self._test_after = _LATER_TEST_SECONDS
             self._last, self._same_since, self._controlled_then = values, taken, controlled
@@ -150,7 +162,7 @@ class MeterCheck:
             return
         then = self._controlled_then
         step_kw = max(controlled.least[KW] - then.most[KW], then.least[KW] - controlled.most[KW])
-        is_unmoved = step_kw > 0.5 * _LIFE_AMPS * self._kw_per_amp
+        is_unmoved = step_kw > _LIFE_AMPS / 2 * self._kw_per_amp
         self._unmoved_since = min(self._unmoved_since, taken) if is_unmoved else inf
         self._is_frozen |= taken - self._unmoved_since >= _SLOWEST_SECONDS
         # The range narrows as devices report, and all of it was behind this same reading.
@@ -162,8 +174,8 @@ class MeterCheck:
 
     def _check_flip(self, power_kw: float, generation: Generation, taken: float) -> None:
         """Import that turns into as much export may be a clamp put back the wrong way round."""
-        before_kw = self._last[0] if self._last else 0
-        is_mirrored = abs(power_kw + before_kw) < 0.03 * before_kw - _NOISE_KW / 10
+        before_kw = self._last.power_kw if self._last else 0
+        is_mirrored = abs(power_kw + before_kw) < _MIRROR_SHARE * before_kw - _NOISE_KW / 10
         if is_mirrored and not before_kw < generation.solar_kw < inf and self._credit[KW] >= 0:
             self._credit[KW], self._strikes[KW], self._flipped = 0, 1, taken
 
@@ -190,29 +202,34 @@ class MeterCheck:
         )
         step, moved = controlled - before.controlled, metered - before.metered
         # Where we follow the sun or a load, that goes on moving while our step takes effect.
-        is_stirred = abs(step) < _STEP_AMPS and abs(moved - step) > _QUIET_AMPS
-        self._steady[axis] = _Steady(metered, controlled, taken if is_stirred else before.stirred)
+        have_others_moved = abs(step) < _STEP_AMPS and abs(moved - step) > _QUIET_AMPS
+        self._steady[axis] = _Steady(
+            metered, controlled, taken if have_others_moved else before.others_moved
+        )
         if abs(step) >= _STEP_AMPS and abs(moved / step - 1) < _LOOSENESS:
             self._credit[axis], self._strikes[axis] = min(max(credit, 0) + 1, _PROVEN), 0
         elif abs(step) >= _STEP_AMPS and abs(moved / step + 1) < _LOOSENESS:
             # Only import that passes for export puts a fuse at risk.
             is_risky = metered < 0 and not self._is_explained
             self._strikes[axis] += is_risky
-            is_telling = taken - before.stirred > _QUIET_SECONDS or self._strikes[axis] > 1 + credit
+            is_telling = (
+                taken - before.others_moved > _QUIET_SECONDS or self._strikes[axis] > 1 + credit
+            )
             if is_telling and is_risky:
                 where = "" if axis == KW else f" on phase {axis}"
                 cause = f"falls{where} when a car or battery draws more; is it reversed?"
                 self._suspect(axis, cause, taken, min(credit, 1) - 1)
         elif credit < 0:
             has_lapsed = credit == -1 and taken - self._suspected > _SUSPECT_SECONDS
-            if has_lapsed or metered > 0.8 * controlled > _STEP_AMPS:
+            if has_lapsed or metered > _SHOWN_SHARE * controlled > _STEP_AMPS:
                 self._credit[axis] = 0
 
     def _check_export(
         self, power_kw: float, controlled: ControlledDraw, generation: Generation, taken: float
     ) -> None:
         """Loads give no power, so the rest of the site can export only what the sun gives."""
-        is_impossible = controlled.least[KW] - power_kw > 1.1 * generation.solar_kw + 2 * _NOISE_KW
+        most_export_kw = _SOLAR_TOLERANCE * generation.solar_kw + 2 * _NOISE_KW
+        is_impossible = controlled.least[KW] - power_kw > most_export_kw
         self._is_explained = _NOISE_KW < generation.solar_kw < inf and not is_impossible
         is_drawing = controlled.most[KW] > _STEP_AMPS * self._kw_per_amp
         is_unproven = (

@@ -3,9 +3,9 @@
 from collections import deque
 from math import inf
 
-from edge.controllers.limiting.device import DRAWING_AMPS, ControlledDevice
+from edge.controllers.limiting.limiter import CurrentTarget
 from edge.controllers.limiting.recent import RecentSamples
-from edge.controllers.limiting.wishes import CurrentTarget
+from edge.controllers.state.device import DRAWING_AMPS
 from edge.controllers.state.loadpoint import Loadpoint
 from edge.messages import SwitchedPhases
 from edge.timeline import DAY, MINUTE
@@ -21,8 +21,8 @@ _SPARE = 1.15
 
 
 class PhaseSwitch:
-    def __init__(self, loadpoint: Loadpoint, device: ControlledDevice) -> None:
-        self._loadpoint, self._device = loadpoint, device
+    def __init__(self, loadpoint: Loadpoint) -> None:
+        self._loadpoint, self._device = loadpoint, loadpoint.device
         self._least_kw = loadpoint.charger.min_amps * loadpoint.charger.kw_per_amp
         self._wanted: SwitchedPhases | None = None
         self._surplus, self._surplus_heard = RecentSamples(), -inf
@@ -39,14 +39,14 @@ class PhaseSwitch:
         self._surplus.add(mono, surplus_kw)
         self._surplus_heard = mono
 
-    def adjust(self, wish: CurrentTarget, needs_all: bool, mono: float) -> CurrentTarget:
+    def adjust(self, target: CurrentTarget, needs_all: bool, mono: float) -> CurrentTarget:
         """`needs_all` is for a charge that is not from the sun."""
         device, stay = self._device, self._loadpoint.stay
         car_phases = len(stay.phases) if stay and stay.has_drawn else None
         if self._wanted is None or device.is_silent(mono):
             self._wanted = self.phases
         if device.is_silent(mono):
-            return wish  # There would be no telling when the car has stopped.
+            return target  # There would be no telling when the car has stopped.
         if needs_all:
             self._wanted = 3 if car_phases != 1 else self.phases
         elif self._wanted == self.phases and car_phases != 1:
@@ -57,17 +57,15 @@ class PhaseSwitch:
             self._resting_since = min(self._resting_since, mono)
         is_resting = mono - self._resting_since >= _PAUSE_SECONDS
         if self._wanted != self.phases and is_resting and device.drawn <= DRAWING_AMPS:
-            self._loadpoint.record.is_switched_to_one_phase, self._switched = (
-                self._wanted == 1,
-                mono,
-            )
+            self._loadpoint.record.is_switched_to_one_phase = self._wanted == 1
+            self._switched = mono
             self._switches.append(mono)
         if self._wanted != self.phases or mono - self._switched < _PAUSE_SECONDS:
             words = "one phase" if self._wanted == 1 else "three phases"
             return CurrentTarget(0, f"switching to {words}", is_firm=True)
         # The pause was ours, so the least time off does not follow it.
-        is_resuming = wish.amps and mono - self._switched < _PAUSE_SECONDS + MINUTE
-        return wish._replace(is_firm=True) if is_resuming else wish
+        is_resuming = target.amps and mono - self._switched < _PAUSE_SECONDS + MINUTE
+        return target._replace(is_firm=True) if is_resuming else target
 
     def _for_the_sun(self, mono: float) -> SwitchedPhases:
         is_spent = len(self._switches) == _MOST_A_DAY and mono - self._switches[0] < DAY

@@ -3,17 +3,23 @@
 from collections import deque
 from collections.abc import Iterator
 from math import inf
+from typing import NamedTuple
 
 _SPAN_SECONDS = 900
 _FINEST_SECONDS = 2
+
+
+class _Part(NamedTuple):
+    start: float
+    end: float
+    mean: float
 
 
 class RecentSamples:
     """Each sample stands for the time since the one before it."""
 
     def __init__(self) -> None:
-        # When each part began and ended, and its mean.
-        self._parts: deque[tuple[float, float, float]] = deque()
+        self._parts: deque[_Part] = deque()
         self._latest = 0.0
         self.first_heard = inf
 
@@ -23,12 +29,12 @@ class RecentSamples:
         start, end, mean = parts[-1] if parts else (mono, mono, value)
         if parts and end - start < _FINEST_SECONDS and mono - end < _FINEST_SECONDS:
             share = (mono - end) / (mono - start) if mono > end else float(end == start)
-            parts[-1] = start, max(mono, end), mean + share * (value - mean)
+            parts[-1] = _Part(start, max(mono, end), mean + share * (value - mean))
         elif mono > end or not parts:
-            parts.append((end, mono, value))
+            parts.append(_Part(end, mono, value))
         else:
-            parts[-1] = start, end, value
-        while parts[0][1] < mono - _SPAN_SECONDS:
+            parts[-1] = _Part(start, end, value)
+        while parts[0].end < mono - _SPAN_SECONDS:
             parts.popleft()
 
     def mean(self, seconds: float) -> float:
@@ -41,7 +47,7 @@ class RecentSamples:
         return min(values), max(values)
 
     def _within(self, seconds: float) -> Iterator[tuple[float, float]]:
-        since = self._parts[-1][1] - seconds if self._parts else 0
+        since = self._parts[-1].end - seconds if self._parts else 0
         for start, end, mean in reversed(self._parts):
             if end <= since:
                 return

@@ -2,9 +2,9 @@
 
 from math import inf
 
-from edge.controllers.limiting.device import ControlledDevice
 from edge.controllers.limiting.headroom import Headroom
 from edge.controllers.limits import Limit, draw
+from edge.controllers.state.device import ControlledDevice
 from edge.site.devices import Charger
 
 
@@ -26,19 +26,20 @@ class Rooms:
 
     def open(self, mono: float) -> dict[Limit, float]:
         """Returns how much more room each limit may well have."""
-        self.left, self._export_room, self.blind, doubt = {}, {}, {}, {}
+        self.left, self._export_room, self.blind, possible_extra = {}, {}, {}, {}
         for limit in self._headroom.limits:
             if limit.capacity == inf:
                 continue
             likely, safe = self._headroom.others(limit, mono)
-            self.left[limit], doubt[limit] = limit.capacity - safe, max(safe - likely, 0)
+            self.left[limit] = limit.capacity - safe
+            possible_extra[limit] = max(safe - likely, 0)
             if why := self._headroom.why_blind(limit, mono):
                 self.blind[limit] = why
             if limit.less_axis:
                 self.left[limit] += self._counterweight(limit, mono)
             if not limit.is_power:
                 self._export_room[limit] = limit.capacity + likely
-        return doubt
+        return possible_extra
 
     def uses(self, name: str) -> dict[Limit, float]:
         """What a unit of a device's level takes of each of its limits."""
@@ -83,5 +84,6 @@ class Rooms:
         for name in self._chargers:
             device = self._devices[name]
             if (use := limit.of(device.per_level)) < 0 and not device.is_silent(mono):
-                total -= use * min(device.drawn_range(mono)[0], device.level or 0)
+                least_amps, _ = device.drawn_range(mono)
+                total -= use * min(least_amps, device.level or 0)
         return total

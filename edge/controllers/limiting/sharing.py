@@ -1,12 +1,22 @@
 """Shares the room under nested limits: each charger's minimum first, then the rest by urgency."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import groupby
-from math import floor, inf
+from math import inf
+from typing import NamedTuple
 
-from edge.controllers.limits import Limit
+from edge.controllers.limits import ROUNDING, Limit, floor_to_tenths
 
 _EPSILON = 1e-9
+
+
+class Turn(NamedTuple):
+    """A claim's place in the queue for its minimum current. The lowest goes first."""
+
+    may_pause: bool = True
+    rank: float = 0
+    # Below zero for a car that is paused, so that the longest wait goes first.
+    seconds_on: float = 0
 
 
 @dataclass(slots=True, eq=False)
@@ -15,8 +25,8 @@ class Claim:
     amps: float
     min_amps: float
     per_amp: dict[Limit, float]
-    # Lower goes first: `turn` for a minimum, `rank` for more. Equal ranks share alike.
-    turn: tuple[float, ...] = ()
+    turn: Turn = field(default_factory=Turn)
+    # For more than its minimum, the lower rank goes first. Equal ranks share alike.
     rank: float = 0
     usable_amps: float = inf
     is_running: bool = False
@@ -29,21 +39,22 @@ class Claim:
             room[limit] -= amps * use
 
     def tightest(self, room: dict[Limit, float]) -> tuple[float, Limit | None]:
+        """The amps that there is room for, and the limit that sets them."""
         spare = [(room[limit] / use, limit) for limit, use in self.per_amp.items()]
         return min(spare, key=lambda pair: pair[0], default=(self.amps, None))
 
 
 def share(
-    claims: list[Claim], room: dict[Limit, float], doubt: dict[Limit, float] | None = None
+    claims: list[Claim], room: dict[Limit, float], possible_extra: dict[Limit, float] | None = None
 ) -> None:
-    """Sets what each claim is granted, and takes it from `room`. There may be `doubt` more room
-    than that, which is reason enough not to stop a car that is running."""
+    """Sets what each claim is granted, and takes it from `room`. A limit may well have its
+    `possible_extra` besides, which is reason enough not to stop a car that is running."""
     running = []
     for claim in sorted(claims, key=lambda claim: claim.turn):
         spare, limit = claim.tightest(room)
-        if doubt and claim.is_running and spare < claim.min_amps:
+        if possible_extra and claim.is_running and spare < claim.min_amps:
             spare, limit = claim.tightest(
-                {each: room[each] + doubt[each] for each in claim.per_amp}
+                {each: room[each] + possible_extra[each] for each in claim.per_amp}
             )
         if spare + _EPSILON >= claim.min_amps:
             claim.take(claim.min_amps, room)
@@ -61,8 +72,7 @@ def share(
         claim.amps = amps
     raise_together(list(lenders), room)
     for claim in running:
-        # Chargers take tenths of an amp.
-        tenths = max(floor(claim.granted * 10 + 1e-6) / 10, claim.min_amps)
+        tenths = max(floor_to_tenths(claim.granted), claim.min_amps)
         claim.take(tenths - claim.granted, room)
         claim.granted = tenths
 
@@ -77,10 +87,10 @@ def raise_together(rising: list[Claim], room: dict[Limit, float]) -> None:
                 wanted[limit] = wanted.get(limit, 0) + per_amp * (claim.amps - claim.granted)
                 use[limit] = use.get(limit, 0) + per_amp
         scarce = [limit for limit in use if wanted[limit] > room[limit] + _EPSILON]
-        rise = min((max(room[limit], 0) / use[limit] for limit in scarce), default=float("inf"))
+        rise = min((max(room[limit], 0) / use[limit] for limit in scarce), default=inf)
         for claim in rising:
             claim.take(min(rise, claim.amps - claim.granted), room)
         for claim in rising:
-            full = (limit for limit in scarce if limit in claim.per_amp and room[limit] < 1e-6)
+            full = (limit for limit in scarce if limit in claim.per_amp and room[limit] < ROUNDING)
             claim.held_by = next(full, None) if claim.amps - claim.granted > _EPSILON else None
         rising = [claim for claim in rising if claim.held_by is None]

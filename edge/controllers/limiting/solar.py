@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from math import floor, inf
 from typing import NamedTuple
 
-from edge.controllers.limiting.device import ControlledDevice
+from edge.controllers.limiting.limiter import CurrentTarget
 from edge.controllers.limiting.phases import PhaseSwitch
-from edge.controllers.limiting.wishes import CurrentTarget
+from edge.controllers.limits import ROUNDING
 from edge.controllers.state.loadpoint import Loadpoint
 from edge.site.devices import Charger
 from edge.timeline import MINUTE
@@ -21,6 +21,12 @@ _PROBE_SECONDS = 10
 _PROBE_REST_SECONDS, _RETRY_SECONDS = 3 * MINUTE, 15 * MINUTE
 # The setpoint is in whole amps, and stays while the surplus is this near to it.
 _HYSTERESIS_AMPS = 0.2
+# An amp more, and clear of the hysteresis.
+_PROBE_AMPS = 1 + 2 * _HYSTERESIS_AMPS
+# A car that leaves this much of its offer is not offered more.
+_UNTAKEN_AMPS = 2
+# The sun is short once it lacks this much of the least current.
+_SHORT_AMPS = 0.5
 
 
 class Surplus(NamedTuple):
@@ -37,7 +43,7 @@ class Surplus(NamedTuple):
 
 
 @dataclass
-class _Car:
+class _SolarCar:
     began: float
     seen: float
     amps: float = 0
@@ -49,56 +55,54 @@ class _Car:
 
 
 class SolarCharging:
-    def __init__(
-        self, devices: dict[str, ControlledDevice], switches: dict[str, PhaseSwitch]
-    ) -> None:
-        self._devices, self._switches = devices, switches
-        self._cars: dict[str, _Car] = {}
+    def __init__(self, switches: dict[str, PhaseSwitch]) -> None:
+        self._switches = switches
+        self._cars: dict[str, _SolarCar] = {}
 
     def adjust(
         self,
-        wishes: dict[str, CurrentTarget],
+        targets: dict[str, CurrentTarget],
         loadpoints: dict[str, Loadpoint],
         find_surplus: Callable[[], Surplus | None],
         mono: float,
     ) -> dict[str, CurrentTarget]:
         """Besides what their plan has for them. With no meter, there is no surplus."""
         self._cars = {
-            name: self._cars.get(name) or _Car(mono, mono)
-            for name in wishes
+            name: self._cars.get(name) or _SolarCar(mono, mono)
+            for name in targets
             if (stay := loadpoints[name].stay)
             and stay.request.mode == "solar"
             and stay.unplugged is None
             and loadpoints[name].remaining_kwh() != 0
         }
         if not self._cars or (surplus := find_surplus()) is None:
-            return wishes
+            return targets
         surplus = surplus.less(
-            sum(self._taken_kw(loadpoints[n], w.amps) for n, w in wishes.items())
+            sum(self._taken_kw(loadpoints[n], t.amps) for n, t in targets.items())
         )
         raised = {}
-        for name in sorted(self._cars, key=lambda name: not self._devices[name].level):
-            loadpoint, wish = loadpoints[name], wishes[name]
-            surplus = surplus.less(-self._taken_kw(loadpoint, wish.amps))
+        for name in sorted(self._cars, key=lambda name: not loadpoints[name].device.level):
+            loadpoint, target = loadpoints[name], targets[name]
+            surplus = surplus.less(-self._taken_kw(loadpoint, target.amps))
             if switch := self._switches.get(name):
                 switch.see_surplus(surplus.now_kw, mono)
             was_running = bool(self._cars[name].amps)
             amps, reason = self._follow(self._cars[name], loadpoint, surplus, mono)
             # The delays stand in for the least times on and off, unless the site file sets those.
-            if amps > wish.amps:
-                is_firm = wish.is_firm or loadpoint.charger.min_off_minutes is None
-                raised[name] = wish._replace(
+            if amps > target.amps:
+                is_firm = target.is_firm or loadpoint.charger.min_off_minutes is None
+                raised[name] = target._replace(
                     amps=amps, reason=reason, is_firm=is_firm, is_exempt=True
                 )
-            elif was_running and not wish.amps and loadpoint.charger.min_on_minutes is None:
-                raised[name] = wish._replace(is_firm=True)
-            surplus = surplus.less(self._taken_kw(loadpoint, max(amps, wish.amps)))
+            elif was_running and not target.amps and loadpoint.charger.min_on_minutes is None:
+                raised[name] = target._replace(is_firm=True)
+            surplus = surplus.less(self._taken_kw(loadpoint, max(amps, target.amps)))
             surplus = surplus._replace(is_hidden=surplus.is_hidden and not amps)
-        return wishes | raised
+        return targets | raised
 
     def _kw_per_amp(self, loadpoint: Loadpoint) -> float:
         device, switch = (
-            self._devices[loadpoint.charger.id],
+            loadpoint.device,
             self._switches.get(loadpoint.charger.id),
         )
         if switch and switch.phases == 1:
@@ -111,13 +115,15 @@ class SolarCharging:
         return min(amps, inf if most_amps is None else most_amps) * self._kw_per_amp(loadpoint)
 
     def _follow(
-        self, car: _Car, loadpoint: Loadpoint, surplus: Surplus, mono: float
+        self, car: _SolarCar, loadpoint: Loadpoint, surplus: Surplus, mono: float
     ) -> tuple[float, str]:
-        charger, device = loadpoint.charger, self._devices[loadpoint.charger.id]
-        now_amps, amps = (kw / self._kw_per_amp(loadpoint) for kw in surplus[:2])
+        charger, device = loadpoint.charger, loadpoint.device
+        now_amps, amps = (
+            kw / self._kw_per_amp(loadpoint) for kw in (surplus.now_kw, surplus.steady_kw)
+        )
         seconds, car.seen = mono - car.seen, mono
         may_probe = surplus.is_hidden and mono > car.no_probe_until
-        is_short = now_amps < charger.min_amps - 0.5
+        is_short = now_amps < charger.min_amps - _SHORT_AMPS
         is_enough = amps >= charger.min_amps or may_probe
         car.enough_since = min(car.enough_since, mono) if is_enough else inf
         if not (car.amps and device.level):
@@ -134,10 +140,8 @@ class SolarCharging:
         if surplus.is_hidden and car.amps:
             # The meter shows only what the car takes, so that is no reason to lower it.
             is_due = device.is_settled and mono - car.changed > _PROBE_SECONDS
-            is_taken = now_amps > car.amps - 2
-            amps = max(
-                amps, car.amps + (1 + 2 * _HYSTERESIS_AMPS) * (may_probe and is_due and is_taken)
-            )
+            is_taken = now_amps > car.amps - _UNTAKEN_AMPS
+            amps = max(amps, car.amps + _PROBE_AMPS * (may_probe and is_due and is_taken))
         if not (
             charger.car_phases or (loadpoint.stay and loadpoint.stay.has_drawn) or device.drawn
         ):
@@ -147,10 +151,10 @@ class SolarCharging:
             return car.amps, "waiting to see if the sun comes back"
         return car.amps, "charging from surplus sun"
 
-    def _set(self, car: _Car, charger: Charger, amps: float, mono: float) -> None:
+    def _set(self, car: _SolarCar, charger: Charger, amps: float, mono: float) -> None:
         if car.amps and car.amps - _HYSTERESIS_AMPS < amps < car.amps + 1 + _HYSTERESIS_AMPS:
             return
-        whole_amps = min(max(floor(amps + 1e-6), charger.min_amps), charger.max_amps)
+        whole_amps = min(max(floor(amps + ROUNDING), charger.min_amps), charger.max_amps)
         if whole_amps < car.amps:
             car.no_probe_until = max(car.no_probe_until, mono + _PROBE_REST_SECONDS)
         if whole_amps != car.amps:

@@ -12,6 +12,10 @@ from edge.tariffs.peaks import PeaksSoFar
 from edge.tariffs.rates import Rates
 from edge.timeline import HOUR, MINUTE, Now, Steps
 
+# Making up for much in the last seconds would only swing a battery about. So an interval makes up
+# its lag over at least this long, and passes its target by at most this share.
+_LEAST_CATCH_UP_SECONDS, _MOST_CATCH_UP_SHARE = 60, 0.25
+
 
 class DemandInterval(Struct):
     """The one that is running, and what has been seen of it."""
@@ -26,8 +30,8 @@ class DemandInterval(Struct):
         if not 0 < left <= self.seconds:
             return target_kw
         ahead = target_kw * self.seen_seconds - self.kw_seconds
-        # Making up for much in the last seconds would only swing the battery about.
-        return max(target_kw + min(ahead / max(left, 60), max(0.25 * target_kw, burst_kw)), 0)
+        most_extra_kw = max(_MOST_CATCH_UP_SHARE * target_kw, burst_kw)
+        return max(target_kw + min(ahead / max(left, _LEAST_CATCH_UP_SECONDS), most_extra_kw), 0)
 
 
 class HeldReadings:
@@ -35,17 +39,20 @@ class HeldReadings:
 
     def __init__(self, site: Site) -> None:
         self._longest = min(site.grid_meter.stale_seconds if site.grid_meter else inf, HOUR)
-        self._last: tuple[Now, float] | None = None
+        self._since: Now | None = None
+        self._power_kw = 0.0
 
     def ended_by(self, power_kw: float, now: Now) -> Iterator[tuple[float, float, float]]:
-        """The start, the seconds and the power of the spell that a new reading ends."""
-        last, self._last = self._last, (now, power_kw)
-        if last:
-            yield last[0].utc, min(now.mono - last[0].mono, self._longest), last[1]
+        """The start, the seconds and the power of the reading that a new one ends."""
+        since, held_kw = self._since, self._power_kw
+        self._since, self._power_kw = now, power_kw
+        if since:
+            yield since.utc, min(now.mono - since.mono, self._longest), held_kw
 
 
 class DemandMeter:
     def __init__(self, site: Site) -> None:
+        # By the charge's index and the month's number.
         # Plans read these on another thread, so they are replaced and never changed.
         self.peaks_kw: dict[tuple[int, int], float] = {}
         self.day_peaks_kw: dict[tuple[int, int], dict[date, float]] = {}
@@ -115,11 +122,13 @@ class DemandMeter:
         if count > 1:
             day, by_day = calendar.date_at(start), self.day_peaks_kw.get(key, {})
             by_day = by_day | {day: max(demand_kw, by_day.get(day, 0))}
-            recent = {k: days for k, days in self.day_peaks_kw.items() if abs(k[1] - month) <= 1}
+            recent = {
+                (c, m): days for (c, m), days in self.day_peaks_kw.items() if abs(m - month) <= 1
+            }
             self.day_peaks_kw = recent | {key: by_day}
             demand_kw = sum(sorted(by_day.values())[-count:]) / count
         if demand_kw > self.peaks_kw.get(key, 0):
             # Counted and not dated, so that a clock that runs years ahead cannot erase them all.
             kept = {month, *sorted({month, *(m for _, m in self.peaks_kw)})[-self._kept_months :]}
-            peaks_kw = {k: kw for k, kw in self.peaks_kw.items() if k[1] in kept}
+            peaks_kw = {(c, m): kw for (c, m), kw in self.peaks_kw.items() if m in kept}
             self.peaks_kw = peaks_kw | {key: demand_kw}

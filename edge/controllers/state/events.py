@@ -1,6 +1,7 @@
 """Demand-response events and an operator's power limits."""
 
 from math import inf
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,12 +38,18 @@ class Events:
         return min((e.import_limit_kw for e in begun if e.import_limit_kw is not None), default=inf)
 
 
-def event_effects(events: tuple[Event, ...], steps: Steps) -> tuple[Floats, Floats]:
-    """The events' extra price for a kWh in each step, and their limit on import."""
+class EventEffects(NamedTuple):
+    """In each step."""
+
+    extra_per_kwh: Floats
+    import_limit_kw: Floats
+
+
+def event_effects(events: tuple[Event, ...], steps: Steps) -> EventEffects:
     per_kwh, limit_kw = np.zeros(steps.count), np.full(steps.count, inf)
     for event in events:
         share = steps.hours_between(event.begins, event.end.timestamp()) / steps.hours
         per_kwh += share * event.per_kwh
         if event.import_limit_kw is not None:
             limit_kw[share > 0] = np.minimum(limit_kw[share > 0], event.import_limit_kw)
-    return per_kwh, limit_kw
+    return EventEffects(per_kwh, limit_kw)

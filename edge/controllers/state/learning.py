@@ -7,7 +7,6 @@ from math import inf, isnan, nan
 import numpy as np
 
 from edge import topics
-from edge.controllers.limiting.curtailment import AT_LIMIT
 from edge.learners.forecaster import Surroundings
 from edge.learners.power.forecaster import PowerKind, check_models, power_forecaster
 from edge.learners.power.stream import PowerStream
@@ -20,6 +19,11 @@ from edge.timeline import MINUTE, Floats, Now, Steps
 from edge.topics import Topic
 
 _SAMPLE_SECONDS = 5
+# An inverter that gives this share of its limit is taken to be held down by it.
+AT_LIMIT = 0.95
+_PRODUCING_KW = 0.1
+# The site is at its export limit above this share of it, less this much.
+_AT_EXPORT_LIMIT, _EXPORT_TOLERANCE_KW = 0.97, 0.05
 
 
 class Learning:
@@ -123,10 +127,9 @@ class Learning:
         """An inverter that is held at the export limit shows the limit, not the sun."""
         if self._curtailed or self._export_limit_kw is None or not self._max_age[topics.GRID]:
             return bool(self._curtailed)
-        is_producing = self.total_kw(topics.SOLAR, now) > 0.1
-        return (
-            is_producing and -self.total_kw(topics.GRID, now) > 0.97 * self._export_limit_kw - 0.05
-        )
+        is_producing = self.total_kw(topics.SOLAR, now) > _PRODUCING_KW
+        at_limit_kw = _AT_EXPORT_LIMIT * self._export_limit_kw - _EXPORT_TOLERANCE_KW
+        return is_producing and -self.total_kw(topics.GRID, now) > at_limit_kw
 
     def _sample_charging(self, now: Now) -> None:
         """Adding up every charger at each one's reading would grow with their number squared."""

@@ -1,8 +1,12 @@
 """One charger's stay, kept up to date by its readings and its driver's requests."""
 
+from collections.abc import Sequence
 from datetime import tzinfo
+from math import inf
 
-from edge.controllers.limiting.device import DRAWING_AMPS
+from edge.controllers.state.device import DRAWING_AMPS
+from edge.controllers.state.intake import admit_request
+from edge.controllers.state.metering import ChargerMeter
 from edge.controllers.state.stays import (
     MET_KWH,
     LoadpointRecord,
@@ -10,13 +14,11 @@ from edge.controllers.state.stays import (
     StayForecast,
     StayRequest,
     Uptake,
+    Vehicles,
 )
-from edge.controllers.state.vehicles import Vehicles
-from edge.errors import Refusal, suggest
-from edge.messages import FARTHEST_DEPARTURE_SECONDS, CarReading, ChargerReading, Request
+from edge.messages import CarReading, ChargerReading, Request
 from edge.site.devices import (
     CAR_STALE_SECONDS,
-    DEVICE_STALE_SECONDS,
     Charger,
     Routine,
     Vehicle,
@@ -24,10 +26,12 @@ from edge.site.devices import (
 )
 from edge.timeline import HOUR, MINUTE, Now
 
-# A measured voltage within this share of the last one is the same.
-_VOLTS_BAND = 0.01
 # Low, so that the car is ready in most cases, but not the 0 % that no car arrives with.
 ASSUMED_SOC = 0.25
+# A car that is first heard this long after its departure has been away.
+_AWAY_SECONDS = 2 * HOUR
+# The phases of this many cars are remembered.
+_LAST_CARS = 10
 
 
 class Loadpoint:
@@ -41,19 +45,22 @@ class Loadpoint:
         self.finished: list[Stay] = []
         # Rises when a plan made before would no longer fit.
         self.revision = 0
-        # As last measured while a car drew.
-        self.volts = charger.volts
         self.fault: str | None = None
         self._zone, self._vehicles = zone, vehicles
-        # When the stay's counter was last read.
-        self._counted: float | None = None
-        self._car: tuple[CarReading, float] | None = None
-        self._heard: float | None = None
+        self._meter = ChargerMeter(charger)
+        self.device = self._meter.device
+        # The car's own last reading, and when it came.
+        self._car: CarReading | None = None
+        self._car_heard = -inf
         self._report_seconds = 0.0
 
     @property
     def stay(self) -> Stay | None:
         return self.record.stay
+
+    @property
+    def volts(self) -> float:
+        return self._meter.volts
 
     @property
     def has_learned_routine(self) -> bool:
@@ -95,7 +102,7 @@ class Loadpoint:
             phases = len(stay.phases)
         else:
             phases = charger.car_phases or (min(earlier) if earlier else 1)
-        return self.volts * (phases if phases < charger.phases else charger.phases) / 1000
+        return self._meter.volts * (phases if phases < charger.phases else charger.phases) / 1000
 
     @property
     def max_kw(self) -> float:
@@ -129,20 +136,8 @@ class Loadpoint:
         to_go = soc - (ASSUMED_SOC if stay.soc is None else stay.soc)
         return to_go * self.kwh_per_soc - (stay.delivered_kwh - stay.delivered_at_soc_kwh)
 
-    def request(self, request: Request, now: Now) -> None:
-        if request == self.record.last_request:
-            raise Refusal("repeated", "it was taken before")
-        if request.time.timestamp() < self.record.last_request_taken <= now.utc:
-            raise Refusal("out of date", "a newer one was taken")
-        if request.departure is None:
-            if now.utc - request.time.timestamp() > 10 * MINUTE:
-                raise Refusal("out of date", "it is over 10 minutes old and has no departure")
-        elif request.departure.timestamp() <= now.utc:
-            raise Refusal("out of date", "its departure has passed")
-        elif request.departure.timestamp() > now.utc + FARTHEST_DEPARTURE_SECONDS:
-            raise Refusal("malformed", "its departure is over a year away")
-        if (name := request.vehicle) and name not in (known := self._vehicles.by_name):
-            raise Refusal("malformed", f'there is no vehicle "{name}"; {suggest(name, known)}')
+    def observe_request(self, request: Request, now: Now) -> None:
+        admit_request(request, self.record, self._vehicles.by_name, now)
         self.record.last_request = request
         # A sender whose clock is fast must not shut out the next; and some give whole seconds.
         self.record.last_request_taken = min(request.time.timestamp(), now.utc) // 1
@@ -157,7 +152,7 @@ class Loadpoint:
             self.record.waiting.merge(request)
         self.revision += 1
 
-    def observe(self, reading: ChargerReading, now: Now, knows_date: bool) -> None:
+    def observe(self, reading: ChargerReading, now: Now, taken: float, knows_date: bool) -> None:
         was_under = self.is_under_least_charge
         self.fault = reading.fault
         if self.stay and self._left_unseen(self.stay, now):
@@ -165,10 +160,10 @@ class Loadpoint:
         if (stay := self.stay) and stay.unplugged is not None and reading.plugged:
             self._replug(stay, reading, now)
         if self.stay:
-            self._count(self.stay, reading, now)
+            self._meter.count_energy(self.stay, reading, now)
             if not reading.plugged and self.stay.unplugged is None:
                 self.stay.unplugged, self.stay.power_kw = now.utc, 0.0
-                self._report_seconds = min(now.mono - (self._heard or now.mono), MINUTE)
+                self._report_seconds = min(now.mono - (self._meter.heard or now.mono), MINUTE)
                 self.revision += 1
             if reading.departed and not reading.plugged:
                 self._end(self.stay)
@@ -181,7 +176,8 @@ class Loadpoint:
             if self.stay.awaits_routine and knows_date:
                 self._apply_routine(self.stay, now)
         self.revision += was_under != self.is_under_least_charge
-        self._heard = now.mono
+        self._meter.heard = now.mono
+        self._meter.note_draw(reading, self._phases_in_use(reading), taken)
 
     def end_if_gone(self, now: Now, is_reported: bool = False) -> None:
         """A charger that seldom reports must have its chance to say that the plug is back."""
@@ -194,7 +190,7 @@ class Loadpoint:
 
     def observe_car(self, reading: CarReading, now: Now) -> bool:
         """True if it changes what is known. A value that is only repeated may be a stale one."""
-        self._car, stay = (reading, now.mono), self.stay
+        self._car, self._car_heard, stay = reading, now.mono, self.stay
         if stay is None or not reading.soc or reading.soc == stay.soc:
             return False
         stay.soc, stay.delivered_at_soc_kwh = reading.soc, stay.delivered_kwh
@@ -223,16 +219,13 @@ class Loadpoint:
         stay.unplugged = None
         self.revision += 1
 
-    def _is_back_from_silence(self, now: Now) -> bool:
-        return self._heard is None or now.mono - self._heard > DEVICE_STALE_SECONDS
-
     def _left_unseen(self, stay: Stay, now: Now) -> bool:
         """After hours unheard that span the departure, the car plugged in is on another stay."""
         departure = stay.request.departure
         return (
-            self._is_back_from_silence(now)
+            self._meter.is_back_from_silence(now)
             and departure is not None
-            and stay.last_seen < departure < now.utc - 2 * HOUR
+            and stay.last_seen < departure < now.utc - _AWAY_SECONDS
         )
 
     def waiting(self, now: Now) -> StayRequest | None:
@@ -245,8 +238,8 @@ class Loadpoint:
         phases = tuple(range(self.charger.phases))
         self.record.stay = Stay(self.charger.id, now.utc, now.utc, request, phases)
         self.record.stay.counter_kwh = reading.energy_kwh
-        if self._car and now.mono - self._car[1] < CAR_STALE_SECONDS:
-            self.observe_car(self._car[0], now)
+        if self._car and now.mono - self._car_heard < CAR_STALE_SECONDS:
+            self.observe_car(self._car, now)
         self.record.waiting = None
         self.revision += 1
 
@@ -256,50 +249,23 @@ class Loadpoint:
 
     def _end(self, stay: Stay) -> None:
         if stay.has_drawn:
-            earlier = self.record.phases_of_last_cars[-9:]
-            self.record.phases_of_last_cars = [*earlier, len(stay.phases)]
+            phases = [*self.record.phases_of_last_cars, len(stay.phases)]
+            self.record.phases_of_last_cars = phases[-_LAST_CARS:]
         self.finished.append(stay)
-        self.record.stay = self._counted = self.forecast = None
+        self.record.stay = self.forecast = None
+        self._meter.end_stay()
         self.revision += 1
-
-    def _count(self, stay: Stay, reading: ChargerReading, now: Now) -> None:
-        """By the charger's counter where it is believable, and otherwise by its power."""
-        unheard = max(now.utc - stay.last_seen, 0)
-        seconds = unheard if self._heard is None else now.mono - self._heard
-        by_power = 0.0 if self._is_back_from_silence(now) else stay.power_kw * seconds / HOUR
-        self._counted = counted = self._counted or stay.last_seen
-        if reading.energy_kwh is None:
-            stay.delivered_kwh += by_power
-            stay.uncounted_kwh += by_power
-            return
-        rise = -1.0 if stay.counter_kwh is None else reading.energy_kwh - stay.counter_kwh
-        # After an outage, the counter may come later than the first reading.
-        self._counted, seconds = now.utc, max(seconds, now.utc - counted)
-        # Counters may move in whole kWh, or only every few minutes.
-        most_kwh = 1.2 * self.charger.max_kw * (seconds + 15 * MINUTE) / HOUR + 1
-        believable = 0 <= rise <= most_kwh + stay.uncounted_kwh
-        stay.delivered_kwh += rise - stay.uncounted_kwh if believable else by_power
-        stay.counter_kwh, stay.uncounted_kwh = reading.energy_kwh, 0.0
 
     def _note(self, stay: Stay, reading: ChargerReading, now: Now) -> None:
         stay.last_seen, stay.reported_vehicle = now.utc, reading.vehicle or stay.reported_vehicle
         stay.tag = reading.tag or stay.tag
-        stay.power_kw = min(max(reading.power_kw, 0), 1.2 * self.charger.max_kw)
         # Sources that have lost the car report 0, or repeat its last value.
         if reading.soc and reading.soc != stay.soc:
             stay.soc, stay.delivered_at_soc_kwh = reading.soc, stay.delivered_kwh
-        if (most := max(reading.amps, default=0)) >= 0.8 * self.charger.min_amps:
-            phases = tuple(n for n, amps in enumerate(reading.amps) if amps > DRAWING_AMPS)
-            by_power = round(reading.power_kw * 1000 / self.charger.volts / most)
-            if by_power <= len(phases) <= self.charger.phases:
-                self._note_volts(reading.power_kw * 1000 / sum(reading.amps))
-            if self.is_on_one_phase:
-                return  # That says nothing of the car.
-            if by_power <= len(phases) <= self.charger.phases:
-                stay.phases = phases
-            stay.has_drawn = True
+        self._meter.note_car(stay, reading, self.is_on_one_phase)
 
-    def _note_volts(self, volts: float) -> None:
-        is_mains = 0.85 < volts / self.charger.volts < 1.15
-        if is_mains and not -_VOLTS_BAND < volts / self.volts - 1 < _VOLTS_BAND / 5:
-            self.volts = volts
+    def _phases_in_use(self, reading: ChargerReading) -> Sequence[int]:
+        """The charger's own that the car may draw on."""
+        if self.is_on_one_phase and max(reading.amps[1:], default=0) < DRAWING_AMPS:
+            return (0,)
+        return self.stay.phases if self.stay else range(self.charger.phases)

@@ -6,6 +6,7 @@ import numpy as np
 
 from edge.common.series import Series, resampled
 from edge.controllers.state.stays import Stay
+from edge.errors import Refusal
 from edge.learners.forecaster import Forecast
 from edge.learners.price.adjuster import SITE_MEMORY, RtpAdjuster, SiteAdjuster
 from edge.learners.price.forecaster import PriceForecaster
@@ -14,14 +15,19 @@ from edge.site.model import Site
 from edge.site.tariff import Market
 from edge.timeline import HOUR, MINUTE, Floats, Steps
 
+# Forecasters begin with intervals of this length.
+_INTERVAL_SECONDS = 5 * MINUTE
+# The newest price stays in force for this long after the next is due.
+_GRACE_SECONDS = 5 * MINUTE
+
 
 class MarketPrices:
     def __init__(self, site: Site) -> None:
-        self.forecaster = PriceForecaster(site, 5 * MINUTE)
+        self.forecaster = PriceForecaster(site, _INTERVAL_SECONDS)
         # Marginal emissions follow the same plants as prices do, and so the same model.
-        self.emissions = PriceForecaster(site, 5 * MINUTE)
+        self.emissions = PriceForecaster(site, _INTERVAL_SECONDS)
         self.adjuster = SiteAdjuster()
-        self.export_forecaster = PriceForecaster(site, 5 * MINUTE)
+        self.export_forecaster = PriceForecaster(site, _INTERVAL_SECONDS)
         self.adjusters: dict[str, RtpAdjuster] = {}
         market = site.tariff.market
         self.delay = market.delay_minutes * MINUTE if market else 0
@@ -56,10 +62,12 @@ class MarketPrices:
     def exports_as_billed(self, steps: Steps) -> Forecast:
         return _as_billed(self._site.tariff.export_market, self.export_forecaster, steps)
 
-    def observe_export(self, price: Price) -> bool:
-        """False for a price that was known already."""
+    def observe_export_price(self, price: Price, utc: float) -> bool:
+        """Raises Refusal, or says whether it calls for a new plan."""
         start, seconds = price.time.timestamp(), price.minutes * MINUTE
-        return self.export_forecaster.learn_interval(start, seconds, price.per_kwh)
+        if not self.export_forecaster.learn_interval(start, seconds, price.per_kwh):
+            raise Refusal("repeated", "the price is known")
+        return start > utc - HOUR
 
     def are_exports_overdue(self, utc: float) -> bool:
         market, known_until = self._site.tariff.export_market, self.export_forecaster.history.end
@@ -67,7 +75,14 @@ class MarketPrices:
             market is not None and utc - max(market.delay_minutes, 0) * MINUTE - known_until > HOUR
         )
 
-    def observe(self, price: Price, utc: float) -> bool:
+    def observe_price(self, price: Price, utc: float) -> bool:
+        """Raises Refusal, or says whether it calls for a new plan."""
+        if not self.learn_price(price, utc):
+            raise Refusal("repeated", "the price is known")
+        # A back-fill is thousands of prices, and its last ones will bring a plan.
+        return price.time.timestamp() > utc - self.delay - HOUR
+
+    def learn_price(self, price: Price, utc: float) -> bool:
         """False for a price that was known already."""
         start = price.time.timestamp()
         if not self.forecaster.learn_interval(start, price.minutes * MINUTE, price.per_kwh):
@@ -115,7 +130,7 @@ class MarketPrices:
         if (price := self._newest) is None:
             return None
         end = price.time.timestamp() + price.minutes * MINUTE
-        return price.per_kwh if utc < end + max(self.delay, 0) + 5 * MINUTE else None
+        return price.per_kwh if utc < end + max(self.delay, 0) + _GRACE_SECONDS else None
 
 
 def _as_billed(market: Market | None, forecaster: PriceForecaster, steps: Steps) -> Forecast:

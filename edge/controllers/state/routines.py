@@ -16,7 +16,7 @@ _LEAST_KWH = 0.5
 _SURE_SHARE = 0.25
 # The share of a stay's spare time that a plan dares to use when the departure is a forecast.
 _TRUSTED = 0.75
-_RETHINK_SECONDS, _RETHINK_KWH = 5 * MINUTE, 0.25
+_UPDATE_SECONDS, _UPDATE_KWH = 5 * MINUTE, 0.25
 
 
 class LearnedRoutines:
@@ -39,7 +39,7 @@ class LearnedRoutines:
         if not (stay and loadpoint.has_learned_routine and self._is_planned) or stay.awaits_routine:
             loadpoint.forecast = None
             return had_forecast
-        progress = utc // _RETHINK_SECONDS, stay.delivered_kwh // _RETHINK_KWH
+        progress = utc // _UPDATE_SECONDS, stay.delivered_kwh // _UPDATE_KWH
         facts = loadpoint.revision, stay.vehicle, stay.soc, loadpoint.remaining_kwh() == 0, progress
         if facts != self._facts.get(name):
             self._facts[name] = facts
@@ -66,15 +66,15 @@ class LearnedRoutines:
     def _forecast(
         self, loadpoint: Loadpoint, stay: Stay, before: Spread, utc: float
     ) -> StayForecast | None:
-        asked_kwh, stated = loadpoint.remaining_kwh(), stay.request.departure
-        if asked_kwh == 0 and not (stay.request.energy_kwh and self.habits.are_amounts_rough()):
+        requested_kwh, stated = loadpoint.remaining_kwh(), stay.request.departure
+        if requested_kwh == 0 and not (stay.request.energy_kwh and self.habits.are_amounts_rough()):
             return None
-        if stay.request.target_soc is not None and asked_kwh:
+        if stay.request.target_soc is not None and requested_kwh:
             # The car itself says what it needs.
-            before = before._replace(kwh=before.kwh * 0 + stay.delivered_kwh + asked_kwh)
+            before = before._replace(kwh=before.kwh * 0 + stay.delivered_kwh + requested_kwh)
         spread = before.given(utc, stay.delivered_kwh)
-        is_promised = stated is not None and asked_kwh != 0
-        owed_kwh = loadpoint.planned_kwh() if is_promised else asked_kwh
+        is_promised = stated is not None and requested_kwh != 0
+        owed_kwh = loadpoint.planned_kwh() if is_promised else requested_kwh
         kwh = owed_kwh or max(spread.mean_kwh, _LEAST_KWH)
         if self._shares_a_peak:
             # A raised peak is paid for all month, and most cars take far less than was stated.

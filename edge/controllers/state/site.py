@@ -1,14 +1,10 @@
-"""All that is known of a site, kept up to date by its messages."""
+"""All that is known of a site, kept up to date by its messages. Nothing here decides."""
 
-from math import inf, isnan
+from collections.abc import Callable
+from math import inf
 
-from edge import topics
-from edge.controllers.limiting.batteries import Batteries
-from edge.controllers.limiting.curtailment import Curtailment
-from edge.controllers.limiting.device import DRAWING_AMPS
-from edge.controllers.limiting.limiter import Limiter
-from edge.controllers.limiting.meter_check import Generation
 from edge.controllers.plan import PastStay
+from edge.controllers.state.batteries import Batteries
 from edge.controllers.state.consumption import Consumption
 from edge.controllers.state.demand import DemandMeter
 from edge.controllers.state.events import Events
@@ -18,28 +14,28 @@ from edge.controllers.state.loadpoint import Loadpoint
 from edge.controllers.state.market import MarketPrices
 from edge.controllers.state.routines import LearnedRoutines, arrival_of, due
 from edge.controllers.state.settings import Settings
-from edge.controllers.state.stays import Stay
+from edge.controllers.state.stays import Stay, Vehicles
 from edge.controllers.state.uptake import UptakeLearner
-from edge.controllers.state.vehicles import Vehicles
-from edge.controllers.strategies.aggregator.ledger import Ledger
 from edge.errors import Refusal
 from edge.learners.habits import Arrival
 from edge.messages import (
     BatteryReading,
-    CarReading,
     ChargerReading,
     Emissions,
     Event,
     Message,
-    MeterReading,
     Price,
     Request,
-    Reset,
 )
 from edge.site.devices import Charger, Trip, Vehicle
 from edge.site.model import Site
-from edge.timeline import HOUR, Now
+from edge.timeline import Now
 from edge.topics import Topic
+
+# Of ended stays that nobody has taken, as in a backtest.
+_MOST_FINISHED = 1000
+# A car whose power changes by a factor outside these needs a new plan.
+_SLOWER, _QUICKER = 0.8, 1.25
 
 
 class SiteState:
@@ -58,17 +54,18 @@ class SiteState:
         self.intake = Intake(site)
         self.market = MarketPrices(site)
         self.learning = Learning(site)
-        self.limiter = Limiter(site)
-        self.batteries = Batteries(site, self.limiter)
-        self.curtailment = Curtailment(site)
-        self.learning.solar_limits_kw = self.curtailment.limits_kw
+        self.batteries = Batteries(site)
+        self.devices = self.batteries.devices | {
+            name: loadpoint.device for name, loadpoint in self.loadpoints.items()
+        }
         self.demand = DemandMeter(site)
         self.consumption = Consumption(site)
         self.events = Events()
-        self.ledger = Ledger()
         self.past_stays: list[PastStay] = []
         # Stays that have ended, for whoever stores them to take.
         self.finished: list[Stay] = []
+        self.on_stay_end: list[Callable[[Stay], None]] = []
+        # Since the last plan: whether anything that it hangs on has changed, and a person did it.
         self.has_news = self.has_command = False
         # Loadpoints whose driver has just acted, and so need not wait out a dwell time.
         self.prompted: set[str] = set()
@@ -76,63 +73,64 @@ class SiteState:
     def knows_date(self, now: Now) -> bool:
         return now.utc >= self.not_before
 
-    def observe(self, topic: Topic, message: Message, now: Now) -> bool:
-        """Raises Refusal, or says whether setpoints may change because of the message."""
+    def admit(self, topic: Topic, message: Message, now: Now) -> float:
+        """The first step for every message, which also teaches the power forecasters.
+        Raises Refusal, or says when the message was made, on the monotonic clock."""
         taken = self.intake.admit(topic, message, now)
         if self.knows_date(now):
             self.learning.observe(topic, message, now)
         elif isinstance(message, Price | Emissions | Event):
             raise Refusal("out of date", "the gateway's clock is not set")
-        match message:
-            case ChargerReading():
-                return self._observe_charger(self.loadpoints[topic.id], message, now, taken)
-            case MeterReading() if topic.kind in (topics.GRID, topics.CIRCUIT):
-                self.limiter.headroom.measure(topic.id, message, self._generation(now), taken)
-                if topic.kind == topics.GRID:
-                    for check in self.batteries.checks.values():
-                        check.observe_grid(message.power_kw, taken)
-                if topic.kind == topics.GRID and self.knows_date(now):
-                    self._meter_the_month(message.power_kw, now)
-                return True
-            case CarReading():
-                self.has_news |= self.loadpoints[topic.id].observe_car(message, now)
-            case BatteryReading():
-                self.has_news |= self.limiter.devices[topic.id].is_silent(now.mono)
-                self.batteries.observe(topic.id, message, taken)
-            case Price() if topic.kind == topics.EXPORT_PRICE:
-                if not self.market.observe_export(message):
-                    raise Refusal("repeated", "the price is known")
-                self.has_news |= message.time.timestamp() > now.utc - HOUR
-            case Price():
-                if not self.market.observe(message, now.utc):
-                    raise Refusal("repeated", "the price is known")
-                # A back-fill is thousands of prices, and its last ones will bring a plan.
-                self.has_news |= message.time.timestamp() > now.utc - self.market.delay - HOUR
-            case Emissions():
-                self.market.observe_emissions(message)
-            case Request():
-                if stay := self.loadpoints[topic.id].stay:
-                    self.ledger.count(stay)  # At the quote that the request may end.
-                mode = stay and stay.request.mode
-                self.loadpoints[topic.id].request(message, now)
-                self._collect_ended(self.loadpoints[topic.id])
-                self.routines.update(self.loadpoints[topic.id], now.utc)
-                self.prompted.add(topic.id)
-                if stay and stay.request.mode != mode:
-                    self.limiter.starts[topic.id].forgive()
-                self.has_news = self.has_command = True
-                return True
-            case Event():
-                self.events.observe(topic.id, message, now.utc)
-                self.has_news = self.has_command = True
-                return True
-            case Reset():
-                self.market.forget(topic.id)
-                if topic.id == "charging":
-                    self.past_stays.clear()
-                elif topic.id == "habits":
-                    self.routines.forget()
-        return False
+        return taken
+
+    def record_charger(self, name: str, reading: ChargerReading, now: Now, taken: float) -> bool:
+        """True if setpoints may change because of it."""
+        loadpoint = self.loadpoints[name]
+        revision, before, max_kw = loadpoint.revision, loadpoint.stay, loadpoint.max_kw
+        was_silent = loadpoint.device.is_silent(now.mono)
+        loadpoint.observe(reading, now, taken, self.knows_date(now))
+        if loadpoint.finished:
+            self._collect_ended(loadpoint)
+        has_changed = self.uptakes.observe(loadpoint, reading, now)
+        loadpoint.revision += self.routines.update(loadpoint, now.utc)
+        if loadpoint.revision == revision:
+            self.has_news |= not _SLOWER < loadpoint.max_kw / max_kw < _QUICKER
+            return was_silent or has_changed
+        if loadpoint.stay is not before:
+            self.market.follow(name, loadpoint.stay is not None, now.utc)
+        self.prompted.add(name)
+        self.has_news = True
+        return True
+
+    def record_battery(self, name: str, reading: BatteryReading, now: Now, taken: float) -> None:
+        self.has_news |= self.devices[name].is_silent(now.mono)
+        self.batteries.observe(name, reading, taken)
+
+    def record_grid(self, power_kw: float, now: Now) -> None:
+        """Towards the billing month's peaks and tiers."""
+        if self.site.tariff.demand and self.knows_date(now):
+            self.demand.measure(power_kw, now)
+        if self.site.tariff.is_tiered and self.knows_date(now):
+            self.consumption.measure(power_kw, now)
+
+    def record_request(self, name: str, request: Request, now: Now) -> None:
+        loadpoint = self.loadpoints[name]
+        loadpoint.observe_request(request, now)
+        self._collect_ended(loadpoint)
+        self.routines.update(loadpoint, now.utc)
+        self.prompted.add(name)
+        self.has_news = self.has_command = True
+
+    def record_event(self, name: str, event: Event, now: Now) -> None:
+        self.events.observe(name, event, now.utc)
+        self.has_news = self.has_command = True
+
+    def forget(self, learner: str) -> None:
+        self.market.forget(learner)
+        if learner == "charging":
+            self.past_stays.clear()
+        elif learner == "habits":
+            self.routines.forget()
 
     def set_routine(
         self, owner: Charger | Vehicle, trips: tuple[Trip, ...] | None, now: Now
@@ -164,16 +162,14 @@ class SiteState:
 
     def as_past(self, stay: Stay) -> PastStay:
         """So far, and with the most that the car was seen to take of a full offer."""
-        charger, detector = (
-            self.loadpoints[stay.charger].charger,
-            self.uptakes.detectors.get(stay.charger),
-        )
+        loadpoint = self.loadpoints[stay.charger]
+        charger, detector = loadpoint.charger, self.uptakes.detectors.get(stay.charger)
         amps = charger.max_amps
         if detector:
             amps = min(detector.own_limit_amps or amps * (detector.pilot_share or 1), amps)
-        max_kw = amps * self.loadpoints[stay.charger].volts * len(stay.phases) / 1000
+        max_kw = amps * loadpoint.volts * len(stay.phases) / 1000
         past = PastStay(stay.arrival, stay.last_seen, stay.delivered_kwh, max_kw, charger.id)
-        is_learned = self.loadpoints[stay.charger].routine_of(stay) == "learned"
+        is_learned = loadpoint.routine_of(stay) == "learned"
         return past._replace(due=due(arrival_of(stay), past)) if is_learned else past
 
     def recall(self, arrival: Arrival, departure: float, kwh: float) -> None:
@@ -199,50 +195,6 @@ class SiteState:
                     self._collect_ended(loadpoint)
                     self.market.follow(name, False, now.utc)
 
-    def _meter_the_month(self, grid_kw: float, now: Now) -> None:
-        if self.site.tariff.demand:
-            self.demand.measure(grid_kw, now)
-        if self.site.tariff.is_tiered:
-            self.consumption.measure(grid_kw, now)
-
-    def _generation(self, now: Now) -> Generation:
-        solar_kw = self.learning.total_kw(topics.SOLAR, now)
-        is_working = solar_kw > 0 or any(
-            self.limiter.devices[b.id].drawn for b in self.site.batteries
-        )
-        # With no meter on it, there is no telling what a roof may give.
-        is_known = "solar" in self.learning.signals and not isnan(solar_kw)
-        return Generation(solar_kw if is_known else inf, is_working)
-
-    def _observe_charger(
-        self, loadpoint: Loadpoint, reading: ChargerReading, now: Now, taken: float
-    ) -> bool:
-        name, revision, before = loadpoint.charger.id, loadpoint.revision, loadpoint.stay
-        max_kw = loadpoint.max_kw
-        was_silent = self.limiter.devices[name].is_silent(now.mono)
-        loadpoint.observe(reading, now, self.knows_date(now))
-        stay = loadpoint.stay
-        phases = stay.phases if stay else range(loadpoint.charger.phases)
-        if loadpoint.is_on_one_phase and max(reading.amps[1:], default=0) < DRAWING_AMPS:
-            phases = (0,)
-        self.limiter.hear_charger(loadpoint.charger, reading, phases, loadpoint.volts, taken)
-        if loadpoint.finished:
-            self._collect_ended(loadpoint)
-        has_changed = self.uptakes.observe(
-            loadpoint, reading, self.limiter.devices[name].level, now
-        )
-        loadpoint.revision += self.routines.update(loadpoint, now.utc)
-        if loadpoint.revision == revision:
-            # A car has shown that it is quicker or slower than the plan took it to be.
-            self.has_news |= not 0.8 < loadpoint.max_kw / max_kw < 1.25
-            return was_silent or has_changed
-        if stay is not before:
-            self.market.follow(name, stay is not None, now.utc)
-            self.limiter.starts[name].forgive()
-        self.prompted.add(name)
-        self.has_news = True
-        return True
-
     def _collect_ended(self, loadpoint: Loadpoint) -> None:
         for stay in loadpoint.finished:
             if stay.delivered_kwh > 0 and not stay.awaits_routine:
@@ -250,6 +202,7 @@ class SiteState:
             is_full = self.uptakes.is_satisfied(stay) or stay.has_reached_target
             self.routines.finish(stay, is_full)
             self.uptakes.finish(loadpoint, stay)
-            self.ledger.count(stay)
-        self.finished = [*self.finished[-1000:], *loadpoint.finished]
+            for callback in self.on_stay_end:
+                callback(stay)
+        self.finished = [*self.finished[-_MOST_FINISHED:], *loadpoint.finished]
         loadpoint.finished.clear()

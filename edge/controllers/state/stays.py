@@ -4,11 +4,16 @@ from typing import NamedTuple
 
 from msgspec import Struct, field
 
+from edge.controllers.state.settings import Settings
 from edge.learners.habits import Spread
 from edge.messages import Clearable, Mode, Product, Quote, Request
-from edge.site.devices import Trip
+from edge.site.devices import Charger, Routine, Trip, Vehicle
+from edge.site.model import Site
 
+# A request that lacks less than this is met.
 MET_KWH = 1e-3
+# Cars report whole percent, and may stop one short.
+_SOC_STEP = 0.01
 
 
 class StayRequest(Struct):
@@ -87,7 +92,7 @@ class Stay(Struct):
     @property
     def has_reached_target(self) -> bool:
         target = self.request.target_soc
-        return target is not None and self.soc is not None and self.soc >= target - 0.01
+        return target is not None and self.soc is not None and self.soc >= target - _SOC_STEP
 
     def amend(self, message: Request) -> None:
         """A quote stands unless the product or amount changes, or the driver must go sooner."""
@@ -98,6 +103,31 @@ class Stay(Struct):
             self.quote and message.departure and message.departure < self.quote.finish
         ):
             self.quote = None
+
+
+class Vehicles:
+    """Tells which vehicle is at a charger, and whose routine applies."""
+
+    def __init__(self, site: Site, settings: Settings) -> None:
+        self._settings = settings
+        self.by_name = {vehicle.name: vehicle for vehicle in site.vehicles}
+        self._by_key = {key: vehicle.name for vehicle in site.vehicles for key in vehicle.keys}
+
+    def name_at(self, charger: Charger, stay: Stay) -> str | None:
+        """The one that was chosen; else by its tag; else what it calls itself; else the usual."""
+        if stay.request.vehicle:
+            return stay.request.vehicle
+        if stay.tag and (name := self._by_key.get(stay.tag.casefold())):
+            return name
+        if reported := stay.reported_vehicle:
+            return self._by_key.get(reported.casefold(), reported)
+        # A card that is not one of the usual vehicle's is someone else's.
+        usual = self.by_name.get(charger.vehicle or "")
+        return None if usual is None or (stay.tag and usual.tags) else usual.name
+
+    def routine(self, charger: Charger, vehicle: Vehicle | None) -> Routine:
+        """A vehicle's own follows it to any charger."""
+        return (vehicle and self._settings.routine(vehicle)) or self._settings.routine(charger)
 
 
 class Uptake(NamedTuple):

@@ -41,7 +41,10 @@ class Membership:
         assert site.fleet.name
         self.bus = Bus(site.name, broker, "fleet")
         self._core, self._clock, self._fleet = core, clock, site.fleet.name
-        self._member, self._snapshots = FleetMember(site), Snapshots(core)
+        self._member, self._snapshots = (
+            FleetMember(site),
+            Snapshots(core, core.limiter, core.steering),
+        )
         self._alone, self._thresholds = Planner(site), Thresholds(site, Rates(site))
         self._valid_until = -inf
         self._calls: deque[Call] = deque(maxlen=_WAITING_CALLS)

@@ -13,7 +13,7 @@ from edge.timeline import HOUR
 _NO_PRODUCT = "none"
 
 
-class Account(Struct):
+class ProductAccount(Struct):
     kwh: float = 0.0
     cost: float = 0.0
     over_kwh: float = 0.0
@@ -29,7 +29,7 @@ class Account(Struct):
 class Ledger(Struct):
     """Energy is entered as it is measured, and priced when its step is closed."""
 
-    accounts: dict[str, Account] = {}
+    accounts: dict[str, ProductAccount] = {}
     open_kwh: dict[str, float] = {}
     # None under a strategy that keeps no accounts.
     step_costs: StepCosts | None = field(default=None, name="terms")
@@ -45,10 +45,10 @@ class Ledger(Struct):
         if kwh:
             name = quote.product if quote else _NO_PRODUCT
             self.open_kwh[name] = self.open_kwh.get(name, 0.0) + kwh
-            account = self.accounts.setdefault(name, Account())
+            account = self.accounts.setdefault(name, ProductAccount())
             account.revenue += kwh * quote.per_kwh if quote else 0.0
 
-    def turn(self, stays: Iterable[Stay], utc: float, step_seconds: int) -> None:
+    def begin_step(self, stays: Iterable[Stay], utc: float, step_seconds: int) -> None:
         """Close the last step, if a new one has begun."""
         start = utc // step_seconds * step_seconds
         if self.step_costs and start != self.closed:

@@ -6,8 +6,8 @@ rest for two hours. Those rules make its worth jump, so this works on totals rat
 
 import numpy as np
 
-from edge.controllers.limiting.flow import HOLD_SECONDS, FlowPhase
-from edge.controllers.plan import PowerRange, Schedule
+from edge.controllers.limiting.flow import HOLD_SECONDS
+from edge.controllers.plan import FlowPhase, PowerRange, Schedule
 from edge.controllers.strategies.planner.batteries.pool import Pool
 from edge.controllers.strategies.planner.batteries.stages import Stages
 from edge.timeline import HOUR, Floats

@@ -6,8 +6,9 @@ a meter took its reading is known only as a range.
 
 from dataclasses import dataclass, field
 from math import ceil, inf
+from typing import NamedTuple
 
-from edge.controllers.limits import NO_DRAW, Draw
+from edge.controllers.limits import NO_DRAW, ROUNDING, Draw
 from edge.site.devices import DEVICE_STALE_SECONDS
 
 # A car may need this much longer to start than to follow a change.
@@ -18,11 +19,20 @@ MOST_GAIN = 1.15
 DRAWING_AMPS = 1.0
 # A setpoint or reading that was replaced longer ago than this cannot be in any meter's reading.
 _KEPT_SECONDS = 180
-_MOST_SHARES = 10
+# A reading that was replaced is remembered for this long.
+_READING_KEPT_SECONDS = 30
+# The mean share of its offer is over this many readings; after a new setpoint, over fewer.
+_MOST_SHARES, _SHARES_KEPT = 10, 2
 # A car that draws more of its offer than this is not inexact, but disobeys.
 _MOST_SHARE = 1.3
 # A reading of the very instant of a command was taken before it.
 _INSTANT = 1e-6
+# A car that takes less of its offer than this has a limit of its own.
+_OWN_LIMIT_SHARE = 0.8
+# A reading shows a setpoint within this level, plus these shares of the setpoint and of the step.
+_NEAR_LEVEL, _NEAR_SHARE, _NEAR_STEP_SHARE = 0.02, 0.02, 0.12
+# The gain is rounded up to one part in this many, and falls only by at least this much.
+_GAIN_PARTS, _LEAST_GAIN_FALL = 200, 0.02
 
 
 @dataclass(slots=True)
@@ -32,6 +42,11 @@ class _Setpoint:
     # The latest moments at which it will be in force, and will show in the device's readings.
     followed: float
     shown: float
+
+
+class _Replaced(NamedTuple):
+    drawn: float
+    until: float
 
 
 @dataclass(slots=True, eq=False)
@@ -47,14 +62,16 @@ class ControlledDevice:
     measured: Draw = NO_DRAW
     # The same reading, as a level.
     drawn: float = 0.0
+    # When its newest reading was taken, and the one before.
     heard: float = -inf
+    heard_before: float = -inf
     # The most that it draws for each unit that it is offered.
     gain: float = 1.0
     # Whether its readings are all there is to go by, as it does not follow its level.
     goes_own_way: bool = False
     _setpoints: list[_Setpoint] = field(default_factory=lambda: [_Setpoint(None, -inf, -inf, -inf)])
     # Readings that have been replaced, and when.
-    _earlier: list[tuple[float, float]] = field(default_factory=list)
+    _earlier: list[_Replaced] = field(default_factory=list)
     # From the last reading that was sure to show a setpoint: the draw, and its share of the offer.
     _sure_drawn: float = 0.0
     _sure_share: float = 0.0
@@ -83,15 +100,16 @@ class ControlledDevice:
         self._setpoints.append(_Setpoint(level, mono, followed, followed + self.delay_seconds))
         while self._setpoints[1].followed < mono - _KEPT_SECONDS:
             del self._setpoints[0]
-        self.level, self._shares_seen = level, min(self._shares_seen, 2)
+        self.level, self._shares_seen = level, min(self._shares_seen, _SHARES_KEPT)
 
     def hear(self, measured: Draw, drawn: float, taken: float) -> None:
         if drawn != self.drawn and not self.is_silent(taken):
-            self._earlier = [pair for pair in self._earlier if pair[1] > taken - _KEPT_SECONDS / 6]
+            self._earlier = [r for r in self._earlier if r.until > taken - _READING_KEPT_SECONDS]
             least, most = self.drawn_range(taken)
-            self._earlier.append((min(max(self.drawn, least), most), taken))
+            self._earlier.append(_Replaced(min(max(self.drawn, least), most), taken))
         has_started = self.is_charger and self.drawn < DRAWING_AMPS < drawn
-        self.measured, self.drawn, self.heard = measured, drawn, taken
+        self.measured, self.drawn = measured, drawn
+        self.heard_before, self.heard = self.heard, taken
         if has_started:
             self._note_start(taken)
         if not self.is_settled:
@@ -107,7 +125,7 @@ class ControlledDevice:
         oldest, levels = self._setpoints[first], []
         if self.goes_own_way or oldest.level is None or self.heard >= oldest.shown:
             levels = [self.drawn]
-            if self._earlier and self._earlier[-1][1] > since:
+            if self._earlier and self._earlier[-1].until > since:
                 levels += [drawn for drawn, until in self._earlier if until > since]
             first += 1
         elif not self.is_charger:
@@ -151,7 +169,8 @@ class ControlledDevice:
 
     def _confirm(self, taken: float) -> None:
         """Most devices are far quicker than they might be, and their readings say so."""
-        share = max(self._sure_share, self.gain) if self._sure_share < 0.8 else self._sure_share
+        has_own_limit = self._sure_share < _OWN_LIMIT_SHARE
+        share = max(self._sure_share, self.gain) if has_own_limit else self._sure_share
         before = None
         for setpoint in self._setpoints[self._first_in_force(taken - self.delay_seconds) :]:
             if setpoint.level is None:
@@ -159,7 +178,8 @@ class ControlledDevice:
             target = setpoint.level * (share if self.is_charger else 1)
             # The further it has had to come, the less exact it need be.
             step = 0 if before is None else abs(target - before)
-            if abs(self.drawn - target) <= 0.02 * abs(target) + 0.02 + 0.12 * step:
+            tolerance = _NEAR_SHARE * abs(target) + _NEAR_LEVEL + _NEAR_STEP_SHARE * step
+            if abs(self.drawn - target) <= tolerance:
                 setpoint.followed = min(setpoint.followed, taken)
                 setpoint.shown = min(setpoint.shown, taken)
                 return
@@ -176,6 +196,6 @@ class ControlledDevice:
 
     def _note_gain(self, share: float) -> None:
         """It falls only by a clear step, or noise would move the setpoints."""
-        gain = min(max(ceil(share * 200 - 1e-6) / 200, 1), _MOST_SHARE)
-        if not self.gain - 0.02 < gain < self.gain:
+        gain = min(max(ceil(share * _GAIN_PARTS - ROUNDING) / _GAIN_PARTS, 1), _MOST_SHARE)
+        if not self.gain - _LEAST_GAIN_FALL < gain < self.gain:
             self.gain = gain
