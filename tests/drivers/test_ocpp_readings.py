@@ -10,7 +10,7 @@ from edge.devices.ocpp.samples import sample_of
 from tests.drivers.ocpp_station import VERSIONS
 from tests.drivers.rig_ocpp import Gateway, linked
 from tests.support.live import until
-from tests.support.sites import charger, iso, make_site
+from tests.support.sites import EVENING, charger, iso, make_site
 
 both = pytest.mark.parametrize("version", VERSIONS)
 
@@ -255,3 +255,16 @@ async def test_events_that_name_no_evse_are_still_placed_after_a_reconnection(ga
         sample = {"timestamp": iso(gateway.clock.utc), "sampledValue": [value(POWER, 2000)]}
         await station.event({"chargingState": "Charging"}, meterValue=[sample])
         assert [reading.power_kw for reading in gateway.readings["garage"]] == [2]
+
+
+@both
+async def test_a_charger_whose_clock_has_stopped_is_still_read(tmp_path, version):
+    async with Gateway(tmp_path).running() as gateway:
+        station = gateway.station(version)
+        station.now = lambda: EVENING - 86400
+        async with station.online():
+            await station.begin()
+            for amps in (10, 12, 14):
+                await station.show(True, amps)
+                await gateway.passes(station, 10)
+            await until(lambda: gateway.newest.amps == (14,))

@@ -6,6 +6,7 @@ from edge.runtime.clock import Clock
 
 _TOLERANCE_SECONDS = 15
 _OLD_SECONDS = 60
+_STUCK_SECONDS = 9
 
 
 class Skew:
@@ -15,6 +16,8 @@ class Skew:
         self.seconds = 0.0
         self._clock = clock
         self._doubts: deque[tuple[float, float]] = deque(maxlen=16)
+        # The newest time, since when it has come, and whether the clock has stopped at it.
+        self._stamped, self._since, self._is_stuck = 0.0, 0.0, False
 
     @property
     def least_seconds(self) -> float:
@@ -22,14 +25,21 @@ class Skew:
         return min([self.seconds, *(seconds for _, seconds in self._doubts)])
 
     def is_old(self, stamped: float | None) -> bool:
-        behind = 0 if stamped is None else self._clock.now().utc + self.seconds - stamped
-        return behind > _OLD_SECONDS
+        if stamped is None or (self._is_stuck and stamped == self._stamped):
+            return False
+        return self._clock.now().utc + self.seconds - stamped > _OLD_SECONDS
 
     def observe(self, stamped: float | None) -> bool:
         """Whether a message with this time is of the present. One with no usable time is."""
         if stamped is None:
             return True
         now = self._clock.now()
+        if stamped != self._stamped:
+            self._stamped, self._since = stamped, now.mono
+        # Messages that were queued come together, each with its own time.
+        self._is_stuck = now.mono - self._since >= _STUCK_SECONDS
+        if self._is_stuck:
+            return True
         seconds = stamped - now.utc
         if abs(seconds - self.seconds) > _TOLERANCE_SECONDS:
             if not any(now.mono - at >= 5 and abs(seconds - was) <= 2 for at, was in self._doubts):
