@@ -126,8 +126,8 @@ class Request(Message, frozen=True):
             raise ValueError("give energy_kwh or target_soc, not both")
         if self.product and self.mode not in (None, "smart"):
             raise ValueError('a product goes only with the mode "smart"')
-        wishes = self.mode, self.departure, self.energy_kwh, self.target_soc, self.product
-        if wishes == (None,) * 5 and not (self.vehicle or self.clear):
+        asked = self.mode, self.departure, self.energy_kwh, self.target_soc, self.product
+        if all(value is None for value in asked) and not (self.vehicle or self.clear):
             raise ValueError("give a mode, departure, energy_kwh, target_soc, product or vehicle")
 
 

@@ -17,8 +17,8 @@ from edge.site.model import Site
 from edge.site.tariff import Tariff
 from edge.tariffs.aggregation import (
     MAX_FURTHER_METERS,
-    Account,
     Aggregation,
+    MeterAccount,
     best_aggregations,
     best_of,
 )
@@ -90,8 +90,8 @@ def make_statement(
     months = itemise(
         rates, steps, net_kw, market, export_market, earlier_kw, metered.counterflow_kw
     )
-    accounts = [Account(str(load), rates, net_kw, export_market)] + [
-        Account(
+    accounts = [MeterAccount(str(load), rates, net_kw, export_market)] + [
+        MeterAccount(
             str(path), Rates(other), metered.power_kw(str(path), path, "load", "net"), export_market
         )
         for path, other in (further or {}).items()

@@ -1,12 +1,15 @@
 """What every adapter is given, and what it offers."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from edge.bus import Bus
 from edge.messages import Message
 from edge.runtime.clock import Clock
 from edge.site.model import Site
+
+Shared = TypeVar("Shared")
 
 
 @dataclass(frozen=True)
@@ -16,6 +19,13 @@ class Context:
     clock: Clock
     # For drivers whose devices share a server, a port or a connection.
     shared: dict[object, Any] = field(default_factory=dict)
+
+    def once(self, key: object, create: Callable[[], Shared]) -> Shared:
+        """Made for the first driver that asks, and the same for each that follows."""
+        if key not in self.shared:
+            self.shared[key] = create()
+        found: Shared = self.shared[key]
+        return found
 
 
 class Summary(NamedTuple):

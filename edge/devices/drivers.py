@@ -43,7 +43,7 @@ DRIVERS = {
         "home-assistant": "home_assistant.drivers:HomeAssistantCar",
     },
     "battery": {
-        "sunspec": "modbus.sunspec:SunSpecBattery",
+        "sunspec": "modbus.sunspec.drivers:SunSpecBattery",
         "modbus": "modbus.mapped:MappedBattery",
         "mqtt": "mqtt.mapped:MqttBattery",
         "http": "http_json.drivers:HttpBattery",
@@ -52,7 +52,7 @@ DRIVERS = {
     },
     "meter": {
         "dsmr": "serial.dsmr:DsmrMeter",
-        "sunspec": "modbus.sunspec:SunSpecMeter",
+        "sunspec": "modbus.sunspec.drivers:SunSpecMeter",
         "modbus": "modbus.mapped:MappedMeter",
         "mqtt": "mqtt.mapped:MqttMeter",
         "http": "http_json.drivers:HttpMeter",

@@ -21,7 +21,7 @@ MAX_FURTHER_METERS = 12
 
 
 @dataclass(frozen=True)
-class Account:
+class MeterAccount:
     name: str
     rates: Rates
     net_kw: Floats
@@ -51,7 +51,7 @@ class _Totals(NamedTuple):
 
 
 def best_aggregations(
-    accounts: Sequence[Account], steps: Steps, market_per_kwh: Floats
+    accounts: Sequence[MeterAccount], steps: Steps, market_per_kwh: Floats
 ) -> list[Aggregation]:
     """The best set of each size, from one meter up. The first account is the generator.
 
@@ -94,7 +94,9 @@ def best_of(aggregations: Sequence[Aggregation]) -> Aggregation:
     return max(aggregations, key=lambda aggregation: round(aggregation.saving, 6))
 
 
-def _totals(account: Account, generator: Account, months: list[Month], market: Floats) -> _Totals:
+def _totals(
+    account: MeterAccount, generator: MeterAccount, months: list[Month], market: Floats
+) -> _Totals:
     rates, rows = account.rates, []
     for month in months:
         steps, span = month.steps, month.span
@@ -110,7 +112,7 @@ def _totals(account: Account, generator: Account, months: list[Month], market: F
     return _Totals(*np.array(rows).T)
 
 
-def _credit_alone(generator: Account, totals: _Totals) -> float:
+def _credit_alone(generator: MeterAccount, totals: _Totals) -> float:
     net_kwh, net_cost = totals.import_kwh - totals.export_kwh, totals.charges - totals.own_credit
     settled = sum(
         true_up(generator.rates.tariff, net_kwh[year], net_cost[year])

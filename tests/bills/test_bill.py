@@ -9,7 +9,7 @@ import pytest
 
 from edge.backtest.billing import further_meters, make_statement
 from edge.errors import InputError
-from edge.tariffs.aggregation import Account, best_aggregations, best_of
+from edge.tariffs.aggregation import MeterAccount, best_aggregations, best_of
 from edge.tariffs.rates import Rates
 from edge.timeline import DAY, HOUR, Steps
 from tests.support.live import tidewatt
@@ -115,7 +115,7 @@ def account(name, per_kwh, kw, fee=0):
         energy = [{{per_kwh = {per_kwh}}}]
         net_metering = {{surplus_per_kwh = 0.02}}
         aggregation_per_month = {fee}"""
-    return Account(name, Rates(make_site(keys)), np.array(kw, float))
+    return MeterAccount(name, Rates(make_site(keys)), np.array(kw, float))
 
 
 @pytest.mark.parametrize(("fee", "meters", "saving"), [(1, 2, 16), (10, 1, 0)])

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from edge.devices.adapter import Context
 from edge.devices.feeds import comed, comed_day_ahead, entsoe_document, octopus, open_meteo
-from edge.devices.feeds.json_mapping import Mapping as JsonMapping
+from edge.devices.feeds.json_mapping import JsonMapping
 from edge.devices.mapped.values import POWER
 from edge.devices.modbus.register_map import load_map
 from edge.devices.mqtt import payloads

@@ -16,6 +16,8 @@ URL = "https://hourlypricing.comed.com/api"
 CHICAGO = ZoneInfo("America/Chicago")
 _PAGE = 5 * DAY
 _MINUTES = 5
+# What is younger comes with the present prices.
+_LAST_DAY = 23 * HOUR
 
 
 class ComEd(PriceFeed):
@@ -42,9 +44,9 @@ class ComEd(PriceFeed):
     async def _history(self, since: float, now: float) -> dict[float, float]:
         """What is older than the last day. Trouble with it does not hold up today's prices."""
         found: dict[float, float] = {}
-        if since < now - 23 * HOUR:
+        if since < now - _LAST_DAY:
             # An hour early, as Chicago's wall time is ambiguous when its clocks go back.
-            for start in range(int(since - HOUR), int(now - 23 * HOUR), _PAGE):
+            for start in range(int(since - HOUR), int(now - _LAST_DAY), _PAGE):
                 end = min(start + _PAGE + HOUR, now)
                 try:
                     page = await self._page(datestart=_wall(start), dateend=_wall(end))

@@ -4,7 +4,7 @@ from edge.common.units import PER_KWH
 from edge.devices import http
 from edge.devices.adapter import Context
 from edge.devices.feeds.day_ahead import AHEAD, DayAheadFeed
-from edge.devices.feeds.entsoe_document import Point, explain, read_points
+from edge.devices.feeds.entsoe_document import PricePoint, explain, read_points
 from edge.devices.feeds.entsoe_zones import code_of
 from edge.errors import InputError, LinkError
 from edge.messages import Price
@@ -49,9 +49,9 @@ class EntsoE(DayAheadFeed):
         usual = super().seconds_to_next_poll(newest_sent, now)
         return self.poll_seconds if self._is_provisional else usual
 
-    async def _points(self, since: float, now: float) -> list[Point]:
+    async def _points(self, since: float, now: float) -> list[PricePoint]:
         """Newest first, so that trouble with the history does not hold up today's prices."""
-        points: list[Point] = []
+        points: list[PricePoint] = []
         first, until = int(since) // HOUR * HOUR, int(now + AHEAD) // HOUR * HOUR
         for end in range(until, first, -_PAGE):
             start = max(end - _PAGE, first)
@@ -66,7 +66,7 @@ class EntsoE(DayAheadFeed):
             points += page
         return points
 
-    async def _page(self, start: float, end: float) -> list[Point]:
+    async def _page(self, start: float, end: float) -> list[PricePoint]:
         query = {
             "documentType": "A44",
             "contract_MarketAgreement.type": "A01",
@@ -86,11 +86,11 @@ class EntsoE(DayAheadFeed):
             raise
 
 
-def _chosen(points: list[Point], api: Api) -> list[Point]:
+def _chosen(points: list[PricePoint], api: Api) -> list[PricePoint]:
     """Where a time is priced twice, the wanted auction wins, then the wanted length, and then the
     shortest. A day's only series may have any number, so none is ruled out."""
 
-    def rank(point: Point) -> tuple[int, ...]:
+    def rank(point: PricePoint) -> tuple[int, ...]:
         auction = point.sequence != api.sequence, point.sequence
         return *auction, point.minutes != api.minutes, point.minutes
 

@@ -16,7 +16,7 @@ _SEQUENCE = "classificationSequence_AttributeInstanceComponent.position"
 _MINUTES = {"PT15M": 15, "PT30M": 30, "PT60M": 60, "PT1H": 60}
 
 
-class Point(NamedTuple):
+class PricePoint(NamedTuple):
     start: float
     minutes: int
     per_mwh: float
@@ -25,12 +25,12 @@ class Point(NamedTuple):
     sequence: int
 
 
-def read_points(body: bytes, since: float, until: float) -> list[Point]:
+def read_points(body: bytes, since: float, until: float) -> list[PricePoint]:
     """The day-ahead prices that overlap a span, of every auction and resolution given."""
     root = _parse(body)
     if root.tag != "Publication_MarketDocument":
         raise LinkError(f"ENTSO-E: {_reason(root) or 'the reply is not a document of prices'}")
-    points: list[Point] = []
+    points: list[PricePoint] = []
     has_bad_period = False
     for series in root.iterfind("TimeSeries"):
         # Intraday auctions come in the same document.
@@ -51,7 +51,7 @@ def explain(body: bytes) -> str | None:
     return None
 
 
-def _points(series: Element, period: Element, since: float, until: float) -> Iterator[Point]:
+def _points(series: Element, period: Element, since: float, until: float) -> Iterator[PricePoint]:
     if _text(series, "price_Measure_Unit.name").upper() not in ("", "MWH"):
         raise LinkError("ENTSO-E sent prices that are not per MWh")
     minutes, currency = _MINUTES[_text(period, "resolution")], _text(series, "currency_Unit.name")
@@ -73,7 +73,7 @@ def _points(series: Element, period: Element, since: float, until: float) -> Ite
         skipped = max(0, int(since - start) // seconds) * seconds
         if start >= first and isfinite(per_mwh):
             for moment in range(start + skipped, stop, seconds):
-                yield Point(moment, minutes, per_mwh, currency or "EUR", sequence)
+                yield PricePoint(moment, minutes, per_mwh, currency or "EUR", sequence)
 
 
 def _parse(body: bytes) -> Element:

@@ -4,7 +4,7 @@ from edge import topics
 from edge.common.units import KG_PER_KWH, PER_KWH
 from edge.devices.adapter import Context, Summary
 from edge.devices.feeds.feed import MAX_PER_KWH, Feed, PriceFeed, unsettled_history
-from edge.devices.feeds.json_mapping import Span
+from edge.devices.feeds.json_mapping import TimedValue
 from edge.devices.feeds.json_source import JsonSource
 from edge.errors import InputError, LinkError
 from edge.messages import Emissions, Price
@@ -62,7 +62,7 @@ def _scale(place: str, unit: str | None, units: dict[str, float], api: Api) -> f
     return units[unit] * (api.scale or 1)
 
 
-def _scaled(spans: list[Span], scale: float, most: float) -> list[Span]:
+def _scaled(spans: list[TimedValue], scale: float, most: float) -> list[TimedValue]:
     scaled = [span._replace(value=round(span.value * scale, 8)) for span in spans]
     possible = [span for span in scaled if abs(span.value) <= most]
     # With a wrong unit, the few values that happen to pass are as wrong as the rest.

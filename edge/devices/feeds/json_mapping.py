@@ -23,14 +23,14 @@ class Row(NamedTuple):
     item: object
 
 
-class Span(NamedTuple):
+class TimedValue(NamedTuple):
     start: float
     minutes: float
     value: float
 
 
 class Spans(NamedTuple):
-    oldest_first: list[Span]
+    oldest_first: list[TimedValue]
     # Why some times were left out.
     doubt: str | None
 
@@ -42,7 +42,7 @@ class _Cells(NamedTuple):
     item: object
 
 
-class Mapping:
+class JsonMapping:
     def __init__(self, api: Api, zone: tzinfo) -> None:
         """Raises ValueError for settings that cannot work."""
         if api.time is None or api.value is None:
@@ -99,7 +99,7 @@ class Mapping:
                 seconds = min(steps[max(index - 1, 0) : index + 1], default=0)
             if 1 <= seconds / MINUTE <= 1440:
                 start = label - seconds if self._api.stamps == "end" else label
-                spans.append(Span(start, seconds / MINUTE, row.value))
+                spans.append(TimedValue(start, seconds / MINUTE, row.value))
         if rows and not spans:
             raise LinkError("no row lasts from a minute to a day; check `end`, or give `minutes`")
         return Spans(spans, doubt)

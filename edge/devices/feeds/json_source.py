@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from edge.devices import http
 from edge.devices.feeds.day_ahead import AHEAD
 from edge.devices.feeds.feed import FURTHEST_AHEAD
-from edge.devices.feeds.json_mapping import Mapping, Row, Span
+from edge.devices.feeds.json_mapping import JsonMapping, Row, TimedValue
 from edge.devices.feeds.json_request import JsonRequest, Moments, escaped
 from edge.devices.feeds.replies import decode
 from edge.devices.json_path import extract
@@ -43,11 +43,11 @@ class JsonSource:
             raise InputError(f"{place}.api: {api.timezone!r} is not a time zone") from None
         self._request = JsonRequest(place, url or "", api, self._zone)
         try:
-            self._mapping = Mapping(api, self._zone)
+            self._mapping = JsonMapping(api, self._zone)
         except ValueError as error:
             raise InputError(f"{place}.api: {error}") from None
 
-    async def spans(self, since: float, now: float) -> list[Span]:
+    async def spans(self, since: float, now: float) -> list[TimedValue]:
         """Those that end after `since`, oldest first."""
         first = max(since, now - self._api.history_days * DAY - HOUR) // HOUR * HOUR
         moments = {"start": first, "end": (now + AHEAD) // HOUR * HOUR, "now": now}

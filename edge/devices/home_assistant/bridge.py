@@ -9,7 +9,7 @@ import msgspec
 from edge import topics
 from edge.devices.adapter import Context
 from edge.devices.home_assistant.controls import request_from
-from edge.devices.home_assistant.discovery import Discovery, Member
+from edge.devices.home_assistant.discovery import DiscoveredDevice, Discovery
 from edge.devices.home_assistant.states import State, States
 from edge.devices.tasks import alongside
 from edge.errors import LinkError
@@ -34,7 +34,7 @@ class Bridge:
         self._clock = context.clock
         self._discovery, self._states = Discovery(context.site, settings), States(context.site)
         self._chargers = {charger.id for charger in context.site.chargers}
-        self._shown: dict[Member, tuple[State, float]] = {}
+        self._shown: dict[DiscoveredDevice, tuple[State, float]] = {}
         self._leftovers: set[str] = set()
         self._wants_configs = False
         self._work = asyncio.Event()
@@ -82,7 +82,7 @@ class Bridge:
         self._wants_configs = True
         self._work.set()
 
-    def _show(self, member: Member) -> None:
+    def _show(self, member: DiscoveredDevice) -> None:
         now = self._clock.now()
         state = self._states.of(member, now.utc)
         shown, mono = self._shown.get(member, (None, -inf))
@@ -121,4 +121,4 @@ class Bridge:
     def _hear_request(self, topic: Topic, request: Request) -> None:
         if topic.id in self._chargers:
             self._states.hear_request(topic.id, request, self._clock.now().utc)
-            self._show(Member("charger", topic.id))
+            self._show(DiscoveredDevice("charger", topic.id))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from msgspec.structs import replace
 
 from edge.devices.home_assistant.mirror import MISSING_STATES, factor
-from edge.devices.home_assistant.protocol import Entity
+from edge.devices.home_assistant.protocol import EntityState
 from edge.devices.mapped.values import Quantity, is_among, plain, quoted, stepped, truth
 from edge.site.links.fields import NO, YES
 from edge.site.links.home_assistant import Action
@@ -20,7 +20,7 @@ _TRIGGERS = {"button": "press", "input_button": "press", "script": "turn_on", "s
 _FINEST_STEP = 1e-3
 
 
-class Order(NamedTuple):
+class Placeholders(NamedTuple):
     """What an action's placeholders stand for."""
 
     level: float
@@ -59,14 +59,16 @@ def mentions(action: Action, placeholder: str) -> bool:
     return placeholder in str((action.value, action.data))
 
 
-def call_for(action: Action, entity: Entity | None, order: Order) -> Call:
+def call_for(action: Action, entity: EntityState | None, placeholders: Placeholders) -> Call:
     """Raises ValueError if the entity cannot take it."""
-    numbers: dict[str, float] = {"{seconds}": max(int(order.seconds), 1)}
+    numbers: dict[str, float] = {"{seconds}": max(int(placeholders.seconds), 1)}
     if mentions(action, LEVEL):
         own_unit = entity.unit if entity and not action.service else None
-        numbers[LEVEL] = round(order.level / factor(action, own_unit, order.quantity), 6)
-    if order.soc is not None:
-        numbers[SOC] = round(100 * order.soc)
+        numbers[LEVEL] = round(
+            placeholders.level / factor(action, own_unit, placeholders.quantity), 6
+        )
+    if placeholders.soc is not None:
+        numbers[SOC] = round(100 * placeholders.soc)
     target = {"entity_id": action.entity} if action.entity else {}
     if action.service:
         return Call(action.service, target | _filled(action.data or {}, numbers))
@@ -75,7 +77,7 @@ def call_for(action: Action, entity: Entity | None, order: Order) -> Call:
     if domain in _TRIGGERS:
         return Call(f"{domain}.{_TRIGGERS[domain]}", target)
     if domain in NUMBERS:
-        value, is_shown = _for_number(value, action, entity, order)
+        value, is_shown = _for_number(value, action, entity, placeholders)
         service, data = "set_value", {"value": value}
     elif domain in SELECTS:
         option = _option(value, entity)
@@ -87,7 +89,9 @@ def call_for(action: Action, entity: Entity | None, order: Order) -> Call:
     return Call(f"{domain}.{service}", target | data, None if is_blind else is_shown)
 
 
-def _for_number(given: object, action: Action, entity: Entity, order: Order) -> tuple[Any, bool]:
+def _for_number(
+    given: object, action: Action, entity: EntityState, placeholders: Placeholders
+) -> tuple[Any, bool]:
     """A current or power that is out of its range moves towards zero, and never away from it."""
     least, most, step = (
         _float(entity.attributes.get(key), default)
@@ -97,14 +101,14 @@ def _for_number(given: object, action: Action, entity: Entity, order: Order) -> 
     if action.value == LEVEL:
         value = stepped(min(max(value, min(least, 0)), max(most, 0)), step) + 0.0
     # Refusing these would leave the last command standing, which is further from what is wanted.
-    if action.value == SOC or (action.value == LEVEL and order.may_rise):
+    if action.value == SOC or (action.value == LEVEL and placeholders.may_rise):
         value = min(max(value, least), most)
     if not least <= value <= most:
         raise ValueError(f"it takes {least:g} to {most:g}, and not {quoted(given)}")
     return value, abs(_float(entity.state, inf) - value) <= step / 2
 
 
-def _option(value: object, entity: Entity) -> Any:
+def _option(value: object, entity: EntityState) -> Any:
     options = entity.attributes.get("options")
     options = [str(option) for option in options] if isinstance(options, list) else []
     for option in options:

@@ -5,7 +5,7 @@ from collections import defaultdict
 from math import inf
 
 from edge.devices.adapter import Context
-from edge.devices.home_assistant.calls import SOC, Call, Order, call_for, mentions
+from edge.devices.home_assistant.calls import SOC, Call, Placeholders, call_for, mentions
 from edge.devices.home_assistant.connection import CallFailed, Connection
 from edge.devices.home_assistant.mapping import Mapping
 from edge.devices.home_assistant.mirror import Unavailable, WrongEntity, existing
@@ -46,7 +46,9 @@ class Commander:
                 target = action.entity or action.service
                 raise InputError(f"{mapping.name}: {target} already commands {owner}")
 
-    async def hold(self, keys: tuple[str, ...], order: Order, *, must_lapse: bool) -> None:
+    async def hold(
+        self, keys: tuple[str, ...], placeholders: Placeholders, *, must_lapse: bool
+    ) -> None:
         """The actions under these keys, in order. None follows one that has failed, so that a
         device never starts at an old level."""
         if self._generation != self._connection.generation:
@@ -59,11 +61,11 @@ class Commander:
         is_stuck = self.failure is not None and self._reached != "start"
         if must_lapse and self._mapping.link.timer and not is_stuck:
             try:
-                await self._start_timer(self._mapping.link.timer, order.seconds)
+                await self._start_timer(self._mapping.link.timer, placeholders.seconds)
             except (Unknown, CallFailed) as error:
                 self._throttle.warn("timer", f"{self._mapping.name}: nothing will lapse: {error}")
         try:
-            await self._carry_out(keys, order)
+            await self._carry_out(keys, placeholders)
         except (Unknown, CallFailed) as error:
             self.failure = str(error)
             self._throttle.warn("call", f"{self._mapping.name}: a command failed: {error}")
@@ -76,27 +78,34 @@ class Commander:
         """While there is nothing to command."""
         self._keys, self.failure = (), None
 
-    def call_for(self, key: str, action: Action, order: Order) -> Call:
+    def call_for(self, key: str, action: Action, placeholders: Placeholders) -> Call:
         """Raises Unknown if it cannot be made."""
         entity = existing(self._connection, key, action.entity) if action.entity else None
         if entity and entity.state == "unavailable":
             raise Unavailable(f"{key}: {action.entity} is unavailable")
-        if order.soc is None and mentions(action, SOC):
+        if placeholders.soc is None and mentions(action, SOC):
             raise Unavailable(f"{key}: the state of charge is not known")
         try:
-            return call_for(action, entity, order)
+            return call_for(action, entity, placeholders)
         except ValueError as error:
             raise WrongEntity(key, action.entity or "", f"cannot be used: {error}") from None
 
-    async def _carry_out(self, keys: tuple[str, ...], order: Order) -> None:
+    async def _carry_out(self, keys: tuple[str, ...], placeholders: Placeholders) -> None:
         actions = [(key, action) for key in keys for action in self._mapping.actions.get(key, ())]
         begun: set[str] = set()
         for place, (key, action) in enumerate(actions):
             self._reached = key
-            setting, call = self._settings[place], self.call_for(key, action, order)
+            setting, call = self._settings[place], self.call_for(key, action, placeholders)
             # That less time is left does not make it another command.
-            wanted = self._sequences, self.call_for(key, action, order._replace(seconds=0)).data
-            life = order.seconds if order.seconds and mentions(action, "{seconds}") else inf
+            wanted = (
+                self._sequences,
+                self.call_for(key, action, placeholders._replace(seconds=0)).data,
+            )
+            life = (
+                placeholders.seconds
+                if placeholders.seconds and mentions(action, "{seconds}")
+                else inf
+            )
             is_due = setting.is_due(wanted, call.is_shown, self._clock.now().mono, life)
             # One that shows nothing may be what makes those before it take effect.
             if is_due or (key in begun and call.is_shown is None):

@@ -10,7 +10,7 @@ import aiohttp
 import msgspec
 
 from edge.devices.adapter import Context
-from edge.devices.home_assistant.protocol import Entity, Frame, Listed, apply
+from edge.devices.home_assistant.protocol import EntityState, Frame, Listed, apply
 from edge.devices.web_client import LOGIN_PAUSE_SECONDS, WebClient
 from edge.errors import InputError, LinkError
 from edge.runtime.complaints import shown, words_of
@@ -43,7 +43,7 @@ class Connection:
         self._loss = f"{self._client.place}: the connection to Home Assistant was lost"
         self._socket: aiohttp.ClientWebSocketResponse | None = None
         self._listener: asyncio.Task[None] | None = None
-        self._entities: dict[str, Entity] = {}
+        self._entities: dict[str, EntityState] = {}
         self._replies: dict[int, asyncio.Future[Frame | None]] = {}
         self._last_id = self._users = 0
         self._opening = asyncio.Lock()
@@ -53,10 +53,7 @@ class Connection:
     def shared(cls, name: str, context: Context) -> "Connection":
         if not (context.site.home_assistant and context.site.home_assistant.url):
             raise InputError(f"{name}: give Home Assistant's url and token under [home_assistant]")
-        if cls not in context.shared:
-            context.shared[cls] = cls(context)
-        connection: Connection = context.shared[cls]
-        return connection
+        return context.once(cls, lambda: cls(context))
 
     @asynccontextmanager
     async def used(self) -> AsyncIterator[None]:
@@ -73,7 +70,7 @@ class Connection:
                 async with self._opening:
                     await self._close()
 
-    def entity(self, name: str) -> Entity | None:
+    def entity(self, name: str) -> EntityState | None:
         self._require_open()
         return self._entities.get(name)
 
@@ -81,9 +78,9 @@ class Connection:
         domain, _, name = service.partition(".")
         await self._ask("call_service", domain=domain, service=name, service_data=data)
 
-    async def all_entities(self) -> dict[str, Entity]:
+    async def all_entities(self) -> dict[str, EntityState]:
         listed = _converted(await self._ask("get_states"), list[Listed])
-        return {each.entity_id: Entity(each.state, each.attributes) for each in listed}
+        return {each.entity_id: EntityState(each.state, each.attributes) for each in listed}
 
     async def all_services(self) -> list[str]:
         domains = _converted(await self._ask("get_services"), dict[str, dict[str, Any]])

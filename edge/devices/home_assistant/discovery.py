@@ -13,7 +13,7 @@ from edge.site.model import Site
 _EXPIRY_SECONDS = 60
 
 
-class Member(NamedTuple):
+class DiscoveredDevice(NamedTuple):
     """What Home Assistant calls a device."""
 
     kind: Kind
@@ -28,22 +28,22 @@ class Discovery:
         self.config_filter = f"{settings.discovery_prefix}/+/{self._node}/+/config"
         self.command_filter = f"{self._base}/charger/+/+/set"
         self.members = [
-            Member("site", site.name),
-            *([Member("market", site.name)] if site.tariff.market else []),
-            *(Member("meter", meter.id) for meter in site.meters),
-            *(Member("battery", battery.id) for battery in site.batteries),
-            *(Member("charger", charger.id) for charger in site.chargers),
+            DiscoveredDevice("site", site.name),
+            *([DiscoveredDevice("market", site.name)] if site.tariff.market else []),
+            *(DiscoveredDevice("meter", meter.id) for meter in site.meters),
+            *(DiscoveredDevice("battery", battery.id) for battery in site.batteries),
+            *(DiscoveredDevice("charger", charger.id) for charger in site.chargers),
         ]
         self.config_topics = {self._config_topic(*pair) for pair in self._entities()}
 
-    def state_topic(self, member: Member) -> str:
+    def state_topic(self, member: DiscoveredDevice) -> str:
         return f"{self._base}/{member.kind}/{member.id}"
 
     def configs(self) -> Iterator[tuple[str, bytes]]:
         for member, entity in self._entities():
             yield self._config_topic(member, entity), msgspec.json.encode(self._of(member, entity))
 
-    def _entities(self) -> Iterator[tuple[Member, Entity]]:
+    def _entities(self) -> Iterator[tuple[DiscoveredDevice, Entity]]:
         for member in self.members:
             for entity in ENTITIES:
                 if entity.kind == member.kind and (
@@ -51,11 +51,11 @@ class Discovery:
                 ):
                     yield member, entity
 
-    def _config_topic(self, member: Member, entity: Entity) -> str:
+    def _config_topic(self, member: DiscoveredDevice, entity: Entity) -> str:
         name = f"{member.kind}-{_plain(member.id)}-{entity.key}"
         return f"{self._settings.discovery_prefix}/{entity.component}/{self._node}/{name}/config"
 
-    def _of(self, member: Member, entity: Entity) -> dict[str, object]:
+    def _of(self, member: DiscoveredDevice, entity: Entity) -> dict[str, object]:
         state_topic = self.state_topic(member)
         config = entity.options | {
             "name": entity.name,
@@ -75,7 +75,7 @@ class Discovery:
             config["unit_of_measurement"] = f"{self._site.tariff.currency}/kWh"
         return config
 
-    def _device(self, member: Member) -> dict[str, object]:
+    def _device(self, member: DiscoveredDevice) -> dict[str, object]:
         gateway = f"tidewatt/{self._site.name}"
         if member.kind in ("site", "market"):
             return {"identifiers": [gateway], "name": f"Tidewatt {self._site.name}"}

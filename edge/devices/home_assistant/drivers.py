@@ -10,7 +10,7 @@ from msgspec.structs import replace
 
 from edge import topics
 from edge.devices.adapter import Context, Summary
-from edge.devices.home_assistant.calls import Order
+from edge.devices.home_assistant.calls import Placeholders
 from edge.devices.home_assistant.commander import Commander
 from edge.devices.home_assistant.connection import Connection
 from edge.devices.home_assistant.mapping import Mapping
@@ -135,12 +135,12 @@ class _Steered(_Mirrored, Commanded):
         if not self._has_warned:
             log.warning("%s: %s", self._mapping.name, _NO_LAPSE)
             self._has_warned = True
-        order = self._order(level or 0, seconds or LONGEST_LIFE_SECONDS)
-        await self._commander.hold(keys, order, must_lapse=seconds > 0)
+        placeholders = self._placeholders(level or 0, seconds or LONGEST_LIFE_SECONDS)
+        await self._commander.hold(keys, placeholders, must_lapse=seconds > 0)
 
-    def _order(self, level: float, seconds: float) -> Order:
+    def _placeholders(self, level: float, seconds: float) -> Placeholders:
         soc = self._mirror.value("soc")
-        return Order(
+        return Placeholders(
             level,
             self._mapping.level_quantity,
             seconds,
@@ -162,7 +162,9 @@ class _Steered(_Mirrored, Commanded):
             raise LinkError(f"Home Assistant has no service {service}{hint}")
         for (key, action), level in product(actions, self._levels_to_try()):
             try:
-                self._commander.call_for(key, action, self._order(level, LONGEST_LIFE_SECONDS))
+                self._commander.call_for(
+                    key, action, self._placeholders(level, LONGEST_LIFE_SECONDS)
+                )
             except Unavailable as unavailable:
                 doubts.append(str(unavailable))
         if link.timer:

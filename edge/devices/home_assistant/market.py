@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from edge.common.units import KWH, PER_KWH
 from edge.devices.adapter import Context, Summary
 from edge.devices.feeds.feed import FURTHEST_AHEAD, MAX_PER_KWH, PriceFeed
-from edge.devices.feeds.json_mapping import Mapping, Span
+from edge.devices.feeds.json_mapping import JsonMapping, TimedValue
 from edge.devices.home_assistant.connection import Connection
 from edge.devices.home_assistant.mirror import MISSING_STATES, WrongEntity, existing
-from edge.devices.home_assistant.protocol import Entity
+from edge.devices.home_assistant.protocol import EntityState
 from edge.devices.home_assistant.suggestions import explained
 from edge.devices.mapped.values import Quantity, number
 from edge.errors import InputError, LinkError
@@ -68,7 +68,7 @@ class HomeAssistantPrices(PriceFeed):
             if since - minutes * MINUTE < start < now + FURTHEST_AHEAD
         ]
 
-    def _spans(self, field: Field, now: float) -> Iterator[Span]:
+    def _spans(self, field: Field, now: float) -> Iterator[TimedValue]:
         entity = existing(self._connection, "price", field.entity)
         names = (field.attribute,) if field.attribute else _LISTS
         lists = [rows for name in names if isinstance(rows := entity.attributes.get(name), list)]
@@ -81,13 +81,13 @@ class HomeAssistantPrices(PriceFeed):
             else:
                 minutes = self._minutes or _STATE_MINUTES
                 value = number(entity.state, 1, _PRICE)
-                spans = [Span(now - now % (minutes * MINUTE), minutes, value)]
+                spans = [TimedValue(now - now % (minutes * MINUTE), minutes, value)]
             for span in spans:
                 yield span._replace(value=number(span.value, scale, _PRICE))
         except (ValueError, LinkError) as error:
             raise WrongEntity("price", field.entity, f"cannot be used: {error}") from None
 
-    def _listed(self, rows: list[object]) -> list[Span]:
+    def _listed(self, rows: list[object]) -> list[TimedValue]:
         first = rows[0] if isinstance(rows[0], dict) else {}
         start, end, value = (
             next((key for key in keys if key in first), None) for keys in (_STARTS, _ENDS, _VALUES)
@@ -95,7 +95,7 @@ class HomeAssistantPrices(PriceFeed):
         if start is None or value is None:
             raise ValueError('each row needs a time and a price, such as "start" and "value"')
         api = Api(time=start, value=value, end=end, minutes=None if end else self._minutes)
-        mapping = Mapping(api, self.context.site.zone)
+        mapping = JsonMapping(api, self.context.site.zone)
         found = mapping.rows(rows)
         # Before tomorrow's auction, some integrations list its hours with no prices.
         if all(row.value is None for row in found):
@@ -104,7 +104,7 @@ class HomeAssistantPrices(PriceFeed):
         return [s._replace(minutes=round(s.minutes)) for s in mapping.spans(found).oldest_first]
 
 
-def per_kwh_factor(entity: Entity, otherwise: str) -> float:
+def per_kwh_factor(entity: EntityState, otherwise: str) -> float:
     """
     >>> units = "EUR/kWh", "Öre/kWh", "€/MWh", "GBp/kWh", "GBP/kWh", None
     >>> [per_kwh_factor(Entity("", {"unit_of_measurement": u}), "per_kwh") for u in units]

@@ -1,7 +1,7 @@
 """A device's values, read from the entities that its table names."""
 
 from edge.devices.home_assistant.connection import Connection
-from edge.devices.home_assistant.protocol import Entity
+from edge.devices.home_assistant.protocol import EntityState
 from edge.devices.json_path import extract
 from edge.devices.mapped.values import (
     MAX_NAME_CHARACTERS,
@@ -58,7 +58,7 @@ class Mirror(Values):
             raise WrongEntity(key, field.entity, f"cannot be used: {error}") from None
 
 
-def existing(connection: Connection, key: str, name: str) -> Entity:
+def existing(connection: Connection, key: str, name: str) -> EntityState:
     if (entity := connection.entity(name)) is None:
         raise WrongEntity(key, name, "is not in Home Assistant")
     return entity
@@ -74,7 +74,7 @@ def factor(scaled: Scaled, own_unit: str | None, quantity: Quantity) -> float:
     return times * quantity.units[usual_unit] * scaled.scale
 
 
-def _value(found: object, field: Field, key: str, entity: Entity) -> Value:
+def _value(found: object, field: Field, key: str, entity: EntityState) -> Value:
     meaning = MEANINGS[key]
     if isinstance(meaning, Quantity):
         own_unit = None if field.attribute else entity.unit

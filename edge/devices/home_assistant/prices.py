@@ -8,7 +8,7 @@ from edge.tariffs.rates import Rates
 from edge.timeline import DAY, MINUTE, Steps
 
 
-class Prices:
+class CurrentPrices:
     def __init__(self, site: Site) -> None:
         self._tariff, self._rates, self._seconds = site.tariff, Rates(site), site.slot_seconds
         self._by_start: dict[float, Price] = {}

@@ -8,7 +8,7 @@ import msgspec
 from edge.timeline import Now
 
 
-class Entity(NamedTuple):
+class EntityState(NamedTuple):
     state: str
     attributes: dict[str, Any]
     # When it last changed, on the monotonic clock.
@@ -33,7 +33,7 @@ class _Change(msgspec.Struct):
     removed: dict[str, list[str]] = msgspec.field(name="-", default_factory=dict)
 
 
-class Event(msgspec.Struct):
+class EntityChanges(msgspec.Struct):
     added: dict[str, _State] = msgspec.field(name="a", default_factory=dict)
     changed: dict[str, _Change] = msgspec.field(name="c", default_factory=dict)
     removed: list[str] = msgspec.field(name="r", default_factory=list)
@@ -45,7 +45,7 @@ class Frame(msgspec.Struct):
     success: bool = True
     result: Any = None
     error: Any = None
-    event: Event | None = None
+    event: EntityChanges | None = None
 
 
 class Listed(msgspec.Struct):
@@ -54,16 +54,16 @@ class Listed(msgspec.Struct):
     attributes: dict[str, Any]
 
 
-def apply(event: Event, entities: dict[str, Entity], now: Now) -> None:
+def apply(event: EntityChanges, entities: dict[str, EntityState], now: Now) -> None:
     for name, new in event.added.items():
         # Only for what changed before we listened must Home Assistant's clock be trusted.
         age = max(now.utc - (new.last_updated or new.last_changed or now.utc), 0)
-        entities[name] = Entity(new.state or "", new.attributes, now.mono - age)
+        entities[name] = EntityState(new.state or "", new.attributes, now.mono - age)
     for name, change in event.changed.items():
         if old := entities.get(name):
             gone = change.removed.get("a", ())
             attributes = {key: value for key, value in old.attributes.items() if key not in gone}
             state = old.state if change.added.state is None else change.added.state
-            entities[name] = Entity(state, attributes | change.added.attributes, now.mono)
+            entities[name] = EntityState(state, attributes | change.added.attributes, now.mono)
     for name in event.removed:
         entities.pop(name, None)

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 from edge import topics
-from edge.devices.home_assistant.discovery import Member
-from edge.devices.home_assistant.prices import Prices
+from edge.devices.home_assistant.discovery import DiscoveredDevice
+from edge.devices.home_assistant.prices import CurrentPrices
 from edge.messages import Request, Status
 from edge.site.devices import CAR_STALE_SECONDS, DEVICE_STALE_SECONDS
 from edge.site.model import Site
@@ -16,7 +16,13 @@ from edge.topics import Topic
 State = dict[str, object]
 # Home Assistant refuses a longer state.
 _LONGEST_TEXT = 255
-_WISHES = ("mode", "departure", "energy_kwh", "target_soc")
+_REQUEST_FIELDS = ("mode", "departure", "energy_kwh", "target_soc")
+_OLDEST_REQUEST_SECONDS = 10 * MINUTE
+
+
+class _Asked(NamedTuple):
+    time: datetime
+    fields: dict[str, Any]
 
 
 class States:
@@ -24,10 +30,10 @@ class States:
         self._site = site
         self._meters = {meter.id: meter for meter in site.meters}
         self._newest: dict[Topic, Any] = {}
-        self.prices = Prices(site)
+        self.prices = CurrentPrices(site)
         self._status: Status | None = None
         # Requests that the status does not show: those just made, and those for the next car.
-        self._asked: dict[str, tuple[datetime, dict[str, Any]]] = {}
+        self._asked: dict[str, _Asked] = {}
 
     def device_topics(self) -> Iterator[Topic]:
         yield from (Topic(meter.kind, meter.id) for meter in self._site.meters)
@@ -43,20 +49,22 @@ class States:
     def hear_status(self, _: Topic, status: Status) -> None:
         self._status = status
         for name in status.stays.keys() & self._asked.keys():
-            if status.time > self._asked[name][0]:
+            if status.time > self._asked[name].time:
                 del self._asked[name]
 
     def hear_request(self, name: str, request: Request, utc: float) -> None:
         has_passed = request.departure and request.departure.timestamp() <= utc
-        if has_passed or not -MINUTE <= utc - request.time.timestamp() <= 10 * MINUTE:
+        if has_passed or not -MINUTE <= utc - request.time.timestamp() <= _OLDEST_REQUEST_SECONDS:
             return
-        wishes = self._pending(name, utc)
+        requested = self._pending(name, utc)
         if request.energy_kwh is not None or request.target_soc is not None:
-            wishes |= {"energy_kwh": None, "target_soc": None}
-        wishes |= {k: value for k in _WISHES if (value := getattr(request, k)) is not None}
-        self._asked[name] = request.time, wishes
+            requested |= {"energy_kwh": None, "target_soc": None}
+        requested |= {
+            k: value for k in _REQUEST_FIELDS if (value := getattr(request, k)) is not None
+        }
+        self._asked[name] = _Asked(request.time, requested)
 
-    def of(self, member: Member, utc: float) -> State:
+    def of(self, member: DiscoveredDevice, utc: float) -> State:
         match member.kind:
             case "site":
                 alerts = "; ".join(self._status.alerts.values()) if self._status else ""
@@ -94,22 +102,23 @@ class States:
 
     def _stay(self, name: str, utc: float) -> State:
         stay = self._status.stays.get(name) if self._status else None
-        wishes = {key: getattr(stay, key, None) for key in _WISHES} | self._pending(name, utc)
-        departure = wishes["departure"]
+        requested = {key: getattr(stay, key, None) for key in _REQUEST_FIELDS}
+        requested |= self._pending(name, utc)
+        departure = requested["departure"]
         return {
             "delivered_kwh": stay and stay.delivered_kwh,
             "remaining_kwh": stay and stay.remaining_kwh,
             "shortfall_kwh": stay and stay.shortfall_kwh,
-            "mode": wishes["mode"] or "smart",
+            "mode": requested["mode"] or "smart",
             "departure": f"{departure.astimezone(self._site.zone):%F %R}" if departure else "",
-            "target_percent": _percent(wishes["target_soc"]),
-            "energy_kwh": wishes["energy_kwh"],
+            "target_percent": _percent(requested["target_soc"]),
+            "energy_kwh": requested["energy_kwh"],
         }
 
     def _pending(self, name: str, utc: float) -> dict[str, Any]:
-        wishes = self._asked[name][1] if name in self._asked else {}
-        departure = wishes.get("departure")
-        return {} if departure and departure.timestamp() <= utc else wishes
+        requested = self._asked[name].fields if name in self._asked else {}
+        departure = requested.get("departure")
+        return {} if departure and departure.timestamp() <= utc else requested
 
     def _setpoint(self, topic: Topic, utc: float) -> State:
         is_charger = topic.kind == topics.CHARGER_SETPOINT

@@ -9,7 +9,7 @@ from edge.devices.adapter import Context
 from edge.devices.home_assistant.calls import NUMBERS, SELECTS, SWITCHES
 from edge.devices.home_assistant.connection import Connection
 from edge.devices.home_assistant.mirror import WrongEntity
-from edge.devices.home_assistant.protocol import Entity
+from edge.devices.home_assistant.protocol import EntityState
 from edge.devices.mapped.values import MEANINGS
 
 _MOST_SHOWN = 4
@@ -75,7 +75,7 @@ async def explained(wrong: WrongEntity, connection: Connection) -> str:
     return f"{wrong}; did you mean {_listing(names, entities)}?" if names else str(wrong)
 
 
-async def _foreign_entities(connection: Connection) -> dict[str, Entity]:
+async def _foreign_entities(connection: Connection) -> dict[str, EntityState]:
     """Without those that only show our own readings, which `bridge` names after their devices."""
     site = connection.site
     groups = {"meter": site.meters, "battery": site.batteries, "charger": site.chargers}
@@ -89,7 +89,7 @@ async def _foreign_entities(connection: Connection) -> dict[str, Entity]:
     }
 
 
-def _fitting(use: Use, entities: dict[str, Entity]) -> Iterator[str]:
+def _fitting(use: Use, entities: dict[str, EntityState]) -> Iterator[str]:
     # Every phone and door sensor has a battery, but few of them also measure a power.
     powered = {_maker(name) for name, each in entities.items() if each.unit in ("W", "kW", "A")}
     for name, entity in sorted(entities.items()):
@@ -110,7 +110,7 @@ def _maker(name: str) -> str:
     return name.partition(".")[2].partition("_")[0]
 
 
-def _listing(names: list[str], entities: dict[str, Entity]) -> str:
+def _listing(names: list[str], entities: dict[str, EntityState]) -> str:
     shown = [
         f"{name} ({' '.join(filter(None, (entities[name].state[:20], entities[name].unit)))})"
         for name in names[:_MOST_SHOWN]

@@ -16,7 +16,7 @@ from edge.errors import LinkError
 from edge.messages import Message
 from edge.site.devices import Battery, Meter
 from edge.site.links.fields import listed
-from edge.site.links.http import Command, HttpLink
+from edge.site.links.http import HttpCommand, HttpLink
 from edge.timeline import stamp
 
 
@@ -85,7 +85,7 @@ class HttpBattery(_Fetched, BatteryDriver):
 
     async def hold(self, level: float | None, seconds: float) -> None:
         mode = mode_of(level)
-        commands: tuple[Command, ...] = listed(getattr(self._link, mode))
+        commands: tuple[HttpCommand, ...] = listed(getattr(self._link, mode))
         is_shown = None
         if self._link.mode and self._shown:
             is_shown = is_among(self._shown.value("mode"), [commands[-1].shown])

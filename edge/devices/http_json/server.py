@@ -65,10 +65,7 @@ class Server:
     def shared(cls, link: HttpLink, context: Context) -> "Server":
         keys = "url login username token_header token_env token_file password_env password_file"
         access = (getattr(link, key) for key in f"{keys} ca_file fingerprint insecure".split())
-        if (key := (cls, *access)) not in context.shared:
-            context.shared[key] = cls(link, context)
-        server: Server = context.shared[key]
-        return server
+        return context.once((cls, *access), lambda: cls(link, context))
 
     @asynccontextmanager
     async def used(self) -> AsyncIterator[None]:

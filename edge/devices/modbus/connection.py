@@ -49,7 +49,7 @@ class Connection:
     @classmethod
     def shared(cls, name: str, link: ModbusLink, context: Context) -> "Connection":
         place = os.path.realpath(link.serial_port) if link.serial_port else link.place.lower()
-        connection: Connection = context.shared.setdefault(("modbus", place), cls(link))
+        connection = context.once(("modbus", place), lambda: cls(link))
         for key in _SHARED_SETTINGS:
             if getattr(link, key) != getattr(connection.link, key):
                 raise InputError(f"{name}: all devices on {link.place} must have the same {key}")

@@ -10,7 +10,7 @@ import msgspec
 from edge.devices.adapter import Summary
 from edge.devices.modbus.connection import Connection, Silent
 from edge.devices.modbus.originals import Originals
-from edge.devices.modbus.unit import Refused, Unit
+from edge.devices.modbus.unit import ExceptionResponse, Unit
 from edge.devices.polled import Commanded, MeterDriver
 from edge.errors import InputError, LinkError
 from edge.messages import Message
@@ -71,18 +71,18 @@ class OverModbus(Commanded):
     @asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
         with self.unit.connection.used():
-            self.unit.forget_habits()
+            self.unit.forget_quirks()
             await self.discover()
             yield
 
     async def read(self) -> Message | None:
         try:
             return _bounded(await self.measure())
-        except (NoReading, Refused) as error:
+        except (NoReading, ExceptionResponse) as error:
             # Raising would put commands off too, for as long as the supervisor waits.
             if (assumed := self.assumed()) is None:
                 self._throttle.warn("reading", f"{self.topic.id}: {error}")
-            if isinstance(error, Refused):
+            if isinstance(error, ExceptionResponse):
                 await self.discover()
             return assumed
 

@@ -6,14 +6,14 @@ from typing import TypeVar
 from edge.devices.adapter import Context
 from edge.devices.metering import charger_amps, charger_kw, meter_reading
 from edge.devices.modbus.driver import ModbusMeter, OverModbus, required
-from edge.devices.modbus.keeper import Controls, Keeper, LimitKeeper
+from edge.devices.modbus.level_writer import Controls, LevelWriter, LimitWriter
 from edge.devices.modbus.mapped_controls import BatteryControls, ChargerControls, Timer
 from edge.devices.modbus.register_map import (
     LEVEL,
     BatterySequences,
+    DeviceWatchdog,
     RegisterMap,
     Sequences,
-    Watchdog,
     has_level,
     load_map,
 )
@@ -100,7 +100,7 @@ class _Mapped(OverModbus):
         originals = None if isinstance(self, ChargerDriver) else self.originals
         return SequenceControls(self.unit, sequences, ratings, timer, originals)
 
-    def _timer(self, dog: Watchdog | None, safe_amps: float = 0) -> Timer:
+    def _timer(self, dog: DeviceWatchdog | None, safe_amps: float = 0) -> Timer:
         timer = Timer(self.unit, dog, self.link.revert_seconds, safe_amps)
         if dog is None:
             log.warning("%s: with no watchdog, a command outlives a crash", self.topic.id)
@@ -124,7 +124,7 @@ class MappedMeter(_Mapped, ModbusMeter):
             self._max_kw = solar.max_kw
             timer = self._timer(solar.watchdog)
             self._controls = self._sequenced(solar.sequences, timer, solar.max_kw)
-            self._keeper = LimitKeeper(self)
+            self._writer = LimitWriter(self)
 
     async def measure(self) -> MeterReading:
         layout = self._layout
@@ -141,7 +141,7 @@ class MappedMeter(_Mapped, ModbusMeter):
         )
 
     async def hold(self, level: float | None, seconds: float) -> None:
-        await self._keeper.keep(self._controls, level and min(level, self._max_kw))
+        await self._writer.hold(self._controls, level and min(level, self._max_kw))
 
 
 class MappedCharger(_Mapped, ChargerDriver):
@@ -158,7 +158,7 @@ class MappedCharger(_Mapped, ChargerDriver):
             self._controls = ChargerControls(
                 self.unit, layout.set_amps, layout.enable, timer, charger.min_amps
             )
-        self._keeper = Keeper(self, bands=(0, self.link.dead_band_amps))
+        self._writer = LevelWriter(self, bands=(0, self.link.dead_band_amps))
 
     async def measure(self) -> ChargerReading:
         layout = self._layout
@@ -181,7 +181,7 @@ class MappedCharger(_Mapped, ChargerDriver):
     async def hold(self, level: float | None, seconds: float) -> None:
         amps = self.charger.fallback_amps if level is None else level
         drawn = max(self.latest.amps) if isinstance(self.latest, ChargerReading) else 0
-        await self._keeper.keep(
+        await self._writer.hold(
             self._controls,
             amps,
             is_rationed=level is not None,
@@ -198,7 +198,7 @@ class MappedBattery(_Mapped, BatteryDriver):
     def __init__(self, battery: Battery, context: Context) -> None:
         super().__init__(battery, context)
         self._layout = layout = self._present(self._attach(battery).battery, "[battery] table")
-        self._keeper = Keeper(self)
+        self._writer = LevelWriter(self)
         if not self.is_commanded:
             return
         most_in, most_out = battery.max_charge_kw, battery.max_discharge_kw
@@ -228,7 +228,7 @@ class MappedBattery(_Mapped, BatteryDriver):
         )
 
     async def hold(self, level: float | None, seconds: float) -> None:
-        await self._keeper.keep(self._controls, level)
+        await self._writer.hold(self._controls, level)
 
     def _check_sequences(self, sequences: BatterySequences) -> None:
         takes_power = has_level(sequences.charge) and has_level(sequences.discharge)

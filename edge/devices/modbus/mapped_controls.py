@@ -3,7 +3,7 @@
 from math import inf, isnan, nan
 
 from edge.devices.modbus.originals import Originals
-from edge.devices.modbus.register_map import Switch, Watchdog
+from edge.devices.modbus.register_map import DeviceWatchdog, Switch
 from edge.devices.modbus.registers import Register
 from edge.devices.modbus.unit import Unit
 
@@ -16,7 +16,9 @@ def by_address(*registers: Register | None) -> dict[str, Register]:
 class Timer:
     """The device's watchdog, if it has one."""
 
-    def __init__(self, unit: Unit, dog: Watchdog | None, seconds: float, safe_amps: float) -> None:
+    def __init__(
+        self, unit: Unit, dog: DeviceWatchdog | None, seconds: float, safe_amps: float
+    ) -> None:
         self._unit, self._dog, self._safe_amps = unit, dog, safe_amps
         self.seconds = (dog.fixed_seconds or seconds) if dog else inf
         self.settings = by_address(dog.seconds if dog else None)

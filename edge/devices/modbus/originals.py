@@ -9,7 +9,7 @@ import msgspec
 from msgspec import Meta, Struct
 
 from edge.devices.modbus.registers import Register
-from edge.devices.modbus.unit import Refused, Unit
+from edge.devices.modbus.unit import ExceptionResponse, Unit
 from edge.files.atomic import replace_file
 from edge.runtime.logs import Throttle
 from edge.runtime.threads import in_thread
@@ -77,7 +77,7 @@ class Originals:
             try:
                 if await self._unit.stored(register) != words:
                     await self._unit.write_words(register.address, words, register.write_function)
-            except Refused as error:
+            except ExceptionResponse as error:
                 if not error.is_lasting:
                     raise
                 self._throttle.warn(name, f"{self._device}: {name} was {words}, but {error}")

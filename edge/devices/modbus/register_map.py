@@ -107,7 +107,7 @@ class SolarSequences(Sequences, frozen=True, kw_only=True):
         return self.release if level is None else self.limit
 
 
-class Watchdog(Table, frozen=True, kw_only=True):
+class DeviceWatchdog(Table, frozen=True, kw_only=True):
     """The device's own timer. Unless it says otherwise, writing the level again feeds it."""
 
     seconds: Register | None = None
@@ -131,7 +131,7 @@ class MeterMap(Table, frozen=True, kw_only=True):
 class SolarMap(MeterMap, frozen=True, kw_only=True):
     max_kw: Positive | None = None
     sequences: SolarSequences | None = None
-    watchdog: Watchdog | None = None
+    watchdog: DeviceWatchdog | None = None
 
     def __post_init__(self) -> None:
         if self.sequences and not (self.max_kw and has_level(self.sequences.limit)):
@@ -149,7 +149,7 @@ class ChargerMap(Table, frozen=True, kw_only=True):
     set_amps: Register | None = None
     enable: Switch | None = None
     sequences: ChargerSequences | None = None
-    watchdog: Watchdog | None = None
+    watchdog: DeviceWatchdog | None = None
 
     def __post_init__(self) -> None:
         if not (self.set_amps or self.sequences):
@@ -165,7 +165,7 @@ class BatteryMap(Table, frozen=True, kw_only=True):
     set_kw: Register | None = None
     remote: Switch | None = None
     sequences: BatterySequences | None = None
-    watchdog: Watchdog | None = None
+    watchdog: DeviceWatchdog | None = None
 
     def __post_init__(self) -> None:
         if (self.set_kw is None) != (self.remote is None):
@@ -229,7 +229,7 @@ def _check_writable(*registers: Register | None) -> None:
 
 def _check_commands(
     sequences: Sequences | None,
-    dog: Watchdog | None,
+    dog: DeviceWatchdog | None,
     level: Register | None = None,
     switch: Switch | None = None,
     *,

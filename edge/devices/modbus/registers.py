@@ -22,6 +22,10 @@ _FORMATS = {
     "int64": ">q",
     "float32": ">f",
 }
+ADDRESSES = 65536
+WRITE_SINGLE_REGISTER = 6
+# SunSpec's bound on a scale factor.
+_MOST_EXPONENT = 10
 
 
 class Register(Table, frozen=True, kw_only=True):
@@ -46,9 +50,9 @@ class Register(Table, frozen=True, kw_only=True):
     def __post_init__(self) -> None:
         if not 1e-12 <= abs(self.scale) <= 1e12:
             raise ValueError("scale must be a number other than 0")
-        if self.end > 65536:
+        if self.end > ADDRESSES:
             raise ValueError("it runs past the last address")
-        if self.write_function == 6 and self.size > 1:
+        if self.write_function == WRITE_SINGLE_REGISTER and self.size > 1:
             raise ValueError("function 6 writes only 16 bits")
 
     @property
@@ -103,6 +107,6 @@ def scaled(value: float | None, exponent: float | None) -> float | None:
     >>> scaled(360, -1), scaled(360, -32768)
     (36.0, None)
     """
-    if value is None or exponent is None or abs(exponent) > 10:
+    if value is None or exponent is None or abs(exponent) > _MOST_EXPONENT:
         return None
     return round(value * math.pow(10, exponent), 9)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Collection, Iterable
 
 from edge.devices.modbus.connection import Connection, Request, Silent
-from edge.devices.modbus.registers import Bank, Register, Sum, scaled, terms
+from edge.devices.modbus.registers import WRITE_SINGLE_REGISTER, Bank, Register, Sum, scaled, terms
 from edge.errors import LinkError
 
 log = logging.getLogger(__name__)
@@ -26,7 +26,7 @@ _FAILED, _GATEWAY_CODES = 4, (10, 11)
 Values = dict[Sum | None, float | None]
 
 
-class Refused(LinkError):
+class ExceptionResponse(LinkError):
     """The device is there, and says no."""
 
     def __init__(self, text: str, code: int) -> None:
@@ -47,7 +47,7 @@ class Unit:
     def forget_writes(self) -> None:
         self._written.clear()
 
-    def forget_habits(self) -> None:
+    def forget_quirks(self) -> None:
         """It may have been restarted, or replaced, while it was away."""
         self.forget_writes()
         self._unreadable.clear()
@@ -82,7 +82,7 @@ class Unit:
         if not self.is_write_only(register):
             try:
                 return await self.words(register.address, register.size)
-            except Refused as error:
+            except ExceptionResponse as error:
                 if not error.is_lasting:
                     raise
                 # A charger that is told blindly still keeps a fuse from blowing.
@@ -105,7 +105,7 @@ class Unit:
             f"write register {address}",
             lambda client: (
                 client.write_register(address, words[0], device_id=self.number)
-                if function == 6
+                if function == WRITE_SINGLE_REGISTER
                 else client.write_registers(address, words, device_id=self.number)
             ),
         )
@@ -125,7 +125,7 @@ class Unit:
         for run in runs:
             try:
                 values |= await self._read_run(run)
-            except Refused as error:
+            except ExceptionResponse as error:
                 if len(run) == 1 or not error.is_lasting:
                     raise
                 # Some devices give only one value to a request.
@@ -146,7 +146,7 @@ class Unit:
             cause = _EXCEPTIONS.get(code, f"exception {code}")
             text = f"unit {self.number} on {self.connection.link.place} cannot {doing}: {cause}"
             if code <= _FAILED:
-                raise Refused(text, code)
+                raise ExceptionResponse(text, code)
             raise Silent(text) if code in _GATEWAY_CODES else LinkError(text)
         return list(reply.registers)
 

@@ -8,7 +8,7 @@ from edge.devices.mqtt.mapping import Mapping
 from edge.devices.mqtt.mirror import Mirror
 from edge.devices.mqtt.payloads import payload_of
 from edge.errors import InputError
-from edge.site.links.mqtt import Command
+from edge.site.links.mqtt import MqttCommand
 
 REPEAT_SECONDS = 30
 _FIRST_RETRY_SECONDS = 5
@@ -65,12 +65,12 @@ class Commander:
             renewal = seconds / 2 if self._has_timer and level is not None else inf
             self._repeat_at = mono + min(self._repeat_seconds(level), renewal)
 
-    def _all(self, level: float | None) -> list[Command]:
+    def _all(self, level: float | None) -> list[MqttCommand]:
         """The level goes first, so that the device never starts at an old one."""
         commands = (self._link.stop,) if level is None else (self._set, self._link.start)
         return [command for command in commands if command]
 
-    def _not_shown(self, level: float | None) -> list[Command]:
+    def _not_shown(self, level: float | None) -> list[MqttCommand]:
         """The commands whose effect the device should show, and does not."""
         link, started = self._link, self._mirror.value("started")
         if level is None:

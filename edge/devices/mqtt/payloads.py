@@ -15,7 +15,7 @@ from edge.devices.mapped.values import (
     quoted,
     truth,
 )
-from edge.site.links.mqtt import Command, Field, OnTopic
+from edge.site.links.mqtt import Field, MqttCommand, OnTopic
 
 MAX_PAYLOAD_BYTES = 64 * 1024
 
@@ -43,7 +43,7 @@ def value_of(document: object, field: Field, meaning: Meaning) -> Value:
     return truth(found, field.yes, field.no)
 
 
-def payload_of(command: Command, quantity: Quantity, level: float, seconds: float) -> bytes:
+def payload_of(command: MqttCommand, quantity: Quantity, level: float, seconds: float) -> bytes:
     """
     >>> from edge.devices.mapped.values import POWER
     >>> command = Command(topic="t", payload='{"watts": {value}}', unit="W", scale=-1)

@@ -11,16 +11,16 @@ from edge.site.links.mqtt import MqttLink
 from edge.site.values import Table
 
 
-class Template(Table, frozen=True, kw_only=True):
+class MqttTemplate(Table, frozen=True, kw_only=True):
     kind: str
     default_topic: str | None = None
     mqtt: dict[str, Any]
 
 
 @cache
-def templates() -> dict[str, Template]:
+def templates() -> dict[str, MqttTemplate]:
     found = shipped(__package__)
-    return {name: msgspec.convert(table, Template) for name, table in found.items()}
+    return {name: msgspec.convert(table, MqttTemplate) for name, table in found.items()}
 
 
 def with_template(link: MqttLink, kind: str, device_id: str) -> MqttLink:

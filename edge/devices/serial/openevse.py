@@ -41,7 +41,7 @@ _HINDRANCES = {
 _LEAST_AMPS = 6
 
 
-class Capacity(NamedTuple):
+class CurrentCapacity(NamedTuple):
     least: int
     hardware: int
     pilot: int
@@ -136,8 +136,8 @@ class OpenEvse(ChargerDriver):
             self._plugged = bool(flags & _CAR_CONNECTED)
         return state
 
-    async def _capacity(self) -> Capacity:
-        return Capacity(*await self._rapi.numbers("GC", 10, 10, 10, 10))
+    async def _capacity(self) -> CurrentCapacity:
+        return CurrentCapacity(*await self._rapi.numbers("GC", 10, 10, 10, 10))
 
     async def _command(self, command: str) -> None:
         if not (await self._rapi.ask(command)).ok:

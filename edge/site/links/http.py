@@ -52,7 +52,7 @@ class Field(Scaled, frozen=True, kw_only=True):
         super().__post_init__()
 
 
-class Command(Table, frozen=True, kw_only=True):
+class HttpCommand(Table, frozen=True, kw_only=True):
     resource: str
     method: Literal["GET", "POST", "PUT", "PATCH"] = "POST"
     payload: Payload | None = None
@@ -65,7 +65,7 @@ class Command(Table, frozen=True, kw_only=True):
 
 Fields = Field | tuple[Field, ...]
 ByPhase = Annotated[tuple[Field, ...], Meta(max_length=3)]
-Commands = Command | tuple[Command, ...]
+Commands = HttpCommand | tuple[HttpCommand, ...]
 
 
 class HttpLink(WebServer, frozen=True, kw_only=True):

@@ -23,7 +23,7 @@ class Field(OnTopic, frozen=True, kw_only=True):
     no: tuple[Word, ...] = NO
 
 
-class Command(OnTopic, frozen=True, kw_only=True):
+class MqttCommand(OnTopic, frozen=True, kw_only=True):
     payload: Payload = "{value}"
 
 
@@ -61,12 +61,12 @@ class MqttLink(Table, frozen=True, kw_only=True):
     heartbeats: tuple[str, ...] | None = None
     on_change: bool | None = None
     stale_seconds: Seconds | None = None
-    ask: Command | None = None
+    ask: MqttCommand | None = None
     poll_seconds: Seconds | None = None
 
-    set: Command | None = None
-    start: Command | None = None
-    stop: Command | None = None
+    set: MqttCommand | None = None
+    start: MqttCommand | None = None
+    stop: MqttCommand | None = None
     level: Field | None = None
     started: Field | None = None
     step_amps: Positive | None = None

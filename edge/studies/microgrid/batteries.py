@@ -12,7 +12,7 @@ from edge.controllers.strategies import create_strategy
 from edge.site.model import Site
 from edge.studies.microgrid import sites
 from edge.studies.microgrid.buildings import Building, office_load
-from edge.tariffs.aggregation import Account, Aggregation, best_aggregations
+from edge.tariffs.aggregation import Aggregation, MeterAccount, best_aggregations
 from edge.tariffs.bill import bill
 from edge.timeline import DAY, HOUR, Floats, stamp
 
@@ -71,7 +71,7 @@ def compare(hall: Building, centre: Building, seed: int) -> Month:
         if case == "updated":
             further = _further_meters(scenario, centre.mean_kw, seed)
             for name in ("solar", "battery"):
-                accounts = [Account("1", scenario.rates, nets_kw[name]), *further]
+                accounts = [MeterAccount("1", scenario.rates, nets_kw[name]), *further]
                 aggregations[name] = best_aggregations(accounts, steps, scenario.market_per_kwh)
     return Month(f"{centre.month:%Y-%m}", bills, aggregations)
 
@@ -92,9 +92,11 @@ def _event_days(building: Building) -> list[date]:
     return sorted(used, key=lambda day: -used[day])[:_EVENTS_A_MONTH]
 
 
-def _further_meters(scenario: Scenario, mean_kw: float, seed: int) -> list[Account]:
+def _further_meters(scenario: Scenario, mean_kw: float, seed: int) -> list[MeterAccount]:
     steps, zone = scenario.steps, scenario.site.zone
     return [
-        Account(str(n), scenario.rates, office_load(steps, zone, share * mean_kw, seed + n).values)
+        MeterAccount(
+            str(n), scenario.rates, office_load(steps, zone, share * mean_kw, seed + n).values
+        )
         for n, share in enumerate(_FURTHER_METERS, 2)
     ]

@@ -6,7 +6,7 @@ from itertools import groupby
 from typing import Any
 
 from edge.site.period import ALL_DAY, ALL_YEAR
-from edge.tariffs.urdb.record import Record, Schedule, Tier
+from edge.tariffs.urdb.record import Schedule, UrdbRecord, UrdbTier
 from edge.tariffs.urdb.tiers import DEMAND_PRICES, Added, demand_tiers, energy_tiers, plain
 
 Keys = dict[str, Any]
@@ -15,7 +15,7 @@ Times = tuple[str, tuple[str, ...]]
 _ALWAYS: Times = "daily", (ALL_DAY,)
 
 
-def tariff_keys(record: Record) -> Keys:
+def tariff_keys(record: UrdbRecord) -> Keys:
     keys: Keys = {"currency": "USD"} if record.country == "USA" else {}
     keys |= _fixed(record)
     keys["energy"] = _per_kwh(record, _import_prices(record))
@@ -30,7 +30,7 @@ def tariff_keys(record: Record) -> Keys:
     return {key: value for key, value in keys.items() if value}
 
 
-def _fixed(record: Record) -> Keys:
+def _fixed(record: UrdbRecord) -> Keys:
     amount, unit = record.fixedchargefirstmeter, record.fixedchargeunits
     if amount is None:
         return {"fixed_per_month": record.fixedmonthlycharge}
@@ -39,13 +39,13 @@ def _fixed(record: Record) -> Keys:
     return {"fixed_per_month": amount / 12 if unit == "$/year" else amount}
 
 
-def _import_prices(record: Record) -> list[list[float]]:
+def _import_prices(record: UrdbRecord) -> list[list[float]]:
     """By period and month."""
     fuel = record.fueladjustmentsmonthly or [0.0] * 12
     return [[tiers[0].price + extra for extra in fuel] for tiers in record.energyratestructure]
 
 
-def _per_kwh(record: Record, prices: list[list[float]]) -> list[Keys]:
+def _per_kwh(record: UrdbRecord, prices: list[list[float]]) -> list[Keys]:
     rates = []
     for period, by_month in enumerate(prices):
         months: dict[tuple[Times, float], list[int]] = defaultdict(list)
@@ -62,7 +62,7 @@ def _per_kwh(record: Record, prices: list[list[float]]) -> list[Keys]:
     return rates
 
 
-def _tiers(record: Record) -> Iterator[Keys]:
+def _tiers(record: UrdbRecord) -> Iterator[Keys]:
     """Where all the periods of a month have the same tiers, these need no hours."""
     added = [energy_tiers(tiers) or () for tiers in record.energyratestructure]
     schedules = record.energyweekdayschedule, record.energyweekendschedule
@@ -83,7 +83,7 @@ def _tier(tier: Added, price_key: str) -> Keys:
     return ({tier.key: tier.limit} if tier.limit else {}) | {price_key: tier.price}
 
 
-def _flat_demand(record: Record) -> list[Keys]:
+def _flat_demand(record: UrdbRecord) -> list[Keys]:
     """The seasons share one ratchet, which also looks back on those that have no charge."""
     months: dict[tuple[int, float], list[int]] = defaultdict(list)
     prices = [_per_kw(tiers, record.flatdemandunit) for tiers in record.flatdemandstructure]
@@ -99,7 +99,7 @@ def _flat_demand(record: Record) -> list[Keys]:
     return charges
 
 
-def _timed_demand(record: Record, is_ratcheted: bool) -> Iterator[Keys]:
+def _timed_demand(record: UrdbRecord, is_ratcheted: bool) -> Iterator[Keys]:
     """A period has one peak a month, however its hours differ from weekdays to weekends."""
     schedules = record.demandweekdayschedule, record.demandweekendschedule
     for period, tiers in enumerate(record.demandratestructure):
@@ -115,7 +115,7 @@ def _timed_demand(record: Record, is_ratcheted: bool) -> Iterator[Keys]:
             yield charge | ({"also": also} if also else {})
 
 
-def _per_kw(tiers: list[Tier], unit: str) -> Keys:
+def _per_kw(tiers: list[UrdbTier], unit: str) -> Keys:
     """Empty if nothing is charged that the site file can state."""
     key, added = DEMAND_PRICES.get(plain(unit)), demand_tiers(tiers, unit)
     if key and added:
@@ -123,7 +123,7 @@ def _per_kw(tiers: list[Tier], unit: str) -> Keys:
     return {key: tiers[0].price} if key and tiers[0].price > 0 else {}
 
 
-def _metering(record: Record, share: float, others: list[str]) -> Keys:
+def _metering(record: UrdbRecord, share: float, others: list[str]) -> Keys:
     keys: Keys = {"minutes": int(record.demandwindow)} if record.demandwindow in (30, 60) else {}
     if share:
         set_in = [month for month, counts in enumerate(record.lookbackmonths, 1) if counts]

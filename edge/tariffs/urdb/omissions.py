@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from edge.site.period import ALL_YEAR
-from edge.tariffs.urdb.record import Record
+from edge.tariffs.urdb.record import UrdbRecord
 from edge.tariffs.urdb.tiers import DEMAND_PRICES, demand_tiers, energy_tiers, plain
 
 _CHARGES = {
@@ -30,7 +30,7 @@ _NO_COST = {
 }
 
 
-def unsupported(record: Record, others: dict[str, Any]) -> Iterator[str]:
+def unsupported(record: UrdbRecord, others: dict[str, Any]) -> Iterator[str]:
     yield from _tiers(record)
     yield from _demand_terms(record)
     yield from _export_terms(record)
@@ -41,7 +41,7 @@ def unsupported(record: Record, others: dict[str, Any]) -> Iterator[str]:
             yield f"{key}: {_CHARGES.get(key, 'an unknown field')} ({_short(value)})"
 
 
-def to_check(record: Record, others: dict[str, Any]) -> Iterator[str]:
+def to_check(record: UrdbRecord, others: dict[str, Any]) -> Iterator[str]:
     """What the record leaves open, or says only in prose."""
     if record.country != "USA":
         yield f"set currency; the country is {record.country}"
@@ -64,7 +64,7 @@ def to_check(record: Record, others: dict[str, Any]) -> Iterator[str]:
     yield from (f"{key}: {_short(others[key], 600)}" for key in _PROSE if key in others)
 
 
-def _tiers(record: Record) -> Iterator[str]:
+def _tiers(record: UrdbRecord) -> Iterator[str]:
     for key, unit in (
         ("energyratestructure", None),
         ("demandratestructure", record.demandrateunit),
@@ -83,7 +83,7 @@ def _tiers(record: Record) -> Iterator[str]:
                 yield f"{place}: tiers of sell rates; the first is used throughout"
 
 
-def _demand_terms(record: Record) -> Iterator[str]:
+def _demand_terms(record: UrdbRecord) -> Iterator[str]:
     if record.demandwindow not in (0, 15, 30, 60):
         yield f"demandwindow: demand over {record.demandwindow:g} minutes; quarter-hours are used"
     for key, unit in (
@@ -97,14 +97,14 @@ def _demand_terms(record: Record) -> Iterator[str]:
                 yield f"{key}, period {number}: a credit of {-first.price:g} per kW"
 
 
-def _export_terms(record: Record) -> Iterator[str]:
+def _export_terms(record: UrdbRecord) -> Iterator[str]:
     if record.dgrules not in ("", "Net Metering", "Net Billing Instantaneous"):
         yield f"dgrules: {record.dgrules}; exports are those at the grid meter, as they happen"
     if record.dgrules == "Net Metering" and _sells(record):
         yield "energyratestructure: sell rates beside net metering; net metering is used"
 
 
-def _sells(record: Record) -> bool:
+def _sells(record: UrdbRecord) -> bool:
     return any(tier.sell for tiers in record.energyratestructure for tier in tiers)
 
 

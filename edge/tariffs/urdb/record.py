@@ -20,7 +20,7 @@ Schedule = Annotated[
 ]
 
 
-class Tier(Struct, forbid_unknown_fields=True):
+class UrdbTier(Struct, forbid_unknown_fields=True):
     rate: Amount = 0.0
     adj: Amount = 0.0
     sell: Amount = 0.0
@@ -33,10 +33,10 @@ class Tier(Struct, forbid_unknown_fields=True):
 
 
 # The tiers of each period.
-Structure = list[Annotated[list[Tier], Meta(min_length=1)]]
+Structure = list[Annotated[list[UrdbTier], Meta(min_length=1)]]
 
 
-class Record(Struct):
+class UrdbRecord(Struct):
     """The fields that are converted."""
 
     utility: str = ""
@@ -92,12 +92,12 @@ class Record(Struct):
                     )
 
 
-def parse(text: str, source: str, item: int | None) -> tuple[Record, dict[str, Any]]:
+def parse(text: str, source: str, item: int | None) -> tuple[UrdbRecord, dict[str, Any]]:
     """The record, and the fields that it has no place for. `item` counts from 1."""
     try:
         fields = _chosen(json.loads(text, object_hook=unwrapped), item)
-        known = {key: fields.pop(key) for key in Record.__struct_fields__ if key in fields}
-        record = msgspec.convert(known, Record, strict=False)
+        known = {key: fields.pop(key) for key in UrdbRecord.__struct_fields__ if key in fields}
+        record = msgspec.convert(known, UrdbRecord, strict=False)
     except json.JSONDecodeError as error:
         raise InputError(f"{source}, line {error.lineno}: is not JSON: {error.msg}") from None
     except RecursionError:

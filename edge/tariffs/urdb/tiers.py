@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import NamedTuple
 
-from edge.tariffs.urdb.record import Tier
+from edge.tariffs.urdb.record import UrdbTier
 
 ENERGY_LIMITS = {"kwh": "up_to_kwh", "kwh daily": "up_to_kwh_per_day"}
 DEMAND_PRICES = {"kw": "per_kw", "kw daily": "per_kw_per_day"}
@@ -16,13 +16,13 @@ class Added(NamedTuple):
     price: float
 
 
-def energy_tiers(tiers: list[Tier]) -> tuple[Added, ...] | None:
+def energy_tiers(tiers: list[UrdbTier]) -> tuple[Added, ...] | None:
     """Empty if the price never changes; None if the site file cannot say how it does."""
     units = {plain(tier.unit) for tier in tiers[:-1] if tier.unit} or {"kwh"}
     return _added(tiers, ENERGY_LIMITS.get(units.pop()) if len(units) == 1 else None)
 
 
-def demand_tiers(tiers: list[Tier], unit: str) -> tuple[Added, ...] | None:
+def demand_tiers(tiers: list[UrdbTier], unit: str) -> tuple[Added, ...] | None:
     is_usable = plain(unit) == "kw" and all(tier.price >= 0 for tier in tiers)
     return _added(tiers, "up_to_kw" if is_usable else None)
 
@@ -31,7 +31,7 @@ def plain(unit: str) -> str:
     return " ".join(unit.lower().split())
 
 
-def _added(tiers: list[Tier], key: str | None) -> tuple[Added, ...] | None:
+def _added(tiers: list[UrdbTier], key: str | None) -> tuple[Added, ...] | None:
     """The last tier has no end, whatever limit it states."""
     if all(tier.price == tiers[0].price for tier in tiers):
         return ()

@@ -1,14 +1,14 @@
-"""Inverters, meters and batteries that describe themselves as SunSpec."""
+"""The drivers for SunSpec inverters, meters and batteries."""
 
 from edge.devices.adapter import Context
 from edge.devices.metering import meter_reading
-from edge.devices.modbus import sunspec_models as spec
 from edge.devices.modbus.driver import ModbusMeter, OverModbus, required
-from edge.devices.modbus.keeper import Keeper, LimitKeeper
-from edge.devices.modbus.sunspec_discovery import Model, among, find_models, lacking
-from edge.devices.modbus.sunspec_limit import LimitControls
-from edge.devices.modbus.sunspec_makers import habits_of
-from edge.devices.modbus.sunspec_power import (
+from edge.devices.modbus.level_writer import LevelWriter, LimitWriter
+from edge.devices.modbus.sunspec import models as spec
+from edge.devices.modbus.sunspec.discovery import SunSpecModel, among, find_models, lacking
+from edge.devices.modbus.sunspec.limit import LimitControls
+from edge.devices.modbus.sunspec.makers import quirks_of
+from edge.devices.modbus.sunspec.power import (
     SLEEPING,
     THROTTLED,
     Values,
@@ -18,7 +18,7 @@ from edge.devices.modbus.sunspec_power import (
     own_power,
     state_of,
 )
-from edge.devices.modbus.sunspec_storage import StorageControls
+from edge.devices.modbus.sunspec.storage import StorageControls
 from edge.devices.polled import BatteryDriver
 from edge.errors import InputError
 from edge.messages import BatteryReading, MeterReading
@@ -39,7 +39,7 @@ class SunSpecMeter(_SunSpec, ModbusMeter):
     def __init__(self, meter: Meter, context: Context) -> None:
         super().__init__(meter, context)
         self._attach(meter, spec.INVERTERS + spec.METERS)
-        self._keeper = LimitKeeper(self)
+        self._writer = LimitWriter(self)
         self._controls: LimitControls | None = None
         self._battery_kw = 0.0
 
@@ -59,7 +59,7 @@ class SunSpecMeter(_SunSpec, ModbusMeter):
         is_inverter = model.id in spec.INVERTERS
         self._battery = await own_power(models, nth) if is_solar and is_inverter else []
         if self.link.reverse is None:
-            is_reversed = self.meter.role in habits_of(model.maker).reversed_roles
+            is_reversed = self.meter.role in quirks_of(model.maker).reversed_roles
             self.sign = -1 if is_reversed and not is_inverter else 1
         if self.is_commanded:
             self._find_limit(models, nth if is_inverter else 1)
@@ -89,9 +89,9 @@ class SunSpecMeter(_SunSpec, ModbusMeter):
     async def hold(self, level: float | None, seconds: float) -> None:
         if level is not None:
             # The limit is on the sun, but an inverter limits what is left after its battery.
-            await self._keeper.keep(self._limit(), max(level - self._battery_kw, 0))
+            await self._writer.hold(self._limit(), max(level - self._battery_kw, 0))
         elif self._controls:
-            await self._keeper.keep(self._controls, None)
+            await self._writer.hold(self._controls, None)
 
     async def _sun_kw(self, inverter: Values) -> float:
         if state_of(inverter) == SLEEPING:  # Its power may be the last of the evening.
@@ -106,7 +106,7 @@ class SunSpecMeter(_SunSpec, ModbusMeter):
         self._battery_kw = required(battery_kw, "the battery's power")
         return max(power_kw + self._battery_kw, 0)
 
-    def _find_limit(self, models: list[Model], nth: int) -> None:
+    def _find_limit(self, models: list[SunSpecModel], nth: int) -> None:
         model = next(filter(None, (among(models, [each], nth) for each in spec.LIMITS)), None)
         if model is None:
             self._controls = None
@@ -126,7 +126,7 @@ class SunSpecBattery(_SunSpec, BatteryDriver):
     def __init__(self, battery: Battery, context: Context) -> None:
         super().__init__(battery, context)
         self._attach(battery, (*spec.INVERTERS, spec.BATTERY_BANK))
-        self._keeper = Keeper(self)
+        self._writer = LevelWriter(self)
         self._controls: StorageControls | None = None
 
     async def discover(self) -> None:
@@ -160,9 +160,9 @@ class SunSpecBattery(_SunSpec, BatteryDriver):
 
     async def hold(self, level: float | None, seconds: float) -> None:
         assert self._controls
-        await self._keeper.keep(self._controls, level)
+        await self._writer.hold(self._controls, level)
 
-    def _find_storage(self, models: list[Model]) -> None:
+    def _find_storage(self, models: list[SunSpecModel]) -> None:
         if (storage := among(models, [spec.STORAGE], self.link.nth)) is None:
             advice = ', so it needs control = "read_only"' if self._gauges else ""
             raise lacking(f"storage controls, model {spec.STORAGE}{advice}", models)

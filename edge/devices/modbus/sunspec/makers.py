@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Habits(NamedTuple):
+class Quirks(NamedTuple):
     # The roles in which the meters that it relays count the other way than we do.
     reversed_roles: tuple[str, ...] = ()
     # A new power limit takes effect only when it is switched on again.
@@ -12,17 +12,17 @@ class Habits(NamedTuple):
     has_write_only_limit: bool = False
 
 
-_HABITS = {
+_QUIRKS = {
     # Its meters count export as positive, whoever made them.
-    "solaredge": Habits(reversed_roles=("grid", "circuit", "load")),
-    "fronius": Habits(reversed_roles=("load",), needs_limit_restarted=True),
-    "sma": Habits(has_write_only_limit=True),
+    "solaredge": Quirks(reversed_roles=("grid", "circuit", "load")),
+    "fronius": Quirks(reversed_roles=("load",), needs_limit_restarted=True),
+    "sma": Quirks(has_write_only_limit=True),
 }
 
 
-def habits_of(maker: str) -> Habits:
+def quirks_of(maker: str) -> Quirks:
     """
-    >>> "grid" in habits_of("SolarEdge ").reversed_roles, habits_of("Smappee") == Habits()
+    >>> "grid" in quirks_of("SolarEdge ").reversed_roles, quirks_of("Smappee") == Quirks()
     (True, True)
     """
-    return _HABITS.get(next(iter(maker.lower().replace("_", " ").split()), ""), Habits())
+    return _QUIRKS.get(next(iter(maker.lower().replace("_", " ").split()), ""), Quirks())

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from edge.devices.modbus import sunspec_models as spec
 from edge.devices.modbus.driver import required
-from edge.devices.modbus.sunspec_discovery import Model, among, read_text
-from edge.devices.modbus.sunspec_models import Point
+from edge.devices.modbus.sunspec import models as spec
+from edge.devices.modbus.sunspec.discovery import SunSpecModel, among, read_text
+from edge.devices.modbus.sunspec.models import Point
 
 SLEEPING, TRACKING, THROTTLED = 2, 4, 5
 _STRING_SIGNS = {"StCha": 1, "StDisCha": -1}
@@ -27,11 +27,11 @@ def output_kw(inverter: Values) -> float:
     return required(watts, "its power") / 1000
 
 
-class Term(NamedTuple):
+class PowerTerm(NamedTuple):
     """Model 124 has no power of its own. These add up to it, with charging positive."""
 
     sign: int
-    model: Model
+    model: SunSpecModel
     point: Point
 
     async def kw(self) -> float | None:
@@ -44,11 +44,11 @@ class Term(NamedTuple):
         return self.sign * watts / 1000
 
 
-def outflow(model: Model) -> list[Term]:
-    return [Term(-1, model, spec.POINTS[model.id]["W"])]
+def outflow(model: SunSpecModel) -> list[PowerTerm]:
+    return [PowerTerm(-1, model, spec.POINTS[model.id]["W"])]
 
 
-async def own_power(models: list[Model], nth: int = 1) -> list[Term]:
+async def own_power(models: list[SunSpecModel], nth: int = 1) -> list[PowerTerm]:
     """The battery's power apart from the sun's, if the device tells them apart."""
     if bank := among(models, [spec.BATTERY_BANK], nth):
         return outflow(bank)
@@ -61,10 +61,10 @@ async def own_power(models: list[Model], nth: int = 1) -> list[Term]:
             )
             watts = Point(start + spec.STRING_WATTS, "uint16", spec.STRING_FACTOR)
             signs = (sign for key, sign in _STRING_SIGNS.items() if name.startswith(key))
-            terms += [Term(sign, strings, watts) for sign in signs]
+            terms += [PowerTerm(sign, strings, watts) for sign in signs]
     return terms
 
 
-async def charging_kw(terms: list[Term]) -> float | None:
+async def charging_kw(terms: list[PowerTerm]) -> float | None:
     powers_kw = [await term.kw() for term in terms]
     return None if None in powers_kw else sum(kw or 0 for kw in powers_kw)

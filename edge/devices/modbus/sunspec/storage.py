@@ -5,9 +5,9 @@ from math import nan
 
 from edge.devices.modbus.originals import Originals
 from edge.devices.modbus.registers import Register, scaled
-from edge.devices.modbus.sunspec_controls import SunSpecControls
-from edge.devices.modbus.sunspec_discovery import Model
-from edge.devices.modbus.unit import Refused
+from edge.devices.modbus.sunspec.controls import SunSpecControls
+from edge.devices.modbus.sunspec.discovery import SunSpecModel
+from edge.devices.modbus.unit import ExceptionResponse
 from edge.errors import LinkError
 from edge.site.devices import Battery
 
@@ -28,7 +28,7 @@ class StorageControls(SunSpecControls):
     timer = "InOutWRte_RvrtTms"
 
     def __init__(
-        self, model: Model, battery: Battery, originals: Originals, revert_seconds: int
+        self, model: SunSpecModel, battery: Battery, originals: Originals, revert_seconds: int
     ) -> None:
         super().__init__(battery.id, model, originals, revert_seconds)
         self._battery = battery
@@ -61,7 +61,7 @@ class StorageControls(SunSpecControls):
             await self._originals.note(self._registers("ChaGriSet"))
             try:
                 await self._set("ChaGriSet", _FROM_GRID)
-            except Refused:
+            except ExceptionResponse:
                 log.debug("battery %s: it may charge only from the sun", self._battery.id)
         if self._has_timer or level != await self.held():
             steps, most_out = self._steps(level), self.model.register("OutWRte")

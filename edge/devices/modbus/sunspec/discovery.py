@@ -5,9 +5,9 @@ from collections.abc import Collection, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-from edge.devices.modbus.registers import Register, scaled
-from edge.devices.modbus.sunspec_models import COMMON, MAKER_LENGTH, NOT_IMPLEMENTED, POINTS, Point
-from edge.devices.modbus.unit import Refused, Unit
+from edge.devices.modbus.registers import ADDRESSES, Register, scaled
+from edge.devices.modbus.sunspec.models import COMMON, MAKER_LENGTH, NOT_IMPLEMENTED, POINTS, Point
+from edge.devices.modbus.unit import ExceptionResponse, Unit
 from edge.errors import LinkError
 
 _BASES = (40000, 0, 50000)
@@ -16,7 +16,7 @@ _END = (0xFFFF, 0)  # Some devices end the list with zeros.
 _MOST_MODELS = 200
 
 
-class Model(NamedTuple):
+class SunSpecModel(NamedTuple):
     unit: Unit
     id: int
     address: int
@@ -40,22 +40,22 @@ class Model(NamedTuple):
         return {name: _value(point, words) for name, point in points.items()}
 
 
-async def find_models(unit: Unit) -> list[Model]:
-    address, models = await _base(unit) + len(_MARKER), list[Model]()
+async def find_models(unit: Unit) -> list[SunSpecModel]:
+    address, models = await _base(unit) + len(_MARKER), list[SunSpecModel]()
     maker = ""
-    with suppress(Refused):  # Others just stop.
-        while address + 2 < 65536 and len(models) < _MOST_MODELS:
+    with suppress(ExceptionResponse):  # Others just stop.
+        while address + 2 < ADDRESSES and len(models) < _MOST_MODELS:
             number, length = await unit.words(address, 2)
-            if number in _END or address + 2 + length > 65536:
+            if number in _END or address + 2 + length > ADDRESSES:
                 break
             if number == COMMON and not maker:
                 maker = await read_text(unit, address + 2, MAKER_LENGTH)
-            models.append(Model(unit, number, address + 2, length, maker))
+            models.append(SunSpecModel(unit, number, address + 2, length, maker))
             address += 2 + length
     return models
 
 
-def among(models: list[Model], ids: Collection[int], nth: int = 1) -> Model | None:
+def among(models: list[SunSpecModel], ids: Collection[int], nth: int = 1) -> SunSpecModel | None:
     found = [model for model in models if model.id in ids]
     return found[nth - 1] if nth <= len(found) else None
 
@@ -64,21 +64,21 @@ async def read_text(unit: Unit, address: int, count: int) -> str:
     """Empty if it is refused, as SMA's inverters refuse the names of their inputs."""
     try:
         data = struct.pack(f">{count}H", *await unit.words(address, count))
-    except Refused as error:
+    except ExceptionResponse as error:
         if not error.is_lasting:
             raise
         return ""
     return data.partition(b"\0")[0].decode(errors="ignore").strip()
 
 
-def lacking(what: str, models: list[Model]) -> LinkError:
+def lacking(what: str, models: list[SunSpecModel]) -> LinkError:
     listed = ", ".join(str(model.id) for model in models) or "none"
     return LinkError(f"it has no {what}; its SunSpec models are: {listed}")
 
 
 async def _base(unit: Unit) -> int:
     for base in _BASES:
-        with suppress(Refused):
+        with suppress(ExceptionResponse):
             if await unit.words(base, len(_MARKER)) == _MARKER:
                 return base
     place = unit.connection.link.place

@@ -5,12 +5,12 @@ import math
 
 from msgspec.structs import replace
 
-from edge.devices.modbus import sunspec_models as spec
 from edge.devices.modbus.originals import Originals
 from edge.devices.modbus.registers import Register
-from edge.devices.modbus.sunspec_controls import SunSpecControls
-from edge.devices.modbus.sunspec_discovery import Model
-from edge.devices.modbus.sunspec_makers import habits_of
+from edge.devices.modbus.sunspec import models as spec
+from edge.devices.modbus.sunspec.controls import SunSpecControls
+from edge.devices.modbus.sunspec.discovery import SunSpecModel
+from edge.devices.modbus.sunspec.makers import quirks_of
 from edge.errors import LinkError
 
 log = logging.getLogger(__name__)
@@ -27,13 +27,13 @@ class LimitControls(SunSpecControls):
     def __init__(
         self,
         name: str,
-        model: Model,
-        nameplates: list[Model],
+        model: SunSpecModel,
+        nameplates: list[SunSpecModel],
         originals: Originals,
         revert_seconds: int,
     ) -> None:
         super().__init__(name, model, originals, revert_seconds)
-        self._nameplates, self._habits = nameplates, habits_of(model.maker)
+        self._nameplates, self._quirks = nameplates, quirks_of(model.maker)
         self._rating_kw = 0.0
 
     async def held(self) -> float | None:
@@ -74,7 +74,7 @@ class LimitControls(SunSpecControls):
         write_share = self._unit.write if self._has_timer else self._unit.ensure
         await write_share(self._point(_SHARE), self._steps(level))
         # Otherwise only if need be: some keep the switch in flash.
-        write_switch = self._unit.write if self._habits.needs_limit_restarted else self._unit.ensure
+        write_switch = self._unit.write if self._quirks.needs_limit_restarted else self._unit.ensure
         await write_switch(self._point(_SWITCH), _ON)
 
     def doubt(self) -> str | None:
@@ -102,7 +102,7 @@ class LimitControls(SunSpecControls):
         return 0
 
     def _point(self, name: str) -> Register:
-        is_hidden = name == _SHARE and self._habits.has_write_only_limit
+        is_hidden = name == _SHARE and self._quirks.has_write_only_limit
         is_write_only = is_hidden or self._values[name] is None
         return replace(self.model.register(name), write_only=is_write_only)
 

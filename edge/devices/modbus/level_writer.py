@@ -37,7 +37,7 @@ class Controls(Protocol):
         """Start the device's own timer again."""
 
 
-class Keeper:
+class LevelWriter:
     """A step towards zero is never rationed. Any other needs some of the day's allowance."""
 
     def __init__(self, driver: OverModbus, bands: tuple[float, float] | None = None) -> None:
@@ -55,7 +55,7 @@ class Keeper:
         self._retries = 0
         self._throttle = Throttle(log)
 
-    async def keep(
+    async def hold(
         self,
         controls: Controls,
         wanted: float | None,
@@ -127,7 +127,7 @@ class Keeper:
         self._throttle.warn(kind, f"{self._name}: {text}")
 
 
-class LimitKeeper(Keeper):
+class LimitWriter(LevelWriter):
     """For an inverter a rise is never rationed, since holding it back would draw on the grid."""
 
     def _choose(self, wanted: float, held: float | None) -> float | None:

@@ -4,8 +4,8 @@ import logging
 
 from edge.devices.modbus.originals import Originals
 from edge.devices.modbus.registers import Register
-from edge.devices.modbus.sunspec_discovery import Model
-from edge.devices.modbus.unit import Refused
+from edge.devices.modbus.sunspec.discovery import SunSpecModel
+from edge.devices.modbus.unit import ExceptionResponse
 
 log = logging.getLogger(__name__)
 
@@ -14,7 +14,9 @@ class SunSpecControls:
     # The name of the point that takes the seconds after which a command lapses.
     timer: str
 
-    def __init__(self, name: str, model: Model, originals: Originals, revert_seconds: int) -> None:
+    def __init__(
+        self, name: str, model: SunSpecModel, originals: Originals, revert_seconds: int
+    ) -> None:
         self.model, self._unit, self._name = model, model.unit, name
         self._originals = originals
         self._revert_seconds = revert_seconds
@@ -27,7 +29,7 @@ class SunSpecControls:
         try:
             if has_timer := self._has_timer and self._values[self.timer] is not None:
                 await self._set(self.timer, self._revert_seconds)
-        except Refused:
+        except ExceptionResponse:
             has_timer = False
         if self._has_timer and not has_timer:
             log.warning("%s: with no revert timer, a command outlives a crash", self._name)

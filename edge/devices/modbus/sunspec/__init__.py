@@ -1,0 +1,1 @@
+"""Inverters, meters and batteries that describe themselves as SunSpec."""
