@@ -20,8 +20,8 @@ from edge.devices.mqtt import payloads
 from edge.devices.mqtt.template import templates
 from edge.devices.ocpp.rpc import Connection
 from edge.devices.ocpp.server import CentralSystem
-from edge.devices.ocpp.v16 import Session16
-from edge.devices.ocpp.v201 import Session201
+from edge.devices.ocpp.v16 import ChargePoint16
+from edge.devices.ocpp.v201 import ChargePoint201
 from edge.devices.serial import p1, rapi
 from edge.errors import InputError, LinkError
 from edge.runtime.clock import SteppedClock
@@ -127,13 +127,13 @@ def site(tmp_path_factory):
     return make_site(GARAGE, folder=tmp_path_factory.mktemp("ocpp"))
 
 
-@pytest.mark.parametrize("version", [Session16, Session201])
+@pytest.mark.parametrize("version", [ChargePoint16, ChargePoint201])
 @quick
 @given(frames=spoilt(*FRAMES))
 def test_ocpp_frames(site, version, frames):
     clock = SteppedClock(EVENING)
     central = CentralSystem(Context(site, None, clock))
-    central.ledger.is_read_only = True
+    central.store.is_read_only = True
     station = central.stations["garage"]
 
     async def send(text):

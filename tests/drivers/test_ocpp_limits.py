@@ -132,7 +132,7 @@ async def test_a_cut_does_not_wait_out_an_unanswered_call(gateway, version, stuc
         await gateway.set(station, 20)
         station.unanswered, station.calls = {stuck}, []
         gateway.command(24)
-        # It returns only once the chores are through, and they may be what is stuck.
+        # It returns only once the upkeep is through, and that may be what is stuck.
         advancing = asyncio.create_task(gateway.clock.advance(2))
         await until(lambda: station.asked(stuck))
         station.unanswered = set()

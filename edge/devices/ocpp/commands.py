@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 from edge import topics
 from edge.devices.adapter import Context
+from edge.devices.ocpp.charge_point import ChargePoint
 from edge.devices.ocpp.connector import Connector, State
-from edge.devices.ocpp.ledger import Ledger
-from edge.devices.ocpp.session import Session
+from edge.devices.ocpp.store import ConnectorStore
 from edge.errors import LinkError, Refusal
 from edge.messages import Action, ChargerCommand, CommandOutcome, Result
 from edge.timeline import stamp
@@ -31,13 +31,13 @@ class Commands:
     def __init__(
         self,
         connector: Connector,
-        ledger: Ledger,
-        session: Callable[[], Session | None],
+        store: ConnectorStore,
+        charge_point: Callable[[], ChargePoint | None],
         context: Context,
     ) -> None:
         self._connector = connector
-        self._ledger = ledger
-        self._session = session
+        self._store = store
+        self._charge_point = charge_point
         self._context = context
         self._name = connector.charger.id
         self._started = context.clock.now().mono
@@ -69,7 +69,7 @@ class Commands:
 
     async def _carry_out(self, command: ChargerCommand) -> tuple[Result, str]:
         connector, record, action = self._connector, self._connector.record, command.action
-        if not (session := self._session()):
+        if not (charge_point := self._charge_point()):
             return "unanswered", "the charger is not connected"
         if self._age(command) > FRESH_SECONDS:
             return "refused", "it waited too long behind other commands"
@@ -82,26 +82,26 @@ class Commands:
         # Beforehand, since the transaction's end may overtake the answer.
         if is_running or before == "pause" or (action != "reset" and connector.car.is_plugged):
             record.ended_by = "command"
-        await self._ledger.save()
+        await self._store.save()
         try:
-            refusal = await self._send(session, action)
+            refusal = await self._send(charge_point, action)
         except LinkError as error:
             return "unanswered", str(error)
         if refusal is None:
             return "accepted", _ACCEPTED[action]
         if record.ended_by == "command" and is_running == (connector.transaction.id is not None):
             record.ended_by = before
-            await self._ledger.save()
+            await self._store.save()
         return "refused", f"the charger answered {refusal}"
 
-    async def _send(self, session: Session, action: Action) -> str | None:
+    async def _send(self, charge_point: ChargePoint, action: Action) -> str | None:
         """The charger's word for its refusal, if it refused."""
         if action == "reset":
-            status = await session.reset()
+            status = await charge_point.reset()
         elif action == "unlock":
-            status = await session.unlock(self._connector.number)
+            status = await charge_point.unlock(self._connector.number)
         elif (transaction := self._connector.transaction.id) is not None:
-            status = "Accepted" if await session.stop_transaction(transaction) else "Rejected"
+            status = "Accepted" if await charge_point.stop_transaction(transaction) else "Rejected"
         else:
             return None
         return (

@@ -5,11 +5,11 @@ from enum import Enum, auto
 from math import inf
 
 from edge.devices.ocpp.access import link_of
-from edge.devices.ocpp.ledger import Record
-from edge.devices.ocpp.meter import Meter
+from edge.devices.ocpp.meter import ConnectorMeter
 from edge.devices.ocpp.presence import Presence
 from edge.devices.ocpp.sampled_values import Value
 from edge.devices.ocpp.samples import Flow
+from edge.devices.ocpp.store import StoredConnector
 from edge.devices.ocpp.terms import Token, TransactionId
 from edge.devices.ocpp.transaction import Stop, Transaction
 from edge.messages import ChargerReading
@@ -39,11 +39,11 @@ _AT_REST = (State.EMPTY, State.WAITING, State.FINISHED, State.OUT_OF_ORDER)
 
 
 class Connector:
-    def __init__(self, charger: Charger, record: Record, clock: Clock) -> None:
+    def __init__(self, charger: Charger, record: StoredConnector, clock: Clock) -> None:
         self.charger = charger
         self.record = record
         self.number = link_of(charger).connector
-        self.meter = Meter(charger, clock)
+        self.meter = ConnectorMeter(charger, clock)
         self.transaction = Transaction(record, link_of(charger).start_tag, clock)
         self.car = Presence(record, clock)
         self.on_news: Callable[[], None] = lambda: None

@@ -42,7 +42,7 @@ class Judge:
         self._limits: deque[_Level] = deque()
         self._drawn = _Level(-inf, 0)
         self._over_since = self._held_since = inf
-        self._kept_amps: float | None = None
+        self._obeyed_amps: float | None = None
 
     @property
     def is_at_default(self) -> bool:
@@ -53,7 +53,7 @@ class Judge:
         """What was sent before says nothing of what is sent next."""
         self._limits.clear()
         self._over_since = self._held_since = inf
-        self._kept_amps = None
+        self._obeyed_amps = None
 
     def note_limit(self, amps: float, mono: float) -> None:
         if not self._limits or self._limits[-1].amps != amps:
@@ -74,7 +74,7 @@ class Judge:
             return self._judge_excess(drawn, before, recent)
         self._over_since = inf
         if recent == [amps] and drawn.amps >= DRAWING_AMPS:
-            self._kept_amps = amps
+            self._obeyed_amps = amps
         has_arrived = drawn.amps > amps - _MARGIN_AMPS and not (amps and self.is_at_default)
         if before.amps > amps + _MARGIN_AMPS and has_arrived:
             return Verdict.FELL
@@ -87,7 +87,7 @@ class Judge:
         is_falling = drawn.amps < before.amps - _MARGIN_AMPS
         is_lasting = drawn.at - self._over_since >= _EXCESS_SECONDS and not is_falling
         if is_lasting and recent and drawn.amps > max(recent) + _MARGIN_AMPS:
-            return Verdict.LOST if self._kept_amps == max(recent) else Verdict.EXCEEDED
+            return Verdict.LOST if self._obeyed_amps == max(recent) else Verdict.EXCEEDED
         return None
 
     def _judge_shortfall(self, drawn: _Level, recent: list[float]) -> Verdict | None:

@@ -3,20 +3,20 @@
 from math import inf
 
 from edge.devices.ocpp import profiles
+from edge.devices.ocpp.charge_point import ChargePoint, Profile
 from edge.devices.ocpp.connector import SUSPENDED, Connector
 from edge.devices.ocpp.judge import Judge, Verdict
-from edge.devices.ocpp.session import Profile, Session
 from edge.devices.ocpp.shapes import Shapes
 from edge.devices.ocpp.station import Station
 from edge.devices.ocpp.terms import Shape, TransactionId
 from edge.devices.ocpp.trials import Trials
-from edge.devices.ocpp.writer import Reply, Writer
+from edge.devices.ocpp.writer import ProfileReply, Writer
 from edge.errors import LinkError
 
 _RETRY_SECONDS = 20
 
 
-class Limit:
+class ConnectorLimit:
     def __init__(self, station: Station, connector: Connector) -> None:
         self._station = station
         self._connector = connector
@@ -53,25 +53,25 @@ class Limit:
             return None
         return profiles.opening(self._connector, self._shapes.for_transaction, self._wanted_amps)
 
-    async def hold(self, session: Session, amps: float, until: float) -> None:
+    async def hold(self, charge_point: ChargePoint, amps: float, until: float) -> None:
         self._wanted_amps, mono = amps, self._clock.now().mono
         self._notice_changes()
         must_stop = self._weigh_current(mono)
         refused_amps, retry = self._refused
         try:
             if not self._writer.holds(amps, until) and (amps < refused_amps or mono >= retry):
-                await self._write(session, amps, until)
+                await self._write(charge_point, amps, until)
         finally:
-            self._station.ledger.save_soon()
+            self._station.store.save_soon()
         if must_stop and not amps:
-            await self._stop_for_pause(session)
+            await self._stop_for_pause(charge_point)
 
-    async def read_back(self, session: Session) -> None:
+    async def read_back(self, charge_point: ChargePoint) -> None:
         """If the charger says that it is not at its limit, have the next `hold` write it again."""
         written, connector = self._writer.written, self._connector
         if not written:
             return
-        reported = await session.limit_in_force(connector.number, written.shape.unit)
+        reported = await charge_point.limit_in_force(connector.number, written.shape.unit)
         if not reported or self._writer.written is not written:
             return
         limit, unit = reported
@@ -132,12 +132,12 @@ class Limit:
         self._must_clear = is_in_vain and self._may_clear and not is_at_default
         return is_in_vain
 
-    async def _write(self, session: Session, amps: float, until: float) -> None:
+    async def _write(self, charge_point: ChargePoint, amps: float, until: float) -> None:
         if self._must_clear:
             self._must_clear = self._may_clear = False
-            await self._writer.clear(session)
-        if await self._write_trial(session, amps, until) or await self._search(
-            session, amps, until
+            await self._writer.clear(charge_point)
+        if await self._write_trial(charge_point, amps, until) or await self._search(
+            charge_point, amps, until
         ):
             return None
         if self._shapes.needs_transaction and self._transaction is None:
@@ -145,36 +145,36 @@ class Limit:
             return None
         if self._station.refuses_duplicates and self._may_clear and self._is_idle:
             self._must_clear = True  # Someone else's profile may have the place of ours.
-            return await self._write(session, amps, until)
+            return await self._write(charge_point, amps, until)
         self._refused = amps, self._clock.now().mono + _RETRY_SECONDS
         words = "it refuses every kind of charging profile; is smart charging turned on?"
         hint = "If it takes one only during a transaction, set tx_profile = true"
         raise LinkError(f"{words} {hint}" if self._transaction is None else words)
 
-    async def _write_trial(self, session: Session, amps: float, until: float) -> bool:
+    async def _write_trial(self, charge_point: ChargePoint, amps: float, until: float) -> bool:
         while shape := self._trials.shape:
             if not shape.replaces_default and shape.form != "stacked":
-                await self._writer.restore_default(session, self._trials.unit)
-            await self._writer.write(session, shape, amps, until)
+                await self._writer.restore_default(charge_point, self._trials.unit)
+            await self._writer.write(charge_point, shape, amps, until)
             if self._is_taken(shape):
                 return True
             self._trials.skip()
         return False
 
-    async def _search(self, session: Session, amps: float, until: float) -> bool:
+    async def _search(self, charge_point: ChargePoint, amps: float, until: float) -> bool:
         """For the first shape that the charger takes. False if there is none."""
         in_transaction, tried = self._transaction is not None, set[Shape]()
         shapes = self._shapes.to_try(in_transaction=in_transaction)
         while shape := next((each for each in shapes if each not in tried), None):
             if self._connector.transaction.id != self._transaction:
                 return True  # The news calls this again, and other shapes then apply.
-            reply = await self._writer.write(session, shape, amps, until)
+            reply = await self._writer.write(charge_point, shape, amps, until)
             if self._is_taken(shape):
-                was_searched_for = bool(tried) and reply is Reply.ACCEPTED
+                was_searched_for = bool(tried) and reply is ProfileReply.ACCEPTED
                 self._shapes.note_accepted(shape, was_searched_for=was_searched_for)
                 return True
             tried.add(shape)
-            if reply is Reply.NONE:
+            if reply is ProfileReply.NONE:
                 shapes = self._shapes.after_silence(shape, in_transaction=in_transaction) + shapes
         return False
 
@@ -196,7 +196,7 @@ class Limit:
         self._judge.note_limit(written.amps, written.at)
         return True
 
-    async def _stop_for_pause(self, session: Session) -> None:
+    async def _stop_for_pause(self, charge_point: ChargePoint) -> None:
         """The last resort. The transaction is started again when the pause is over."""
         connector, record = self._connector, self._connector.record
         transaction = connector.transaction.id
@@ -206,5 +206,5 @@ class Limit:
             return
         self._station.warn("stop", "ending its transaction, since no profile pauses it")
         record.ended_by = "pause"
-        if not await session.stop_transaction(transaction):
+        if not await charge_point.stop_transaction(transaction):
             record.ended_by = None

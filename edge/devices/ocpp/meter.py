@@ -13,7 +13,7 @@ _RECENT_SECONDS = 75
 _COUNTING_SECONDS = 25
 
 
-class Meter:
+class ConnectorMeter:
     def __init__(self, charger: Charger, clock: Clock) -> None:
         self.flow: Flow | None = None
         self.measured = -inf

@@ -2,7 +2,7 @@
 
 from math import inf
 
-from edge.devices.ocpp.ledger import Record
+from edge.devices.ocpp.store import StoredConnector
 from edge.runtime.clock import Clock
 from edge.timeline import MINUTE
 
@@ -13,7 +13,7 @@ _BOOTING_SECONDS = 15
 
 
 class Presence:
-    def __init__(self, record: Record, clock: Clock) -> None:
+    def __init__(self, record: StoredConnector, clock: Clock) -> None:
         self.is_plugged = record.transaction is not None or record.ended_by is not None
         # The car has left, and its cable may still be in the charger.
         self.is_disconnected = False

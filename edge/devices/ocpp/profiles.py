@@ -4,9 +4,9 @@ from math import floor
 
 from msgspec.structs import replace
 
+from edge.devices.ocpp.charge_point import Profile
 from edge.devices.ocpp.connector import Connector
 from edge.devices.ocpp.lenient import Payload
-from edge.devices.ocpp.session import Profile
 from edge.devices.ocpp.terms import Shape, Unit
 
 

@@ -48,7 +48,7 @@ class Connection:
         self._frames = frames
         self._throttle = Throttle(log)
         # OCPP allows one call at a time. Only one that is not urgent may queue for its turn.
-        self._turn, self._chores = asyncio.Lock(), asyncio.Lock()
+        self._turn, self._routine_turn = asyncio.Lock(), asyncio.Lock()
         # No call overtakes the answer to what caused it, which may hold a transaction's id.
         self._answering = asyncio.Lock()
         self._awaited: dict[str, asyncio.Future[Payload | None]] = {}
@@ -59,7 +59,7 @@ class Connection:
         self, action: str, payload: Payload, *, urgent: bool = False, is_patient: bool = True
     ) -> Payload:
         """The answer, which is empty if it was an error. With none, raises LinkError."""
-        async with nullcontext() if urgent else self._chores, self._turn:
+        async with nullcontext() if urgent else self._routine_turn, self._turn:
             key, now = str(uuid4()), asyncio.get_running_loop().time()
             answer = self._awaited[key] = asyncio.Future[Payload | None]()
             due = now + (ANSWER_SECONDS if is_patient else IMPATIENT_SECONDS)
@@ -82,7 +82,7 @@ class Connection:
         raise LinkError(f"it hung up before answering {action}")
 
     def hurry(self) -> None:
-        """Soon give up on the call that is out, and on a chore next in line: a cut is waiting."""
+        """Soon give up on the call that is out, and on a routine one after it: a cut waits."""
         soon = asyncio.get_running_loop().time() + HURRIED_SECONDS
         self._hurried_until = soon + HURRIED_SECONDS
         if self._patience and not self._patience.expired():

@@ -16,24 +16,31 @@ from edge.devices.ocpp.sampled_values import (
 )
 from edge.site.devices import Charger
 
+# If kW × 1000 is within these ratios of what the currents give, the unit was wrong.
+_LEAST_RATIO, _MOST_RATIO = 0.2, 4
+# One current of more than this many times the rating is the sum of the phases.
+_SUMMED_RATIO = 1.1
+
 
 class Flow(NamedTuple):
     amps: tuple[float, ...]
     power_kw: float
 
 
-class Sample(NamedTuple):
+class MeterValue(NamedTuple):
     flow: Flow | None
     energy_kwh: float | None
     soc: float | None
 
 
-def sample_of(values: Iterable[Value], context: Context, charger: Charger, phases: int) -> Sample:
+def sample_of(
+    values: Iterable[Value], context: Context, charger: Charger, phases: int
+) -> MeterValue:
     """`phases` is how many are switched on."""
     found = _by_measurand(values, context)
     flow = flow_of(_total(found[POWER]), found[CURRENT], charger, phases)
     # A counter of 0 is what some chargers give between transactions.
-    return Sample(flow, _total(found[ENERGY]) or None, found[SOC].get(ALL_PHASES))
+    return MeterValue(flow, _total(found[ENERGY]) or None, found[SOC].get(ALL_PHASES))
 
 
 def counter_of(values: Iterable[Value], *contexts: Context) -> float | None:
@@ -49,11 +56,11 @@ def flow_of(
     kw_per_amp = charger.volts / 1000
     if power_kw and (by_amps_kw := sum(currents.values()) * kw_per_amp) > 1:
         # It gave kW, and named W or no unit.
-        power_kw *= 1000 if 0.2 < 1000 * power_kw / by_amps_kw < 4 else 1
+        power_kw *= 1000 if _LEAST_RATIO < 1000 * power_kw / by_amps_kw < _MOST_RATIO else 1
     if currents.keys() - {ALL_PHASES}:
         amps = list(charger_amps(charger, [currents.get(phase, 0) for phase in (1, 2, 3)]))
     elif current := currents.get(ALL_PHASES):
-        if current > 1.1 * charger.max_amps:
+        if current > _SUMMED_RATIO * charger.max_amps:
             amps = [current / phases] * phases
         else:
             used = power_kw / kw_per_amp / current if power_kw else phases

@@ -14,14 +14,14 @@ from websockets.typing import Subprotocol
 
 from edge.devices.adapter import Context
 from edge.devices.ocpp.access import Access, identity_of
+from edge.devices.ocpp.charge_point import ChargePoint
 from edge.devices.ocpp.frame_log import FrameLog
 from edge.devices.ocpp.handshake import is_web_page, tls_context
-from edge.devices.ocpp.ledger import Ledger
 from edge.devices.ocpp.rpc import Connection
-from edge.devices.ocpp.session import Session
 from edge.devices.ocpp.station import Station
-from edge.devices.ocpp.v16 import Session16
-from edge.devices.ocpp.v201 import Session201
+from edge.devices.ocpp.store import ConnectorStore
+from edge.devices.ocpp.v16 import ChargePoint16
+from edge.devices.ocpp.v201 import ChargePoint201
 from edge.errors import LinkError
 from edge.runtime.logs import Throttle, printable
 from edge.site.devices import Charger
@@ -32,7 +32,7 @@ log = logging.getLogger(__name__)
 _silent = logging.Logger("ocpp websockets", logging.CRITICAL + 1)
 
 MAX_MESSAGE_BYTES = 64 * 1024
-_VERSIONS: dict[str, type[Session]] = {"ocpp1.6": Session16, "ocpp2.0.1": Session201}
+_VERSIONS: dict[str, type[ChargePoint]] = {"ocpp1.6": ChargePoint16, "ocpp2.0.1": ChargePoint201}
 
 
 class CentralSystem:
@@ -40,16 +40,16 @@ class CentralSystem:
         site, self._clock = context.site, context.clock
         assert site.general.state_dir
         self.settings = site.ocpp or OcppServer()
-        self.ledger = Ledger(site.general.state_dir / "ocpp.json", self._clock)
+        self.store = ConnectorStore(site.general.state_dir / "ocpp.json", self._clock)
         groups: dict[str, list[Charger]] = {}
         for charger in site.chargers:
             if charger.driver == "ocpp":
                 groups.setdefault(identity_of(charger), []).append(charger)
         self.stations = {
-            identity: Station(group, Access(group, self.settings), self.ledger, self._clock)
+            identity: Station(group, Access(group, self.settings), self.store, self._clock)
             for identity, group in groups.items()
         }
-        self.sessions: dict[str, Session] = {}
+        self.charge_points: dict[str, ChargePoint] = {}
         # The last caller turned away, by its identity; under None if that is not one of ours.
         self.refusals: dict[str | None, str] = {}
         self._tls = tls_context(self.settings)
@@ -64,10 +64,7 @@ class CentralSystem:
 
     @classmethod
     def shared_in(cls, context: Context) -> "CentralSystem":
-        if cls not in context.shared:
-            context.shared[cls] = cls(context)
-        central: CentralSystem = context.shared[cls]
-        return central
+        return context.once(cls, lambda: cls(context))
 
     def url(self, identity: str) -> str:
         return f"{'wss' if self._tls else 'ws'}://{self.settings.listen}/{identity}"
@@ -87,7 +84,7 @@ class CentralSystem:
                 server.close()
                 async with self._changing:
                     await asyncio.wait([asyncio.ensure_future(server.wait_closed())], timeout=2)
-                await self.ledger.save(seconds=5)
+                await self.store.save(seconds=5)
                 if self._frames:
                     self._frames.close()
 
@@ -140,20 +137,20 @@ class CentralSystem:
         station = self.stations[identity]
         connection = Connection(identity, socket, self._clock, self._frames)
         # A charger that lost its network dials again before we notice that it had gone.
-        if earlier := self.sessions.get(identity):
+        if earlier := self.charge_points.get(identity):
             earlier.connection.abort()
-        session = _VERSIONS[socket.subprotocol or "ocpp1.6"](station, connection)
-        self.sessions[identity] = session
+        charge_point = _VERSIONS[socket.subprotocol or "ocpp1.6"](station, connection)
+        self.charge_points[identity] = charge_point
         station.reset()
         if is_news := station.is_arrival_news():
-            log.info("OCPP station %s connected, with version %s", identity, session.version)
+            log.info("OCPP station %s connected, with version %s", identity, charge_point.version)
         try:
-            await connection.serve(session.respond)
+            await connection.serve(charge_point.respond)
         except Exception:
             self._throttle.warn("bug", f"OCPP station {identity} failed", traceback=True)
         finally:
-            if self.sessions.get(identity) is session:
-                del self.sessions[identity]
+            if self.charge_points.get(identity) is charge_point:
+                del self.charge_points[identity]
                 station.reset()
                 if is_news:
                     log.info("OCPP station %s disconnected", identity)

@@ -7,6 +7,8 @@ from edge.runtime.clock import Clock
 _TOLERANCE_SECONDS = 15
 _OLD_SECONDS = 60
 _STUCK_SECONDS = 9
+# Two messages this far apart, and as far off to within this, show a clock and not a queue.
+_APART_SECONDS, _SAME_SKEW_SECONDS = 5, 2
 
 
 class Skew:
@@ -42,7 +44,8 @@ class Skew:
             return True
         seconds = stamped - now.utc
         if abs(seconds - self.seconds) > _TOLERANCE_SECONDS:
-            if not any(now.mono - at >= 5 and abs(seconds - was) <= 2 for at, was in self._doubts):
+            earlier = (was for at, was in self._doubts if now.mono - at >= _APART_SECONDS)
+            if not any(abs(seconds - was) <= _SAME_SKEW_SECONDS for was in earlier):
                 self._doubts.append((now.mono, seconds))
                 return False
             self.seconds = seconds

@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 from edge.devices.ocpp.access import Access, identity_of, link_of
 from edge.devices.ocpp.connector import Connector, State
-from edge.devices.ocpp.ledger import Ledger
 from edge.devices.ocpp.lenient import Payload, moment, tables, text, whole
 from edge.devices.ocpp.sampled_values import CURRENT, ENERGY, POWER, Unusable, Value, read_value
 from edge.devices.ocpp.skew import Skew
+from edge.devices.ocpp.store import ConnectorStore
 from edge.devices.ocpp.terms import Token, TransactionId
 from edge.runtime.clock import Clock
 from edge.runtime.logs import Throttle, printable
@@ -26,15 +26,15 @@ _SAME_SAMPLE_SECONDS = 1
 
 class Station:
     def __init__(
-        self, chargers: list[Charger], access: Access, ledger: Ledger, clock: Clock
+        self, chargers: list[Charger], access: Access, store: ConnectorStore, clock: Clock
     ) -> None:
         self.identity = identity_of(chargers[0])
         self.access = access
-        self.ledger = ledger
+        self.store = store
         self.clock = clock
         self.skew = Skew(clock)
         self.connectors = {
-            number: Connector(charger, ledger.record(self.identity, number), clock)
+            number: Connector(charger, store.record(self.identity, number), clock)
             for charger in chargers
             for number in [link_of(charger).connector]
         }

@@ -3,7 +3,7 @@
 from math import inf
 from typing import NamedTuple
 
-from edge.devices.ocpp.ledger import Record
+from edge.devices.ocpp.store import StoredConnector
 from edge.devices.ocpp.terms import Token, TransactionId
 from edge.runtime.clock import Clock
 from edge.site.links.ocpp import OWN_TAG
@@ -41,7 +41,7 @@ class Stop(NamedTuple):
 class Transaction:
     """The one that is running, or else the last one of the car that is plugged in."""
 
-    def __init__(self, record: Record, start_tag: str, clock: Clock) -> None:
+    def __init__(self, record: StoredConnector, start_tag: str, clock: Clock) -> None:
         self.ended_id: TransactionId | None = None
         # Whether it has been seen to run since the station connected.
         self.is_watched = False

@@ -1,9 +1,9 @@
 """The messages of OCPP 1.6J."""
 
+from edge.devices.ocpp.charge_point import STATUS, WHOLE_STATION, ChargePoint, Profile, Setting
 from edge.devices.ocpp.connector import Connector, State
 from edge.devices.ocpp.lenient import Payload, moment, number, tables, text, whole
 from edge.devices.ocpp.samples import counter_of
-from edge.devices.ocpp.session import STATUS, WHOLE_STATION, Profile, Session, Setting
 from edge.devices.ocpp.terms import Purpose, Token, TransactionId, Unit
 from edge.devices.ocpp.transaction import Stop
 
@@ -27,7 +27,7 @@ _STATES = {
 }
 
 
-class Session16(Session):
+class ChargePoint16(ChargePoint):
     version = "1.6"
     notices = frozenset(
         {
@@ -88,16 +88,14 @@ class Session16(Session):
     def _take_start(self, connector: Connector | None, payload: Payload) -> Payload:
         station, tag = self.station, payload.get("idTag")
         start = f"{moment(payload.get('timestamp'))} {number(payload.get('meterStart'))}"
-        given = station.ledger.give_id(
-            station.identity, connector.number if connector else 0, start
-        )
+        given = station.store.give_id(station.identity, connector.number if connector else 0, start)
         if connector:
             connector.begin(given, station.token_of(tag), _kwh(payload.get("meterStart")))
         return {"transactionId": given, "idTagInfo": {"status": station.verdict(tag)}}
 
     def _take_stop(self, payload: Payload) -> None:
         station, ended = self.station, whole(payload.get("transactionId"))
-        station.ledger.retire_id(station.identity, ended)
+        station.store.retire_id(station.identity, ended)
         connector, only = station.connector_with(ended), station.only_connector
         # It began before we knew the station, or the charger never heard its id.
         if not connector and only and (only.transaction.id is None or (ended or 0) <= 0):

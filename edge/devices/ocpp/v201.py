@@ -1,8 +1,8 @@
 """The messages of OCPP 2.0.1. What the site file calls a connector is an EVSE here."""
 
+from edge.devices.ocpp.charge_point import ChargePoint, Profile, Setting
 from edge.devices.ocpp.lenient import Payload, moment, table, tables, text
 from edge.devices.ocpp.rpc import Connection
-from edge.devices.ocpp.session import Profile, Session, Setting
 from edge.devices.ocpp.station import Station
 from edge.devices.ocpp.terms import Purpose, Token, TransactionId, Unit
 from edge.devices.ocpp.v201_reports import Reports
@@ -16,7 +16,7 @@ _VARIABLES = {
 }
 
 
-class Session201(Session):
+class ChargePoint201(ChargePoint):
     version = "2.0.1"
     notices = frozenset(
         {

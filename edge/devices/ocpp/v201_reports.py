@@ -2,10 +2,10 @@
 
 from collections import deque
 
+from edge.devices.ocpp.charge_point import STATUS
 from edge.devices.ocpp.connector import Connector, State
 from edge.devices.ocpp.lenient import Payload, moment, table, text, whole
 from edge.devices.ocpp.samples import counter_of
-from edge.devices.ocpp.session import STATUS
 from edge.devices.ocpp.station import Station
 from edge.devices.ocpp.terms import Token
 from edge.devices.ocpp.transaction import Stop

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from edge.devices.ocpp import profiles
 from edge.devices.ocpp.access import link_of
+from edge.devices.ocpp.charge_point import ChargePoint, Profile
 from edge.devices.ocpp.connector import Connector
 from edge.devices.ocpp.rpc import Unanswered
-from edge.devices.ocpp.session import Profile, Session
 from edge.devices.ocpp.station import Station
 from edge.devices.ocpp.terms import Shape, Unit
 from edge.timeline import DAY
@@ -20,7 +20,7 @@ _RESEND_SECONDS = 20
 _MUTE_AFTER = 2
 
 
-class Reply(Enum):
+class ProfileReply(Enum):
     ACCEPTED = auto()
     REJECTED = auto()
     NONE = auto()
@@ -73,7 +73,9 @@ class Writer:
             and written.start <= max(now.utc + skew.least_seconds, 0)
         )
 
-    async def write(self, session: Session, shape: Shape, amps: float, until: float) -> Reply:
+    async def write(
+        self, charge_point: ChargePoint, shape: Shape, amps: float, until: float
+    ) -> ProfileReply:
         connector, now, skew = self._connector, self._station.clock.now(), self._station.skew
         lapses = amps != profiles.tenths(connector.charger.fallback_amps)
         until = until + GRACE_SECONDS if lapses else inf
@@ -81,34 +83,34 @@ class Writer:
         start, phases, skew_seconds = self._start(), connector.phases, skew.seconds
         self.written = None
         if shape.form == "stacked":
-            reply = await self._ensure_default(session, shape.unit)
-            may_have_one = reply is Reply.NONE and self._is_default_relative is not None
-            if reply is not Reply.ACCEPTED and not may_have_one:
+            reply = await self._ensure_default(charge_point, shape.unit)
+            may_have_one = reply is ProfileReply.NONE and self._is_default_relative is not None
+            if reply is not ProfileReply.ACCEPTED and not may_have_one:
                 return reply
         connector.transaction.note_limit(amps)
         profile = profiles.limit(connector, shape, amps, start, end)
         if shape.replaces_default:
-            reply = await self._replace_default(session, profile)
+            reply = await self._replace_default(charge_point, profile)
         else:
-            reply = await self._send(session, profile)
-            self._has_limit_id |= reply is not Reply.REJECTED
-        if reply is not Reply.REJECTED:
-            is_accepted = reply is Reply.ACCEPTED
+            reply = await self._send(charge_point, profile)
+            self._has_limit_id |= reply is not ProfileReply.REJECTED
+        if reply is not ProfileReply.REJECTED:
+            is_accepted = reply is ProfileReply.ACCEPTED
             self.written = Written(
                 shape, amps, phases, is_accepted, now.mono, until, start, skew_seconds
             )
         return reply
 
-    async def restore_default(self, session: Session, unit: Unit) -> None:
+    async def restore_default(self, charge_point: ChargePoint, unit: Unit) -> None:
         """So that a car has the safe current, and not all it wants, if a trial is ignored."""
         if self._is_default_relative is not None:
-            await self._ensure_default(session, unit)
+            await self._ensure_default(charge_point, unit)
 
-    async def clear(self, session: Session) -> None:
+    async def clear(self, charge_point: ChargePoint) -> None:
         """For an earlier central system's profiles. It leaves the connector with no limit."""
         self.forget()
         for purpose in ("TxProfile", "TxDefaultProfile"):
-            await session.clear_profiles(self._connector.number, purpose)
+            await charge_point.clear_profiles(self._connector.number, purpose)
         self._has_limit_id = self._needs_default_id = False
 
     def _start(self) -> int:
@@ -116,43 +118,43 @@ class Writer:
         station = self._station
         return max(int(station.clock.now().utc + station.skew.least_seconds - DAY), 0)
 
-    async def _ensure_default(self, session: Session, unit: Unit) -> Reply:
+    async def _ensure_default(self, charge_point: ChargePoint, unit: Unit) -> ProfileReply:
         """A relative one is better, since it holds even if the charger loses the date."""
-        connector, reply = self._connector, Reply.ACCEPTED
+        connector, reply = self._connector, ProfileReply.ACCEPTED
         if self._default == (wanted := (unit, connector.phases)):
             return reply
         kinds = [False, True] if self._is_default_relative is False else [True, False]
         for is_relative in [False] if link_of(connector.charger).profile_kind else kinds:
             profile = profiles.default(connector, unit, None if is_relative else self._start())
-            if (reply := await self._send(session, profile)) is Reply.ACCEPTED:
+            if (reply := await self._send(charge_point, profile)) is ProfileReply.ACCEPTED:
                 self._default, self._is_default_relative = wanted, is_relative
                 break
         return reply
 
-    async def _replace_default(self, session: Session, profile: Profile) -> Reply:
+    async def _replace_default(self, charge_point: ChargePoint, profile: Profile) -> ProfileReply:
         """Under the limit's id it replaces both at once. OCPP 2.0.1 refuses that (K01.FR.06)."""
-        reply = Reply.REJECTED
+        reply = ProfileReply.REJECTED
         if not self._needs_default_id:
-            reply = await self._send(session, profile)
-        if reply is Reply.REJECTED:
+            reply = await self._send(charge_point, profile)
+        if reply is ProfileReply.REJECTED:
             in_place = profile._replace(id=profiles.default_id(self._connector))
-            reply = await self._send(session, in_place)
-            self._needs_default_id = reply is Reply.ACCEPTED
+            reply = await self._send(charge_point, in_place)
+            self._needs_default_id = reply is ProfileReply.ACCEPTED
             if self._needs_default_id and self._has_limit_id:
                 # Our last limit would outrank this one. Some chargers clear more than is asked.
                 self._default, self._has_limit_id = None, False
-                await session.clear_profile(profile.id)
-                reply = await self._send(session, in_place)
-        if reply is not Reply.REJECTED:
+                await charge_point.clear_profile(profile.id)
+                reply = await self._send(charge_point, in_place)
+        if reply is not ProfileReply.REJECTED:
             self._default = None
         return reply
 
-    async def _send(self, session: Session, profile: Profile) -> Reply:
+    async def _send(self, charge_point: ChargePoint, profile: Profile) -> ProfileReply:
         number, is_patient = self._connector.number, self._silences < _MUTE_AFTER
         try:
-            is_accepted = await session.set_profile(number, profile, is_patient=is_patient)
+            is_accepted = await charge_point.set_profile(number, profile, is_patient=is_patient)
         except Unanswered:
             self._silences += 1
-            return Reply.NONE
+            return ProfileReply.NONE
         self._silences = 0
-        return Reply.ACCEPTED if is_accepted else Reply.REJECTED
+        return ProfileReply.ACCEPTED if is_accepted else ProfileReply.REJECTED

@@ -50,7 +50,7 @@ class Profile(NamedTuple):
         return schedule
 
 
-class Session(ABC):
+class ChargePoint(ABC):
     version: str
     # What a station may tell us that needs only an empty answer.
     notices: frozenset[str]
@@ -117,11 +117,11 @@ class Session(ABC):
                 return {"status": "UnknownVendorId"}
         answer = {} if action in self.notices else self.respond_in_version(action, payload)
         # First, since a station does not repeat what has been answered.
-        await self.station.ledger.save()
+        await self.station.store.save()
         return answer
 
     async def status_of(self, action: str, request: Payload, *, is_patient: bool = True) -> str:
-        """Make a call that goes before any chore."""
+        """Make a call that goes before any routine one."""
         answer = await self.connection.call(action, request, urgent=True, is_patient=is_patient)
         return text(answer.get("status"))
 

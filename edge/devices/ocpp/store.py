@@ -23,7 +23,7 @@ _LARGEST_ID = 2**31 - 1
 _PATIENCE_SECONDS = 0.5
 
 
-class Record(Struct, omit_defaults=True):
+class StoredConnector(Struct, omit_defaults=True):
     """What a connector keeps across a restart of the gateway."""
 
     transaction: TransactionId | None = None
@@ -42,10 +42,10 @@ class _File(Struct):
     last_id: Annotated[int, Meta(ge=0, le=_LARGEST_ID)] = 0
     # By station and connector: what tells an OCPP 1.6 start from any other, and the id that it got.
     running: dict[str, tuple[str, int]] = {}
-    connectors: dict[str, Record] = {}
+    connectors: dict[str, StoredConnector] = {}
 
 
-class Ledger:
+class ConnectorStore:
     def __init__(self, path: Path, clock: Clock) -> None:
         self.is_read_only = False
         self._path = path
@@ -60,10 +60,10 @@ class Ledger:
             log.warning("%s is unreadable; transaction ids go on from the clock", path)
         self._saved = msgspec.json.encode(self._file)
 
-    def record(self, station: str, connector: int) -> Record:
+    def record(self, station: str, connector: int) -> StoredConnector:
         place = f"{station}/{connector}"
         _, running = self._file.running.get(place, (None, None))
-        return self._file.connectors.setdefault(place, Record(running))
+        return self._file.connectors.setdefault(place, StoredConnector(running))
 
     def give_id(self, station: str, connector: int, start: str) -> int:
         """A charger that missed the answer sends the same start again, and gets the same id."""
