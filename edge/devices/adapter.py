@@ -28,7 +28,7 @@ class Context:
         return found
 
 
-class Summary(NamedTuple):
+class ProbeSummary(NamedTuple):
     """Of many readings: words, a typical one to be judged, and any doubt of the driver's own.
 
     With no words, the typical reading is shown.
@@ -45,5 +45,5 @@ class Adapter(Protocol):
     async def run(self) -> None:
         """Serve until cancelled. After an error it is called again."""
 
-    async def probe(self) -> str | Message | Summary:
+    async def probe(self) -> str | Message | ProbeSummary:
         """For `tidewatt check`: a reading, or words, changing nothing; or raise LinkError."""

@@ -8,7 +8,7 @@ from math import inf
 from typing import Any, Literal
 
 from edge import topics
-from edge.devices.adapter import Context, Summary
+from edge.devices.adapter import Context, ProbeSummary
 from edge.devices.tasks import alongside
 from edge.errors import LinkError
 from edge.messages import BatterySetpoint, ChargerSetpoint, Message, MeterReading, SolarSetpoint
@@ -67,7 +67,7 @@ class Polled(ABC):
             self.latest = reading
             self.context.bus.publish(self.topic, reading)
 
-    async def probe(self) -> str | Message | Summary:
+    async def probe(self) -> str | Message | ProbeSummary:
         async with self.connected():
             if reading := await self.read():
                 return reading

@@ -110,7 +110,7 @@ class Habits:
         if departure - arrival.time < _SHORTEST_SECONDS:
             return
         if not is_full and (spread := self.predict_one(arrival)):
-            # Or each stay that was cut short would teach that less is needed.
+            # Or each stay that was cut short would suggest that less is needed.
             kwh += spread.given(arrival.time, kwh).mean_kwh
         row = self._described(arrival)
         row["seconds"], row["kwh"] = departure - arrival.time, kwh

@@ -8,7 +8,7 @@ from math import inf
 from typing import Generic, TypeVar
 
 from edge import topics
-from edge.devices.adapter import Context, Summary
+from edge.devices.adapter import Context, ProbeSummary
 from edge.devices.http import Refused
 from edge.errors import LinkError
 from edge.messages import Message, Price, Status, Weather
@@ -136,7 +136,7 @@ class PriceFeed(Feed[Price]):
             self._retry_at, newest_sent = inf, -inf
         return unsettled_history(newest_sent, now)
 
-    async def probe(self) -> Summary:
+    async def probe(self) -> ProbeSummary:
         now = self.context.clock.now().utc
         if not (prices := await self.fetch(now - DAY, now)):
             raise LinkError("it has no price for the last 24 hours")
@@ -145,7 +145,7 @@ class PriceFeed(Feed[Price]):
         words = f"{len(prices)} prices; the newest is {newest.per_kwh:.4f} per kWh for {when}"
         # Any one price may be a spike or near zero, and so look like a wrong unit.
         typical = sorted(prices, key=lambda price: abs(price.per_kwh))[len(prices) // 2]
-        return Summary(words, typical, self.doubt())
+        return ProbeSummary(words, typical, self.doubt())
 
     def doubt(self) -> str | None:
         return None

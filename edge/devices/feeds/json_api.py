@@ -2,7 +2,7 @@
 
 from edge import topics
 from edge.common.units import KG_PER_KWH, PER_KWH
-from edge.devices.adapter import Context, Summary
+from edge.devices.adapter import Context, ProbeSummary
 from edge.devices.feeds.feed import MAX_PER_KWH, Feed, PriceFeed, unsettled_history
 from edge.devices.feeds.json_mapping import TimedValue
 from edge.devices.feeds.json_source import JsonSource
@@ -48,12 +48,12 @@ class JsonEmissions(Feed[Emissions]):
         spans = _scaled(await self._source.spans(since, now), self._scale, _MAX_KG_PER_KWH)
         return [Emissions(stamp(start), kg, minutes) for start, minutes, kg in spans]
 
-    async def probe(self) -> Summary:
+    async def probe(self) -> ProbeSummary:
         now = self.context.clock.now().utc
         if not (rates := await self.fetch(now - DAY, now)):
             raise LinkError("it has no value for the last 24 hours")
         words = f"{len(rates)} values; the newest is {rates[-1].kg_per_kwh:g} kg per kWh"
-        return Summary(words, rates[-1], self._source.doubt)
+        return ProbeSummary(words, rates[-1], self._source.doubt)
 
 
 def _scale(place: str, unit: str | None, units: dict[str, float], api: Api) -> float:

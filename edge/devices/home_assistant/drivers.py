@@ -9,7 +9,7 @@ from math import inf
 from msgspec.structs import replace
 
 from edge import topics
-from edge.devices.adapter import Context, Summary
+from edge.devices.adapter import Context, ProbeSummary
 from edge.devices.home_assistant.calls import Placeholders
 from edge.devices.home_assistant.commander import Commander
 from edge.devices.home_assistant.connection import Connection
@@ -82,7 +82,7 @@ class _Mirrored(Polled):
         self._published = mono
         return reading
 
-    async def probe(self) -> Summary | str:
+    async def probe(self) -> ProbeSummary | str:
         async with self.connected():
             try:
                 doubts = await self._review()
@@ -93,7 +93,7 @@ class _Mirrored(Polled):
                 if isinstance(unknown, Unavailable) and self.assumed():
                     return f"{unknown}, and is taken to be asleep"
                 raise LinkError(str(unknown)) from None
-        return Summary("", reading, "; ".join(doubts) or None)
+        return ProbeSummary("", reading, "; ".join(doubts) or None)
 
     def _probed(self) -> Message:
         return self._reader(self._mirror, self._date)

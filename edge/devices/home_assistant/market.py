@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from edge.common.units import KWH, PER_KWH
-from edge.devices.adapter import Context, Summary
+from edge.devices.adapter import Context, ProbeSummary
 from edge.devices.feeds.feed import FURTHEST_AHEAD, MAX_PER_KWH, PriceFeed
 from edge.devices.feeds.json_mapping import JsonMapping, TimedValue
 from edge.devices.home_assistant.connection import Connection
@@ -48,7 +48,7 @@ class HomeAssistantPrices(PriceFeed):
         async with self._connection.used():
             await super().run()
 
-    async def probe(self) -> Summary:
+    async def probe(self) -> ProbeSummary:
         async with self._connection.used():
             try:
                 for field in self._fields:

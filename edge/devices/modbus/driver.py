@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager
 
 import msgspec
 
-from edge.devices.adapter import Summary
+from edge.devices.adapter import ProbeSummary
 from edge.devices.modbus.connection import Connection, Silent
 from edge.devices.modbus.originals import Originals
 from edge.devices.modbus.unit import ExceptionResponse, Unit
@@ -86,11 +86,11 @@ class OverModbus(Commanded):
                 await self.discover()
             return assumed
 
-    async def probe(self) -> Message | Summary:
+    async def probe(self) -> Message | ProbeSummary:
         async with self.connected():
             doubt = await self.try_commands() if self.is_commanded else None
             reading = _bounded(await self.measure())
-        return Summary("", reading, doubt) if doubt else reading
+        return ProbeSummary("", reading, doubt) if doubt else reading
 
 
 class ModbusMeter(OverModbus, MeterDriver):
@@ -99,14 +99,14 @@ class ModbusMeter(OverModbus, MeterDriver):
         is_standby = self.meter.role == "solar" and -FADED_KW < self.sign * power_kw < 0
         return 0 if is_standby else power_kw
 
-    async def probe(self) -> Message | Summary:
+    async def probe(self) -> Message | ProbeSummary:
         try:
             return await super().probe()
         except (Silent, NoReading) as error:
             if (assumed := self.assumed()) is None:
                 raise
             doubt = f"it is taken to be asleep for the night, so check again by day: {error}"
-            return Summary("", assumed, doubt)
+            return ProbeSummary("", assumed, doubt)
 
 
 def _bounded(reading: Message) -> Message:

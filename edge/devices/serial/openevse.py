@@ -5,7 +5,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from typing import NamedTuple
 
-from edge.devices.adapter import Context, Summary
+from edge.devices.adapter import Context, ProbeSummary
 from edge.devices.metering import charger_amps, charger_kw
 from edge.devices.polled import ChargerDriver
 from edge.devices.serial.port import claim_link
@@ -85,12 +85,12 @@ class OpenEvse(ChargerDriver):
         power_kw = charger_kw(self.charger, by_phase)
         return ChargerReading(now, self._plugged, by_phase, power_kw, fault=_fault(state))
 
-    async def probe(self) -> Message | Summary:
+    async def probe(self) -> Message | ProbeSummary:
         async with self.connected():
             if trouble := _trouble(await self._state()):
                 raise LinkError(trouble)
             reading, doubt = await self.read(), self._hindrance()
-        return Summary("", reading, doubt) if doubt else reading
+        return ProbeSummary("", reading, doubt) if doubt else reading
 
     async def hold(self, level: float | None, seconds: float) -> None:
         amps = int(self.charger.fallback_amps if level is None else level)

@@ -12,7 +12,7 @@ import msgspec
 from edge.bus import Bus
 from edge.controllers.state.intake import Intake
 from edge.controllers.strategies import create_strategy
-from edge.devices.adapter import Adapter, Context, Summary
+from edge.devices.adapter import Adapter, Context, ProbeSummary
 from edge.devices.drivers import Entry, create_adapter, entries
 from edge.errors import InputError, LinkError
 from edge.files.templates import read_templates
@@ -147,12 +147,12 @@ def _failure(subject: str, error: Exception) -> Finding:
 
 
 def _judge(
-    site: Site, entry: Entry, answer: str | Message | Summary, readings: _Readings
+    site: Site, entry: Entry, answer: str | Message | ProbeSummary, readings: _Readings
 ) -> list[Finding]:
     if isinstance(answer, str):
         return [Finding("ok", str(entry), answer)]
     if isinstance(answer, Message):
-        answer = Summary("", answer)
+        answer = ProbeSummary("", answer)
     fields = msgspec.to_builtins(answer.typical)
     words = ", ".join(f"{key} {_plain(value)}" for key, value in fields.items() if key != "time")
     if isinstance(entry.table, Device) and entry.kind != "car":

@@ -147,9 +147,8 @@ class Solar(Signal):
         sums = self.kw_and_clear
         sums[:] = sums * self._forgetting ** (1 + missed) + [[value], [clear]]
         total_kw, total_clear = sums
-        recent[_MEANS] = np.minimum(
-            (total_kw + floor_kw) / (total_clear + floor_kw), _MOST_CLEARNESS
-        )
+        means = (total_kw + floor_kw) / (total_clear + floor_kw)
+        recent[_MEANS] = np.minimum(means, _MOST_CLEARNESS)
         recent[_BENDS] = _bends(*recent[[_NOW, _BEFORE, _HOURLY, _UNSTEADY]].tolist())
         recent[_OF_USUAL] = min((value + floor_kw) / (columns[_USUAL] + floor_kw), _MOST_OF_USUAL)
         miss = (value - columns[_USUAL] - columns[_WEATHER]) / max(clear + floor_kw, value)
