@@ -10,8 +10,9 @@ from msgspec.structs import replace
 from edge.backtest.monthly_charges import Choices, MonthlyCharges
 from edge.backtest.scenario import Scenario
 from edge.controllers.optimisation.programme import Solver
-from edge.controllers.optimisation.site_model import SiteModel
+from edge.controllers.optimisation.site_model import BatteryVariables, SiteModel
 from edge.controllers.plan import NOTHING_KW, Car, Plan, Schedule, Snapshot
+from edge.site.devices import Battery
 from edge.tariffs.bill import monthly_usage
 from edge.tariffs.demand import dearest_per_kw
 from edge.timeline import Floats, Mask, Steps
@@ -65,12 +66,18 @@ def _solve(scenario: Scenario, choices: Choices, solver: Solver) -> _Trial:
     export_market = scenario.bill_inputs.export_market_per_kwh
     earnings = scenario.rates.export_prices(steps, scenario.market_per_kwh, export_market)
     rates, has_steps = scenario.rates, site.tariff.has_steps
-    dearest = abs(prices).max() + 1 + sum(abs(tier.per_kwh) for tier in site.tariff.tiers)
-    steep = dearest_per_kw(rates) + has_steps * _MONTH_HOURS * (dearest + abs(earnings).max())
-    # Dearer than any way of delivering it, so that energy is left out only where it must be.
-    penalty = 10 * (dearest + steep)
-
-    model = SiteModel(np.full(steps.count, steps.hours), base_kw)
+    tiers_per_kwh = sum(abs(tier.per_kwh) for tier in site.tariff.tiers)
+    dearest = abs(prices).max() + 1 + tiers_per_kwh + abs(earnings).max()
+    steep = dearest_per_kw(rates) + has_steps * _MONTH_HOURS * dearest
+    wear_per_kwh = max((battery.wear_per_kwh or 0 for battery in site.batteries), default=0)
+    model = SiteModel(
+        np.full(steps.count, steps.hours),
+        base_kw,
+        prices,
+        # One kW may pass a step of every charge at once.
+        per_kw=steep * (len(site.tariff.demand) if has_steps else 1),
+        extra_per_kwh=tiers_per_kwh * rates.with_tax + abs(earnings).max() + wear_per_kwh,
+    )
     most_kw = base_kw + sum(battery.max_charge_kw for battery in site.batteries)
     cars = {}
     for session in scenario.sessions:
@@ -78,25 +85,13 @@ def _solve(scenario: Scenario, choices: Choices, solver: Solver) -> _Trial:
             car_kw = np.full(span.stop - span.start, max_kw[session.charger])
             most_kw[span] += car_kw
             key = session.charger, span.start
-            cars[key] = model.car(key, span.start, car_kw, session.energy_kwh, penalty)
-    house_kw, surplus_kw = base_kw.clip(0), (-base_kw).clip(0)
-    batteries = {
-        battery.id: model.battery(
-            replace(battery, min_soc=min(battery.floor_soc, battery.max_soc - 1e-6)),
-            battery.initial_soc,
-            battery.wear_per_kwh or 0,
-            most_charge_kw=np.inf
-            if battery.may_charge_from_grid and battery.control != "read_only"
-            else surplus_kw,
-            most_discharge_kw=np.inf if battery.may_charge_cars else house_kw,
-        )
-        for battery in site.batteries
-    }
+            cars[key] = model.car(key, car_kw, session.energy_kwh, first=span.start)
+    batteries = {battery.id: _add_battery(model, battery) for battery in site.batteries}
     limit_kw = np.maximum(site.general.import_limit_kw or np.inf, base_kw)
-    bought = model.supply("bought", prices, np.minimum(most_kw, limit_kw).clip(0))
+    bought = model.grid_import(np.minimum(most_kw, limit_kw).clip(0))
     spare_kw = sum(battery.max_discharge_kw for battery in site.batteries if battery.may_export)
-    sold = model.export("sold", earnings, np.maximum(spare_kw - base_kw, surplus_kw))
-    curtailed = model.export("curtailed", 0, scenario.solar_kw.clip(0) * bool(site.curtailable))
+    sold = model.export(earnings, np.maximum(spare_kw - base_kw, model.surplus_kw))
+    curtailed = model.curtailment(0, scenario.solar_kw.clip(0) * bool(site.curtailable))
     charges = MonthlyCharges(model, scenario, choices, steep)
     charges.add_tiers(bought, sold)
     charges.add_demand(bought)
@@ -115,8 +110,19 @@ def _solve(scenario: Scenario, choices: Choices, solver: Solver) -> _Trial:
     )
     for (_, first), car in cars.items():
         month = rates.calendar.month_at(steps.start + first * steps.seconds)
-        costs[month.number] += penalty * float(solution[car.shortfall][0])
+        costs[month.number] += model.penalty * float(solution[car.shortfall][0])
     return _Trial(optimum, costs, charges.forms)
+
+
+def _add_battery(model: SiteModel, battery: Battery) -> BatteryVariables:
+    may_buy = battery.may_charge_from_grid and battery.control != "read_only"
+    return model.battery(
+        replace(battery, min_soc=min(battery.floor_soc, battery.max_soc - 1e-6)),
+        battery.initial_soc,
+        battery.wear_per_kwh or 0,
+        most_charge_kw=np.inf if may_buy else model.surplus_kw,
+        most_discharge_kw=np.inf if battery.may_charge_cars else model.house_kw,
+    )
 
 
 def _ceiling_kw(scenario: Scenario, bought_kw: Floats) -> Floats:
@@ -163,4 +169,4 @@ class Hindsight:
         first = self._steps.index(car.arrival)
         later_kw = self._optimum.cars[car.id, first][step - first + 1 :].sum()
         power_kw = car.remaining_kwh / self._steps.hours - later_kw
-        return Schedule(np.array([power_kw if power_kw > 1e-3 else 0]), _REASON)
+        return Schedule(np.array([power_kw if power_kw > NOTHING_KW else 0]), _REASON)

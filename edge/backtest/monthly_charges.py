@@ -84,7 +84,7 @@ class MonthlyCharges:
         hidden_kw = window.metered_kw(self._counterflow_kw)
         if window.terms.peaks == 1:
             per_kw = window.per_kw * window.terms.has_plain_peak
-            return model.peak(window, [bought], per_kw, excused_kw=-hidden_kw)
+            return model.peak(name, window.intervals, per_kw, excused_kw=-hidden_kw)
         days = window.by_day(self._scenario.rates, self._scenario.steps)
         level, mean = (model.variables((name, part), 1) for part in ("level", "mean"))
         excess = model.variables((name, "excess"), len(days))

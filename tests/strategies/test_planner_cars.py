@@ -68,9 +68,9 @@ def test_a_warm_start_finds_the_same_optimum_in_fewer_iterations():
     prices = np.random.default_rng(0).random(120)
     (battery,), warm = make_site(BATTERY).batteries, Solver()
     for step in range(3):
-        model = SiteModel(np.full(96, 0.25), np.ones(96), step)
+        model = SiteModel(np.full(96, 0.25), np.ones(96), prices[step:][:96], first_step=step)
         model.battery(battery, 0.5)
-        model.supply("bought", prices[step:][:96])
+        model.grid_import()
         cold = Solver()
         cold.solve(model)
         warm.solve(model)

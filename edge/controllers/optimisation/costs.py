@@ -34,13 +34,17 @@ class Costs(NamedTuple):
 
     @property
     def typical_per_kwh(self) -> float:
-        """The size of a typical price, so that small preferences suit any currency."""
-        return float(abs(self.bought).sum()) / len(self.bought) or 1.0
+        return typical_price(self.bought)
 
     def wear_per_kwh(self, battery: Battery) -> float:
         return (
             _WEAR * self.typical_per_kwh if battery.wear_per_kwh is None else battery.wear_per_kwh
         )
+
+
+def typical_price(per_kwh: Floats) -> float:
+    """Small preferences are given as shares of it, so that they suit any currency."""
+    return float(abs(per_kwh).sum()) / len(per_kwh) or 1.0
 
 
 def costs_of(site: Site, rates: Rates, snapshot: Snapshot) -> Costs:

@@ -4,14 +4,13 @@ It is kept until a car arrives, or strays from it, or an event is announced.
 """
 
 from dataclasses import dataclass, replace
-from math import inf
 
 import numpy as np
 
 from edge.controllers.optimisation.costs import costs_of, export_prices
 from edge.controllers.optimisation.minimums import in_whole_minimums
 from edge.controllers.optimisation.programme import SOLVER_SECONDS, Solver
-from edge.controllers.optimisation.site_model import SiteModel
+from edge.controllers.optimisation.site_model import TIE_BREAK, CarVariables, SiteModel, peak_name
 from edge.controllers.plan import Car, Plan, Schedule, Snapshot
 from edge.controllers.strategies.microgrid.peak_shaver import shave_peaks
 from edge.controllers.strategies.microgrid.thresholds import Thresholds
@@ -21,9 +20,8 @@ from edge.tariffs.demand import demand_windows
 from edge.tariffs.rates import Rates
 from edge.timeline import Floats, Steps
 
+# A car may stray this far from its schedule before all are scheduled again.
 _BEHIND_KWH, _AHEAD_KWH = 0.001, 0.05
-# Of a typical price, for each hour's delay: of equal schedules, the early one leaves room.
-_IMPATIENCE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -71,48 +69,47 @@ class Centralised:
 
     def _solve(self, snapshot: Snapshot) -> _SiteSchedule:
         steps, costs = snapshot.steps, costs_of(self._site, self._rates, snapshot)
-        hours = steps.hours_left(snapshot.now)
-        base_kw = snapshot.base_kw
-        model = SiteModel(hours, base_kw, steps.start // steps.seconds)
-        limit_kw = np.maximum(costs.limit_kw, base_kw)
-        bought = model.supply("bought", costs.bought, limit_kw)
-        earned = export_prices(self._rates, snapshot)
-        earned = earned * (1 - self._site.strategy.emission_weight)
-        model.export("sold", np.minimum(earned, costs.bought), (-base_kw).clip(0))
-
-        peaks, per_kw = [], 0.0
-        for window in demand_windows(self._rates, steps) if costs.demand else ():
-            paid_kw = snapshot.peaks.paid_kw(window.charge, window.month)
-            price = costs.demand * window.per_kw
-            peaks.append(
-                (window, paid_kw, model.peak(window, [bought], (0, price), (paid_kw, inf)))
-            )
-            per_kw += price
-        penalty = 4 * (abs(costs.bought).max() + costs.typical_per_kwh + per_kw / steps.hours)
-        waited = np.cumsum(hours) - hours
-        cars = {}
-        for car in snapshot.cars:
-            there = steps.hours_between(snapshot.now, car.departure) / hours
-            most_kw = car.max_kw * there[there > 0]
-            delay = _IMPATIENCE * costs.typical_per_kwh * waited
-            if car.mode == "now":
-                delay = delay + penalty / 2 * waited / (1 + waited)
-            cars[car.id] = model.car(
-                car.id, 0, most_kw, car.remaining_kwh, penalty, delay[: len(most_kw)]
-            )
+        windows = list(demand_windows(self._rates, steps)) if costs.demand else []
+        model = SiteModel(
+            steps.hours_left(snapshot.now),
+            snapshot.base_kw,
+            costs.bought,
+            per_kw=sum(costs.demand * window.per_kw for window in windows),
+            first_step=steps.start // steps.seconds,
+        )
+        limit_kw = np.maximum(costs.limit_kw, model.base_kw)
+        model.grid_import(limit_kw)
+        earned = export_prices(self._rates, snapshot) * (1 - self._site.strategy.emission_weight)
+        model.export(np.minimum(earned, costs.bought), model.surplus_kw)
+        paid_kw = [snapshot.peaks.paid_kw(window.charge, window.month) for window in windows]
+        peaks = [
+            model.peak_above(peak_name(window), window.intervals, costs.demand * window.per_kw, kw)
+            for window, kw in zip(windows, paid_kw, strict=True)
+        ]
+        cars = {car.id: _add_car(model, car, snapshot) for car in snapshot.cars}
         for limit, room in snapshot.rooms.items():
             if not limit.is_power:
-                amps = model.constraints(limit, steps.count, high=max(room, 0))
-                for car in (car for car in snapshot.cars if car.id in limit.members):
-                    model.add(amps[cars[car.id].steps], cars[car.id].power, limit.of(car.per_kw))
+                on_it = (car for car in snapshot.cars if car.id in limit.members)
+                users = ((limit.of(car.per_kw), cars[car.id].power) for car in on_it)
+                model.limit(limit, max(room, 0), users)
 
         solution = self._solver.solve(model)
-        for window, paid_kw, peak in peaks:
+        for window, kw, peak in zip(windows, paid_kw, peaks, strict=True):
             within = window.intervals.ravel()
-            limit_kw[within] = np.minimum(limit_kw[within], max(paid_kw, solution[peak][0]))
+            limit_kw[within] = np.minimum(limit_kw[within], max(kw, solution[peak][0]))
         schedules = {
             name: Schedule(solution[car.power], "", float(solution[car.shortfall][0]))
             for name, car in cars.items()
         }
         known = {car.id: car for car in snapshot.cars}
-        return _SiteSchedule(steps, snapshot.events, known, schedules, limit_kw - base_kw)
+        return _SiteSchedule(steps, snapshot.events, known, schedules, limit_kw - model.base_kw)
+
+
+def _add_car(model: SiteModel, car: Car, snapshot: Snapshot) -> CarVariables:
+    there = snapshot.steps.hours_between(snapshot.now, car.departure) / model.hours
+    most_kw = car.max_kw * there[there > 0]
+    waited = model.waited_hours[: len(most_kw)]
+    per_kwh = TIE_BREAK * model.typical_per_kwh * waited
+    if car.mode == "now":
+        per_kwh += model.penalty / 2 * waited / (1 + waited)
+    return model.car(car.id, most_kw, car.remaining_kwh, per_kwh)

@@ -4,7 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from edge.controllers.optimisation.programme import Programme, Solver
+from edge.controllers.optimisation.costs import Ceiling
+from edge.controllers.optimisation.programme import Solver
+from edge.controllers.optimisation.site_model import SiteModel
 from edge.studies.aggregator import feeder
 from edge.studies.aggregator.feeder import MAX_KW, PENALTY_PER_KWH, STEP_HOURS, Case
 from edge.timeline import Floats
@@ -57,13 +59,9 @@ def schedule(most_kwh: Floats, needed_kwh: Floats, prices: Floats, room_kwh: Flo
 
 
 def solve(most_kwh: Floats, needed_kwh: Floats, prices: Floats, room_kwh: Floats) -> Floats:
-    cars, steps = np.nonzero(most_kwh > 0)
-    model = Programme()
-    charged = model.variables("charged", len(cars), prices[steps], high=most_kwh[cars, steps])
-    model.add(model.equations("energy", len(needed_kwh), needed_kwh)[cars], charged)
-    under = model.constraints("ceiling", len(prices), high=room_kwh)
-    model.add(under[steps], charged)
-    model.add(under, model.variables("over", len(prices), PENALTY_PER_KWH), -1)
-    kwh = np.zeros_like(most_kwh)
-    kwh[cars, steps] = Solver().solve(model)[charged]
-    return kwh
+    """Each step counts as an hour, so that the model's kW are kWh."""
+    model = SiteModel(np.ones(len(prices)), np.zeros(len(prices)), prices, 0, PENALTY_PER_KWH)
+    model.grid_import()
+    model.ceiling(Ceiling(room_kwh, np.full(len(prices), PENALTY_PER_KWH)))
+    cars = model.fleet_power("power", model.fleet(needed_kwh), most_kwh)
+    return cars.power_kw(Solver().solve(model))

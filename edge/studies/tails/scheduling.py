@@ -7,15 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from edge.controllers.optimisation.programme import Programme, Solver
+from edge.controllers.optimisation.programme import Solver
+from edge.controllers.optimisation.site_model import SiteModel
 from edge.studies.tails.cars import Car
 from edge.timeline import Floats
 
 STEP_MINUTES = (1, 2, 3, 5, 6, 10, 12, 15)
 _EMISSIONS_WEIGHT = 0.5
 _DEMAND_PER_KW = 15.5 / 15
-# Dearer than any energy or peak, so a car is left short only where it must be.
-_SHORTFALL_PER_KWH = 1000
 
 
 @dataclass(frozen=True)
@@ -62,11 +61,11 @@ def schedule(
     """
     spans = [(int(car.arrival / step), ceil(car.parked / step - 1e-9)) for car in cars]
     count = max(first + length for first, length in spans)
-    per_kw = step * _cost_per_kwh((np.arange(count) * step % 24).astype(float))
-    programme = Programme()
-    under_peak = programme.constraints("under the peak", count, low=0)
-    peak = programme.variables("peak", 1, (1 - _EMISSIONS_WEIGHT) * _DEMAND_PER_KW)
-    programme.add(under_peak, peak)
+    per_kwh = _cost_per_kwh((np.arange(count) * step % 24).astype(float))
+    per_kw = (1 - _EMISSIONS_WEIGHT) * _DEMAND_PER_KW
+    model = SiteModel(np.full(count, step), np.zeros(count), per_kwh, per_kw)
+    model.grid_import()
+    model.peak("day", np.arange(count)[:, None], per_kw)
     powers = []
     for number, (car, (first, length)) in enumerate(zip(cars, spans, strict=True)):
         least_kw, most_kw = np.zeros(length), np.full(length, car.full_kw, float)
@@ -78,14 +77,8 @@ def schedule(
                 least_kw[length - len(tail_kw) :] = np.minimum(tail_kwh / step, tail_kw)
             elif tails == "optional":
                 needed_kwh = max(0, needed_kwh - tail_kwh.sum())
-        steps = slice(first, first + length)
-        power = programme.variables((number, "power"), length, per_kw[steps], least_kw, most_kw)
-        energy = programme.equations((number, "energy"), 1, needed_kwh)
-        programme.add(energy, power, step)
-        programme.add(energy, programme.variables((number, "short"), 1, _SHORTFALL_PER_KWH))
-        programme.add(under_peak[steps], power, -1)
-        powers.append(power)
-    solution = Solver(presolve=True).solve(programme)
+        powers.append(model.car(number, most_kw, needed_kwh, first=first, least_kw=least_kw).power)
+    solution = Solver(presolve=True).solve(model)
     return [solution[power] for power in powers]
 
 

@@ -25,6 +25,9 @@ from edge.timeline import Floats, Steps
 _LATE, _TURNED_AWAY, _LAST_MINUTE = 0.7, 0.6, 0.25
 # A quote that is missed already does not break another.
 _OVERDUE = 0.45
+# A newcomer's kWh after its hoped finish costs as if it were at least this share of the horizon
+# late. Dividing by `_LATENESS_SCALE` keeps the latest kWh cheaper than turning the car away.
+_ANY_LATENESS, _LATENESS_SCALE = 0.2, 6
 
 
 class QuotedModel(PlannerModel):
@@ -44,22 +47,18 @@ class QuotedModel(PlannerModel):
         self._ceiling, self._hoped = ceiling, hoped or {}
         self.late: dict[str, Indices] = {}
         self.over: Indices = np.arange(0)
-        super().__init__(site, rates, snapshot, costs, peaks, expected, valuation)
+        over_per_kwh = 0.0
+        if ceiling:
+            over_per_kwh = ceiling.penalty_per_kwh[ceiling.import_kw < np.inf].max(initial=0)
+        super().__init__(site, rates, snapshot, costs, peaks, expected, valuation, over_per_kwh)
 
     def add_grid(self) -> None:
         """Equation 17, made soft: import − over ≤ the ceiling."""
-        if self._ceiling is None:
-            super().add_grid()
-            return
-        import_kw, penalty_per_kwh = self._ceiling
-        self.penalty += 2 * penalty_per_kwh[import_kw < np.inf].max(initial=0)
         super().add_grid()
-        # What other loads do alone is not the cars' to pay for.
-        under = self.constraints("ceiling", self.count, high=np.maximum(import_kw, self.base_kw))
-        self.over = self.variables("over the ceiling", self.count, self.hours * penalty_per_kwh)
-        self.add(under, self.over, -1)
-        for power in self.imports:
-            self.add(under, power)
+        if self._ceiling:
+            # What other loads do alone is not the cars' to pay for.
+            import_kw = np.maximum(self._ceiling.import_kw, self.base_kw)
+            self.over = self.ceiling(self._ceiling._replace(import_kw=import_kw))
 
     def add_car(self, car: Car) -> CarVariables:
         if car.order is None:
@@ -120,10 +119,12 @@ class QuotedModel(PlannerModel):
         hours = stay.hours_between(now, car.departure)
         after = (stay.starts + stay.seconds - self._hoped[car.id]).clip(0)
         rank = sum(hope > self._hoped[car.id] for hope in self._hoped.values()) / len(self._hoped)
-        lateness = (after > 0) * (0.2 + after / (horizon.end - horizon.start)) * (1 + rank)
+        lateness = (
+            (after > 0) * (_ANY_LATENESS + after / (horizon.end - horizon.start)) * (1 + rank)
+        )
         # Where the limit leaves less than its least current, a car gets nothing.
         most_kw = np.where(self._room_kw[: stay.count] >= car.min_kw, car.max_kw, 0.0)
-        penalty = _TURNED_AWAY * self.penalty
+        per_kwh = _TURNED_AWAY * self.penalty / _LATENESS_SCALE * lateness
         return self.car(
-            car.id, 0, most_kw, car.remaining_kwh, penalty, penalty / 6 * lateness, hours
+            car.id, most_kw, car.remaining_kwh, per_kwh, hours=hours, priority=_TURNED_AWAY
         )

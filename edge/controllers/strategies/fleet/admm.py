@@ -18,7 +18,10 @@ from edge.timeline import Floats
 _TOLERANCE = 1e-3
 REWEIGHTINGS = 15
 _DENSE_ROUNDS, _STAGE_ROUNDS, _LAST_ROUNDS = 40, 4, 300
+# Every so many rounds rho is doubled or halved, if one residual is so many times the other.
 _BALANCE_ROUNDS, _IMBALANCE = 10, 5
+# As multiples of its first value.
+_LEAST_RHO, _MOST_RHO = 1 / 16, 256
 # Near a corner the iterates circle for long at next to no cost, so the tolerance then widens.
 _PATIENT_ROUNDS, _DOUBLING_ROUNDS = 100, 25
 # Of a car's greatest power: a step that is used this much pays half of the surcharge.
@@ -32,7 +35,7 @@ _LEAN, _LEAN_HOURS, _LEAN_FADE, _GOLDEN = 0.5, 8, 0.8, (5**0.5 - 1) / 2
 
 class PriceSignal(NamedTuple):
     per_kwh: Floats
-    # The difference in price that moves the receiver's power by one kW in one round.
+    # ADMM's rho: the difference in price that moves the receiver's power by one kW in one round.
     rho: float
 
     def plus(self, other: "PriceSignal") -> "PriceSignal":
@@ -95,7 +98,7 @@ class Pricer:
         self.gap_kw = float(abs(excess_kw).max())
         moved_kw = float(abs(offer_kw - self._offer_kw).max())
         self._offer_kw = offer_kw
-        # A stiff price moves little even when it is wrong, so the movement is taken as a price.
+        # With a high rho the offer moves little even if wrong, so its move is taken as a price.
         scale = max(self._supply.typical_per_kwh, float(abs(self._dual_per_kwh).max()))
         dual_residual_kw = moved_kw * rho / scale * self._level_kw
         self._rounds += 1
@@ -108,9 +111,9 @@ class Pricer:
 
     def _balance(self, dual_residual_kw: float) -> None:
         if self.gap_kw > _IMBALANCE * dual_residual_kw:
-            self._rho = min(2 * self._rho, 256 * self._first_rho)
+            self._rho = min(2 * self._rho, _MOST_RHO * self._first_rho)
         elif dual_residual_kw > _IMBALANCE * self.gap_kw:
-            self._rho = max(self._rho / 2, self._first_rho / 16)
+            self._rho = max(self._rho / 2, _LEAST_RHO * self._first_rho)
 
 
 class Reweighting:

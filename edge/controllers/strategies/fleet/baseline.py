@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from edge.common.series import bridged
+from edge.controllers.optimisation.costs import typical_price
 from edge.controllers.optimisation.programme import Solver
-from edge.controllers.optimisation.site_model import SiteModel
+from edge.controllers.optimisation.site_model import TIE_BREAK, SiteModel, peak_name
 from edge.controllers.plan import Past, PastStay, Snapshot, past_days
 from edge.controllers.strategies.fleet.needs import needs_of
 from edge.controllers.strategies.fleet.supply import SupplyCurve
@@ -18,11 +19,11 @@ from edge.timeline import DAY, HOUR, Floats, Steps, midnight, stamp
 
 _SLOT = 900
 _SLOTS = DAY // _SLOT
+# A moving mean over an hour.
 _HOUR_WEIGHTS = np.array([1, 2, 2, 2, 1]) / 8
+# The least and the most that the usual power is multiplied by.
 _THETA = 0.8, 1.2
 _SOLVER_SECONDS = 4
-# Of a typical price, for each hour's delay: of equal schedules, the early one leaves room.
-_IMPATIENCE = 1e-4
 
 
 class _PastDay(NamedTuple):
@@ -86,59 +87,51 @@ class BaselineProfile:
         at = ((steps.starts - past.steps.start) // past.steps.seconds).astype(int)
         base_kw = _filled(past.base_kw[at.clip(0, past.steps.count - 1)])
         per_kwh = self._rates.retail_prices(steps, _filled(snapshot.prices.over(steps)))
-        scale = float(abs(per_kwh).mean()) or 1.0
-        model = SiteModel(np.full(steps.count, steps.hours), base_kw)
-        limit_kw = np.maximum(self._site.general.import_limit_kw or np.inf, base_kw)
-        bought = model.supply("bought", per_kwh + _delay(model.hours, scale), limit_kw)
-        model.export("sold", np.minimum(per_kwh, 0), (-base_kw).clip(0))
-        peaks, penalty = [], 4 * (abs(per_kwh).max() + scale)
-        for window in demand_windows(self._rates, steps):
+        hours, windows = np.full(steps.count, steps.hours), list(demand_windows(self._rates, steps))
+        weight, delay = self._site.strategy.demand_weight, _delay(hours, typical_price(per_kwh))
+        model = SiteModel(hours, base_kw, per_kwh + delay, sum(weight * w.per_kw for w in windows))
+        bought = model.grid_import(
+            np.maximum(self._site.general.import_limit_kw or np.inf, base_kw)
+        )
+        model.export(np.minimum(per_kwh, 0), model.surplus_kw)
+        for window in windows:
             paid_kw = max(
                 (d.peaks_kw.get(window.charge, 0) for d in self._days.values()), default=0
             )
-            per_kw = window.per_kw * self._site.strategy.demand_weight
-            peaks.append(window)
-            model.peak(window, [bought], (0, per_kw), (paid_kw, np.inf))
-            penalty += 4 * per_kw / steps.hours
+            model.peak_above(peak_name(window), window.intervals, weight * window.per_kw, paid_kw)
         cars = []
         for number, stay in enumerate(stays):
             there = steps.hours_between(stay.arrival, stay.departure) / steps.hours
-            first, most_kw = steps.index(stay.arrival), stay.max_kw * there[there > 0]
-            cars.append(model.car(number, first, most_kw, stay.kwh, penalty))
+            cars.append(model.stay(number, stay.max_kw * there, stay.kwh))
         solution = Solver(_SOLVER_SECONDS).solve(model)
-        profiles_kw = np.zeros((2, steps.count))
+        total_kw, asked_kw = np.zeros((2, steps.count))
         for car in cars:
             power_kw = solution[car.power]
-            profiles_kw[0, car.steps] += power_kw
+            total_kw[car.steps] += power_kw
             to_come = power_kw[::-1].cumsum() / np.arange(1, len(power_kw) + 1)
-            profiles_kw[1, car.steps] += to_come[::-1]
-        peaks_kw = {window.charge: window.peak_kw(solution[bought]) for window in peaks}
-        return _PastDay(stays, profiles_kw.reshape(2, 2, _SLOTS).sum(axis=1), peaks_kw)
+            asked_kw[car.steps] += to_come[::-1]
+        # What runs into the second day counts at the same time of day.
+        profiles_kw = np.reshape([total_kw, asked_kw], (2, -1, _SLOTS)).sum(axis=1)
+        peaks_kw = {window.charge: window.peak_kw(solution[bought]) for window in windows}
+        return _PastDay(stays, profiles_kw, peaks_kw)
 
 
 def _optimum_now(steps: Steps, snapshot: Snapshot, supply: SupplyCurve) -> Floats:
     """Where the past has no car at this time of day, the cars that are here are all there is."""
     needs = needs_of(snapshot.cars, steps, snapshot.now)
-    model = SiteModel(needs.hours, supply.base_kw)
     per_kwh = supply.per_kwh + _delay(needs.hours, supply.typical_per_kwh)
-    bought = model.supply("bought", per_kwh, np.maximum(supply.base_kw + supply.room_kw, 0))
-    earned = 0 if supply.export_per_kwh is None else supply.export_per_kwh
-    model.export("sold", earned, (-supply.base_kw).clip(0))
-    penalty = 4 * (abs(per_kwh).max() + sum(peak.per_kw for peak in supply.peaks) / steps.hours)
+    model = SiteModel(needs.hours, supply.base_kw, per_kwh, sum(p.per_kw for p in supply.peaks))
+    model.grid_import(np.maximum(supply.base_kw + supply.room_kw, 0))
+    model.export(0 if supply.export_per_kwh is None else supply.export_per_kwh, model.surplus_kw)
     for number, peak in enumerate(supply.peaks):
-        under = model.constraints((number, "under"), len(peak.steps), high=peak.paid_kw)
-        model.add(under, bought[peak.steps])
-        model.add(under, model.variables((number, "peak"), 1, peak.per_kw), -1)
-    cars = [
-        model.car(number, 0, most_kw, kwh, penalty).power
-        for number, (most_kw, kwh) in enumerate(zip(needs.most_kw, needs.least_kwh, strict=True))
-    ]
-    total_kw: Floats = Solver(_SOLVER_SECONDS).solve(model)[np.array(cars)].sum(axis=0)
+        model.peak_above(number, peak.steps[:, None], peak.per_kw, peak.paid_kw)
+    cars = model.fleet_power("power", model.fleet(needs.least_kwh), needs.most_kw)
+    total_kw: Floats = cars.power_kw(Solver(_SOLVER_SECONDS).solve(model)).sum(axis=0)
     return total_kw
 
 
 def _delay(hours: Floats, typical_per_kwh: float) -> Floats:
-    return _IMPATIENCE * typical_per_kwh * np.cumsum(hours)
+    return TIE_BREAK * typical_per_kwh * np.cumsum(hours)
 
 
 def _filled(values: Floats) -> Floats:

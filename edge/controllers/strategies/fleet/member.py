@@ -27,6 +27,8 @@ from edge.tariffs.rates import Rates
 from edge.timeline import MINUTE, Floats
 
 _SKEW_SECONDS = 2 * MINUTE
+# A site numbers its cars from one of so many, chosen by its name.
+_CAR_NUMBERS = 10_000
 
 
 class FleetMember:
@@ -87,7 +89,7 @@ class _Negotiation:
         # The cars' profiles by round: the newest answer may have come too late to count.
         self.given: dict[int, Floats] = {}
         needs = needs_of(cars, self.steps, call.time.timestamp())
-        self.agents = Agents(needs, start_kw, first=crc32(site.name.encode()) % 10_000)
+        self.agents = Agents(needs, start_kw, first=crc32(site.name.encode()) % _CAR_NUMBERS)
         self._players = Players(needs, start_kw)
         self._pricer, self._room_kw = Pricer(supply, self.agents.total_kw), supply.room_kw
         self._surcharge, self._stage = site.fleet.sparsity * supply.typical_per_kwh, 0

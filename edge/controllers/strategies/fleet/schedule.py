@@ -2,22 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from edge.controllers.optimisation.minimums import in_whole_minimums
-from edge.controllers.optimisation.programme import SOLVER_SECONDS, Programme, Solver
+from edge.controllers.optimisation.programme import SOLVER_SECONDS, Solver
+from edge.controllers.optimisation.site_model import SiteModel
 from edge.controllers.plan import Car, Schedule, Snapshot
 from edge.controllers.state.events import event_effects
 from edge.controllers.strategies.fleet.needs import most_power, needs_of, water_fill
-from edge.timeline import HOUR, Floats, Steps
+from edge.timeline import HOUR, MINUTE, Floats, Steps
 
 _NOTHING_KW, _TRICKLE_KW = 0.002, 0.02
 # What a car has fallen behind goes to the steps that it uses anyway, as long as they have room.
 _IDLE_WEIGHT = 1e-5
+_NOTABLE_KWH = 0.05
+_SAME_DEPARTURE_SECONDS = 15 * MINUTE
 
-# For each car what a kW takes of a limit, and for each step what the limit leaves.
-Room = tuple[Floats, Floats]
+
+class _Room(NamedTuple):
+    # By car: what a kW takes of a limit.
+    uses: Floats
+    # By step: what other loads leave of it.
+    left: Floats
 
 
 @dataclass(frozen=True)
@@ -58,12 +66,12 @@ class FleetSchedule:
         weights, none = power_kw + _IDLE_WEIGHT, np.zeros(steps.count)
         power_kw = water_fill(power_kw, weights, none, needs.most_kw, needs.hours, needs.least_kwh)
         rooms = _rooms(snapshot, import_limit_kw)
-        if any((takes @ power_kw > room + _TRICKLE_KW).any() for takes, room in rooms):
+        if any((room.uses @ power_kw > room.left + _TRICKLE_KW).any() for room in rooms):
             power_kw = _within(rooms, power_kw, snapshot)
         power_kw[power_kw < _NOTHING_KW] = 0
         short_kwh = np.array([car.remaining_kwh for car in cars]) - power_kw @ needs.hours
         schedules = {
-            car.id: Schedule(row, "", float(short) if short > 0.05 else 0.0)
+            car.id: Schedule(row, "", float(short) if short > _NOTABLE_KWH else 0.0)
             for car, row, short in zip(cars, power_kw, short_kwh, strict=True)
         }
         return in_whole_minimums(snapshot, schedules, 0)
@@ -74,41 +82,40 @@ NO_SCHEDULE = FleetSchedule(Steps(0, HOUR, 1), (), np.zeros((0, 1)))
 
 def _identity(car: Car) -> tuple[str, float, str, float]:
     """A departure moves by moments as the tail is learned, which is no reason to start again."""
-    return car.id, car.arrival, car.mode, 0 if car.mode == "now" else round(car.departure / 900)
+    departure = 0 if car.mode == "now" else round(car.departure / _SAME_DEPARTURE_SECONDS)
+    return car.id, car.arrival, car.mode, departure
 
 
-def _rooms(snapshot: Snapshot, import_limit_kw: float | None) -> list[Room]:
+def _rooms(snapshot: Snapshot, import_limit_kw: float | None) -> list[_Room]:
     cars, count = snapshot.cars, snapshot.steps.count
-    limit_kw = np.minimum(
-        event_effects(snapshot.events, snapshot.steps)[1], import_limit_kw or np.inf
-    )
+    _, event_limit_kw = event_effects(snapshot.events, snapshot.steps)
+    limit_kw = np.minimum(event_limit_kw, import_limit_kw or np.inf)
     left_kw = np.maximum(limit_kw - snapshot.load.mean + snapshot.solar.mean, 0)
-    rooms = [(np.ones(len(cars)), left_kw)]
+    rooms = [_Room(np.ones(len(cars)), left_kw)]
     for limit, room in snapshot.rooms.items():
         if not limit.is_power:
-            takes = [car.use_of(limit) for car in cars]
-            rooms.append((np.array(takes), np.full(count, max(room, 0))))
+            uses = np.array([car.use_of(limit) for car in cars])
+            rooms.append(_Room(uses, np.full(count, max(room, 0))))
     return rooms
 
 
-def _within(rooms: list[Room], wanted_kw: Floats, snapshot: Snapshot) -> Floats:
+def _within(rooms: list[_Room], wanted_kw: Floats, snapshot: Snapshot) -> Floats:
     """Moves as little energy as the site's limits require, to the earliest steps with room."""
     cars, steps = snapshot.cars, snapshot.steps
-    hours, most_kw = steps.hours_left(snapshot.now), most_power(cars, steps, snapshot.now)
-    model, shape = Programme(), wanted_kw.shape
-    kept = model.variables("kept", wanted_kw.size, high=wanted_kw.ravel()).reshape(shape)
-    per_kw = np.tile(hours * np.linspace(1, 2, steps.count), len(cars))
-    spare_kw = np.maximum(most_kw - wanted_kw, 0).ravel()
-    moved = model.variables("moved", wanted_kw.size, per_kw, high=spare_kw).reshape(shape)
-    energy = model.equations("energy", len(cars), wanted_kw @ hours)
-    # Dearer than a chain of moves through every car, and less dear for a car with no departure.
-    penalty = [(2 if car.mode == "now" else 4) * (len(cars) + 1) for car in cars]
-    model.add(energy, model.variables("shortfall", len(cars), penalty))
-    limits = [model.constraints(n, steps.count, high=room) for n, (_, room) in enumerate(rooms)]
-    for power in (kept, moved):
-        model.add(energy[:, None], power, hours)
-        for limit, (takes, _) in zip(limits, rooms, strict=True):
-            model.add(limit, power[takes > 0], takes[takes > 0, None])
+    hours, nothing = steps.hours_left(snapshot.now), np.zeros(steps.count)
+    spare_kw = np.maximum(most_power(cars, steps, snapshot.now) - wanted_kw, 0)
+    # Only moving has a cost, and making room for one kWh may take a move by every car.
+    move_per_kwh = np.linspace(1, 2, steps.count)
+    model = SiteModel(hours, base_kw=nothing, per_kwh=nothing, extra_per_kwh=len(cars))
+    model.grid_import()
+    # A car with no departure is the first to go short.
+    priority = np.array([1.0 if car.mode == "now" else 2.0 for car in cars])
+    fleet = model.fleet(wanted_kw @ hours, priority)
+    kept = model.fleet_power("kept", fleet, wanted_kw)
+    moved = model.fleet_power("moved", fleet, spare_kw, move_per_kwh)
+    for number, room in enumerate(rooms):
+        under = model.limit(number, room.left)
+        for part in (kept, moved):
+            model.add(under[part.steps], part.power, room.uses[part.cars])
     solution = Solver(SOLVER_SECONDS, presolve=True).solve(model)
-    power_kw: Floats = solution[kept] + solution[moved]
-    return power_kw
+    return kept.power_kw(solution) + moved.power_kw(solution)

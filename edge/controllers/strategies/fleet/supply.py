@@ -15,7 +15,7 @@ from edge.tariffs.rates import Rates
 from edge.timeline import Floats, Steps
 
 # In typical prices. Being finite, it lets prices settle where the ceiling cannot be kept.
-_PENALTY = 100
+_OVER_CEILING = 100
 
 
 class Peak(NamedTuple):
@@ -47,7 +47,7 @@ class SupplyCurve:
         """The power that minimises its cost + rho / 2 × (power − asked)²."""
         pull, curvature = rho * (self.base_kw + asked_kw), rho + self.slope
         net_kw = (pull - self.per_kwh) / curvature
-        regardless_kw = net_kw - _PENALTY * self.typical_per_kwh / curvature
+        regardless_kw = net_kw - _OVER_CEILING * self.typical_per_kwh / curvature
         if self.export_per_kwh is not None:
             net_kw = np.maximum(net_kw, np.minimum((pull - self.export_per_kwh) / curvature, 0))
         for peak in self.peaks:

@@ -17,6 +17,11 @@ from edge.tariffs.demand import demand_windows
 from edge.tariffs.rates import Rates
 from edge.timeline import DAY, Floats, Mask
 
+# With no demand charge, the hours above this quantile of the price are the peak.
+_DEAR_QUANTILE = 0.85
+# The least lift is searched for on a grid of so many parts, which is refined so many times.
+_GRID_PARTS, _REFINEMENTS = 16, 3
+
 
 class Day(NamedTuple):
     """The steps ahead as one battery sees them. Powers are its share of the site's."""
@@ -102,7 +107,7 @@ class Thresholds:
         steps, rates = snapshot.steps, self._rates
         if not rates.demand_hours:
             # No peak is billed, so what is worth avoiding is any import in the dearest hours.
-            is_dear = per_kwh >= np.quantile(per_kwh, 0.85)
+            is_dear = per_kwh >= np.quantile(per_kwh, _DEAR_QUANTILE)
             return np.where(is_dear, 0, inf)
         if snapshot.past is not self._past:
             self._past = snapshot.past
@@ -165,8 +170,8 @@ def lowest_lift_kw(
     room_kwh = max(stored_kwh(battery, battery.max_soc) - have_kwh, 0)
     round_trip = battery.charge_efficiency * battery.discharge_efficiency
     low, high = 0.0, float(excess_kw.max(initial=0))
-    for _ in range(3):
-        lifts = np.linspace(low, high, 17)
+    for _ in range(_REFINEMENTS):
+        lifts = np.linspace(low, high, _GRID_PARTS + 1)
         drain_kw = (excess_kw - lifts[:, None]).clip(-refill_kw, battery.max_discharge_kw)
         used = np.cumsum(np.where(drain_kw > 0, drain_kw, drain_kw * round_trip) * hours, axis=1)
         # What would overfill it is not there to be used later.
@@ -174,7 +179,7 @@ def lowest_lift_kw(
         fails = int((used.max(axis=1) > max(have_kwh - kept_kwh, 0) + 1e-9).sum())
         if not fails:
             return low
-        low, high = float(lifts[fails - 1]), float(lifts[min(fails, 16)])
+        low, high = float(lifts[fails - 1]), float(lifts[min(fails, _GRID_PARTS)])
     return high
 
 

@@ -20,11 +20,17 @@ _REACH = 12 * HOUR
 class ExpectedCars(NamedTuple):
     """Several likely cars as one."""
 
-    name: tuple[int, int]
+    # The hour in which they arrive, and the class of their stays' length.
+    hour_start: int
+    stay_class: int
     arrival: float
     departure: float
     kwh: float
     max_kw: float
+
+    @property
+    def name(self) -> tuple[int, int]:
+        return self.hour_start, self.stay_class
 
 
 class Arrivals:
@@ -42,34 +48,39 @@ class Arrivals:
         for group in self._expected:
             if not snapshot.now - HOUR < group.arrival < snapshot.now + _REACH:
                 continue
-            hour_end = group.name[0] + HOUR
+            hour_end = group.hour_start + HOUR
             to_come = min((hour_end - max(next_step, first_free)) / HOUR, 1)
             arrival = max(group.arrival, next_step)
             departure = arrival + group.departure - group.arrival
             if to_come > 0 and arrival < snapshot.steps.end:
                 within = min((snapshot.steps.end - arrival) / (departure - arrival), 1)
                 kwh, max_kw = group.kwh * to_come * within, group.max_kw * to_come
-                yield ExpectedCars(group.name, arrival, departure, kwh, max_kw)
+                yield group._replace(arrival=arrival, departure=departure, kwh=kwh, max_kw=max_kw)
 
     def _learn(self, past: Past) -> list[ExpectedCars]:
         """For today and tomorrow."""
         site, first_arrival = self._site, min((s.arrival for s in past.stays), default=np.inf)
-        days = [day for day in past_days(site, past) if day[2] > first_arrival]
+        days = [
+            (day, start, end) for day, start, end in past_days(site, past) if end > first_arrival
+        ]
         today, expected = stamp(past.steps.end, site.zone).date(), []
         for target in (today, today + timedelta(1)):
-            alike = [d for d in days if site.is_rest_day(d[0]) == site.is_rest_day(target)]
+            is_rest_day = site.is_rest_day(target)
+            alike = [
+                (start, end) for day, start, end in days if site.is_rest_day(day) == is_rest_day
+            ]
             groups = defaultdict(list)
-            for _, start, end in alike:
+            for start, end in alike:
                 for stay in past.stays:
                     if start <= stay.arrival < end and stay.departure > stay.arrival:
                         since, length = stay.arrival - start, stay.departure - stay.arrival
                         key = int(since // HOUR), bisect(_STAY_CLASSES, length)
                         groups[key].append((since, length, stay.kwh, stay.max_kw))
             start = midnight(target, site.zone)
-            for (hour, kind), stays in sorted(groups.items()):
+            for (hour, stay_class), stays in sorted(groups.items()):
                 since, length, kwh, max_kw = np.sum(stays, axis=0).tolist()
                 arrival = start + since / len(stays)
-                departure, name = arrival + length / len(stays), (start + hour * HOUR, kind)
+                departure, name = arrival + length / len(stays), (start + hour * HOUR, stay_class)
                 per_day = kwh / len(alike), max_kw / len(alike)
-                expected.append(ExpectedCars(name, arrival, departure, *per_day))
+                expected.append(ExpectedCars(*name, arrival, departure, *per_day))
         return expected

@@ -12,7 +12,7 @@ import numpy as np
 from edge.controllers.optimisation.costs import Costs
 from edge.controllers.optimisation.programme import Solver
 from edge.controllers.plan import NOTHING_KW, Snapshot
-from edge.controllers.strategies.planner.model import PlannerModel
+from edge.controllers.strategies.planner.model import PlannedPeak, PlannerModel
 from edge.controllers.strategies.planner.peaks import MonthlyPeaks
 from edge.tariffs.demand import DemandWindow, demand_windows
 from edge.tariffs.peaks import STEP_MARGIN
@@ -23,6 +23,8 @@ from edge.timeline import DAY, Floats
 _RESERVE = 0.1
 # Passing a step cannot be undone, so only this share of later days is counted on to gain as well.
 _LIKE_TODAY = 0.5
+# The share of the penalty for shortfall that a kWh over the ceiling costs.
+_EXCESS_PRIORITY = 0.25
 _NOTHING_KWH = 0.01
 # A level is worth a solve of its own if it is this many times the one below.
 _DISTINCT = 1.04
@@ -45,10 +47,10 @@ class CapacitySteps:
         self._rates, self._peaks = rates, peaks
 
     def solve(self, model: PlannerModel, costs: Costs, solver: Solver) -> Floats:
-        """Leaves the ceilings that it has chosen in the model."""
+        """Leaves the peaks that it has chosen in the model."""
         if not (self._rates.tariff.has_steps and costs.demand):
             return solver.solve(model)
-        snapshot, capped = model.snapshot, _Capped(model, costs, solver)
+        snapshot, capped = model.snapshot, _Capped(model, solver)
         best = capped.trial([])
         for window in demand_windows(self._rates, snapshot.steps):
             if window.terms.steps:
@@ -71,15 +73,17 @@ class CapacitySteps:
             if free.cost + weight * cost >= least:
                 break
             # Up to the peak that today has had, today's import is free.
-            ceilings = [
-                (max(level_kw, snapshot.peaks.day_kw(day.charge, day.month, day.day)), day)
+            peaks = [
+                PlannedPeak(
+                    max(level_kw, snapshot.peaks.day_kw(day.charge, day.month, day.day)), day
+                )
                 for day in days
             ]
-            trial = capped.trial(model.ceilings + ceilings)
+            trial = capped.trial(model.step_peaks + peaks)
             total = trial.cost + weight * cost
             if total < least and _serves_drivers(model, trial.solution, free.solution):
-                least, best, chosen = total, trial, ceilings
-        model.ceilings += chosen
+                least, best, chosen = total, trial, peaks
+        model.step_peaks += chosen
         return best
 
     def _options(self, window: DemandWindow, snapshot: Snapshot) -> list[Option]:
@@ -115,13 +119,14 @@ class _Capped:
     that, since the interval's mean may yet stay under it.
     """
 
-    def __init__(self, model: PlannerModel, costs: Costs, solver: Solver) -> None:
+    def __init__(self, model: PlannerModel, solver: Solver) -> None:
         self._model, self._solver, count = model, solver, model.count
-        dearest = float(abs(costs.bought).max()) + costs.typical_per_kwh
-        self._per_kw = np.outer([dearest, model.penalty / 4], model.hours)
+        self._per_kw = np.outer(
+            [model.dearest_per_kwh, _EXCESS_PRIORITY * model.penalty], model.hours
+        )
         # The programme reads these bounds afresh at each solve.
         self._room_kw, self._most_kw = np.full(count, inf), np.zeros((2, count))
-        under = model.constraints("capacity step", count, high=self._room_kw)
+        under = model.import_limit("capacity step", self._room_kw)
         self._beyond = np.array(
             [
                 model.variables(
@@ -131,13 +136,11 @@ class _Capped:
             ]
         )
         model.add(under, self._beyond, -1)
-        for power in model.imports:
-            model.add(under, power)
 
-    def trial(self, ceilings: list[tuple[float, DemandWindow]]) -> Trial:
+    def trial(self, peaks: list[PlannedPeak]) -> Trial:
         """Its cost leaves out that of the reserve and the excess, which nobody bills."""
         ceiling_kw = np.full(self._model.count, inf)
-        for level_kw, window in ceilings:
+        for level_kw, window in peaks:
             usable_kw = self._usable_kw(level_kw, window)
             ceiling_kw[window.intervals] = np.minimum(ceiling_kw[window.intervals], usable_kw)
         reserve_kw = np.where(ceiling_kw < inf, _RESERVE * ceiling_kw, 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from edge.common.series import bridged
 from edge.controllers.optimisation.programme import Solver
-from edge.controllers.optimisation.site_model import SiteModel
+from edge.controllers.optimisation.site_model import SiteModel, peak_name
 from edge.controllers.plan import Past, Snapshot, past_days
 from edge.site.model import Site
 from edge.tariffs.blocks import price_above
@@ -25,6 +25,13 @@ _SLICE_CHANCES = np.linspace(0, 1, len(_CHANCES) + 1).tolist()
 _LEAST_CHANCE = 0.05
 # A few days say little of a month: they count beside this many that needed nothing.
 _DOUBT_DAYS = 3
+
+# A day whose load is unknown for this share of it, or more, teaches nothing.
+_MOST_UNKNOWN = 0.2
+# So that a charge with no price for a kW still has its least peak found.
+_LEAST_PER_KW = 1e-3
+# More than a kWh can add to a quarter-hour's peak, so a past car is never left short to lower it.
+_KW_PER_KWH = 5
 
 NeededPeaks = tuple[float, ...]
 
@@ -150,26 +157,27 @@ class MonthlyPeaks:
         for day, start, end in past_days(self._site, past):
             steps = Steps.covering(start, end, past.steps.seconds)
             base_kw = past.base_kw[past.steps.index(start) :][: steps.count]
-            if np.isnan(base_kw).mean() < 0.2 and (base_kw.any() or end > first_arrival):
+            if np.isnan(base_kw).mean() < _MOST_UNKNOWN and (base_kw.any() or end > first_arrival):
                 self._needed_kw[day] = known.get(day) or self._least_peaks(past, steps)
 
     def _least_peaks(self, past: Past, steps: Steps) -> dict[int, float]:
         """The day's peaks, had it been known in advance and begun with full batteries."""
         base_kw = bridged(past.base_kw[past.steps.index(steps.start) :][: steps.count])
-        model = SiteModel(np.full(steps.count, steps.hours), base_kw)
-        penalty = 10 * (1 + dearest_per_kw(self._rates))
+        step_hours, free = np.full(steps.count, steps.hours), np.zeros(steps.count)
+        model = SiteModel(step_hours, base_kw, free, extra_per_kwh=dearest_per_kw(self._rates))
         for number, stay in enumerate(past.stays):
             if stay.departure > max(steps.start, stay.arrival) and stay.arrival < steps.end:
                 hours = steps.hours_between(stay.arrival, stay.departure)
                 share = hours.sum() * HOUR / (stay.departure - stay.arrival)
-                first, last = np.flatnonzero(hours)[[0, -1]]
-                most_kw = stay.max_kw * hours[first : last + 1] / steps.hours
-                model.car(number, first, most_kw, stay.kwh * share, penalty)
+                most_kw = stay.max_kw * hours / steps.hours
+                model.stay(number, most_kw, stay.kwh * share, _KW_PER_KWH)
         for battery in self._site.batteries:
             model.battery(battery, battery.max_soc)
-        bought = model.supply("bought", 0)
-        model.export("sold", 0)
-        windows = list(demand_windows(self._rates, steps))
-        peaks = {w.charge: model.peak(w, [bought], w.per_kw + 1e-3) for w in windows}
+        model.grid_import()
+        model.export(0)
+        peaks = {
+            w.charge: model.peak(peak_name(w), w.intervals, w.per_kw + _LEAST_PER_KW)
+            for w in demand_windows(self._rates, steps)
+        }
         solution = Solver().solve(model)
         return {charge: float(solution[peak][0]) for charge, peak in peaks.items()}

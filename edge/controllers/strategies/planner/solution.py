@@ -13,6 +13,11 @@ from edge.controllers.strategies.planner.batteries.worth import SURPRISE_HOURS
 from edge.controllers.strategies.planner.model import PlannerModel
 from edge.timeline import Floats
 
+# Less than this over the import limit is not worth a warning.
+_NOTABLE_KW = 0.1
+# With less room than this, it is the peak or the limit that decides, and not the price.
+_TIGHT_KW = 0.5
+
 
 def read_plan(model: PlannerModel, solution: Floats, snapshot: Snapshot, costs: Costs) -> Plan:
     imported = sum(solution[power] for power in model.imports) + np.zeros(model.count)
@@ -35,7 +40,7 @@ def read_plan(model: PlannerModel, solution: Floats, snapshot: Snapshot, costs: 
         reason = _car_reason(bool(power[0]), spare_kw, sun is not None)
         cars[car.id] = Schedule(power, reason, float(solution[model.cars[car.id].shortfall][0]))
     warnings = {}
-    if (over_kw := float((imported - costs.limit_kw).max())) > 0.1:
+    if (over_kw := float((imported - costs.limit_kw).max())) > _NOTABLE_KW:
         warnings["limit"] = f"other loads are expected to pass the import limit by {over_kw:.1f} kW"
     return Plan(
         snapshot.steps,
@@ -79,7 +84,7 @@ def _cars_kw(model: PlannerModel, solution: Floats, plan: Plan) -> Floats:
 def _ceiling(model: PlannerModel, solution: Floats, costs: Costs) -> Ceiling:
     """In each step the lowest of the import limit and the planned peaks."""
     import_kw, per_kwh = costs.limit_kw.copy(), np.full(model.count, model.penalty)
-    for peak_kw, window in sorted(model.planned_peaks(solution), key=lambda pair: -pair[0]):
+    for peak_kw, window in sorted(model.planned_peaks(solution), key=lambda peak: -peak.kw):
         steps = np.unique(window.intervals)
         steps = steps[peak_kw <= import_kw[steps]]
         # Charges whose peaks are level rise together.
@@ -93,9 +98,9 @@ def _car_reason(is_charging: bool, spare_kw: float, wants_sun: bool) -> str:
     if is_charging:
         return (
             "among the cheapest times before it leaves"
-            if spare_kw > 0.5
+            if spare_kw > _TIGHT_KW
             else "sharing the site's power"
         )
     if wants_sun:
         return "waiting for the sun"
-    return "waiting for cheaper power" if spare_kw > 0.5 else "waiting, to keep the peak down"
+    return "waiting for cheaper power" if spare_kw > _TIGHT_KW else "waiting, to keep the peak down"

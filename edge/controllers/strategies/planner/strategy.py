@@ -91,6 +91,7 @@ class Planner:
         self, snapshot: Snapshot, tempered: Snapshot, costs: Costs, valuation: Valuation
     ) -> Plan:
         """The programme is needed only if the load alone would set a new peak."""
+        valuation.reuse(snapshot, costs)
         plan = Plan(
             snapshot.steps, peak_target_kw=self.peaks.so_far_kw(snapshot), warnings=self._warnings
         )

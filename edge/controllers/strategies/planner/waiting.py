@@ -7,7 +7,7 @@ is not switched for a gain smaller than the forecast's own noise.
 import numpy as np
 
 from edge.controllers.plan import Car, Snapshot
-from edge.timeline import HOUR, MINUTE, Floats
+from edge.timeline import HOUR, Floats
 
 # A wait that is just as sure as the site asks must save this share of a typical price.
 _WORTH = 0.125
@@ -19,7 +19,7 @@ _LEAST_HOURS = 0.5
 # A demand charge adds to the typical price as if it were spread over this many hours.
 DEMAND_HOURS = 200
 # A start costs as much as charging for this long at a price higher by the prices' spread.
-START_SECONDS = 75
+_START_SECONDS = 75
 
 
 def haste_in_prices(car: Car, snapshot: Snapshot) -> Floats:
@@ -57,7 +57,7 @@ def start_cost_per_kw(prices: Floats, snapshot: Snapshot) -> float:
     if not band:
         ordered = np.sort(prices)
         band = ordered[3 * count // 4] - ordered[count // 4]
-    return float(band) * START_SECONDS / HOUR
+    return float(band) * _START_SECONDS / HOUR
 
 
 def should_charge(
@@ -66,7 +66,7 @@ def should_charge(
     """Whether to charge now, given the cheapest steps and the price of the last kWh in them."""
     if bool(chosen[0]) == car.is_charging:
         return car.is_charging
-    soon = max(60 * MINUTE // snapshot.steps.seconds, 1)
+    soon = max(HOUR // snapshot.steps.seconds, 1)
     gains = np.cumsum(marginal_price - prices[:soon]) * snapshot.steps.hours
     cost = start_cost_per_kw(prices, snapshot)
     if car.is_charging:

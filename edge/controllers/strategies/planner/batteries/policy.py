@@ -11,10 +11,10 @@ from edge.timeline import Floats
 # Shares of a typical price. Where the gain is less, a battery does what it would by itself,
 _TIE = 1e-4
 # but stays out of the cars: the house comes first.
-_FOR_CARS = 0.01
+FOR_CARS = 0.01
 
 
-def windows(
+def power_ranges(
     pool: Pool, curve: Floats, hours: float, bought: float, sold: float, typical_per_kwh: float
 ) -> list[PowerRange]:
     """A battery's low edge is its best power at the price of buying, and its high at selling."""
@@ -26,7 +26,7 @@ def windows(
             for price in (
                 bought + _TIE * typical_per_kwh,
                 sold - _TIE * typical_per_kwh,
-                bought - _FOR_CARS * typical_per_kwh,
+                bought - FOR_CARS * typical_per_kwh,
             )
         )
         if lacking_kwh:
@@ -39,7 +39,7 @@ def windows(
 
 def first_powers_kw(
     pool: Pool,
-    edges: list[PowerRange],
+    ranges: list[PowerRange],
     hours: float,
     base_kw: float,
     cars_kw: float,
@@ -47,10 +47,10 @@ def first_powers_kw(
 ) -> Floats:
     """What the limiter will have them do if the meters stay as they are. Each has a share by how
     far it could go, which keeps their charges level."""
-    net_kw, batteries = base_kw + cars_kw, list(zip(pool.batteries, pool.socs, edges, strict=True))
-    lows_kw = np.array([b.own_power_kw(edge.low_kw, soc, hours) for b, soc, edge in batteries])
-    highs_kw = np.array([b.own_power_kw(edge.high_kw, soc, hours) for b, soc, edge in batteries])
-    served_kw = net_kw if any(edge.feeds_cars for edge in edges) else min(net_kw, max(base_kw, 0))
+    net_kw, batteries = base_kw + cars_kw, list(zip(pool.batteries, pool.socs, ranges, strict=True))
+    lows_kw = np.array([b.own_power_kw(r.low_kw, soc, hours) for b, soc, r in batteries])
+    highs_kw = np.array([b.own_power_kw(r.high_kw, soc, hours) for b, soc, r in batteries])
+    served_kw = net_kw if any(r.feeds_cars for r in ranges) else min(net_kw, max(base_kw, 0))
     total_kw = min(max(-served_kw, lows_kw.sum()), highs_kw.sum())
     if total_kw > ceiling_kw - net_kw:
         total_kw = ceiling_kw - net_kw

@@ -24,7 +24,7 @@ def earned_per_kwh(price: Floats | float, round_trip: float) -> Floats:
     return np.minimum(price, price / round_trip)
 
 
-def _chances(
+def _abilities(
     battery: Battery, stages: Stages, most_charge_kw: float
 ) -> tuple[Mask | bool, Mask | bool]:
     """Where it can charge from the grid, and where it can serve the house. One that takes only
@@ -82,7 +82,7 @@ class Pool:
         net_kw, from_sun_kw, for_cars_kw = stages.net_kw, 0.0, 0.0
         from_grid_kw, for_house_kw = np.zeros_like(net_kw), np.zeros_like(net_kw)
         for battery in self.batteries:
-            can_buy, can_serve = _chances(battery, stages, most_charge_kw)
+            can_buy, can_serve = _abilities(battery, stages, most_charge_kw)
             from_sun_kw += battery.max_charge_kw
             from_grid_kw += battery.max_charge_kw * battery.may_charge_from_grid * can_buy
             for_house_kw += battery.max_discharge_kw * can_serve

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,13 @@ from edge.timeline import HOUR, MINUTE, Floats
 
 # Up to each of these leads, a stage is this long. It is never shorter than a step.
 _LENGTHS = ((HOUR, 0), (2 * HOUR, 30 * MINUTE), (16 * HOUR, HOUR), (np.inf, 2 * HOUR))
+
+
+class Tier(NamedTuple):
+    """A grid power above which the price rises, and by how much."""
+
+    above_kw: Floats | float
+    rise_per_kwh: Floats
 
 
 @dataclass(frozen=True)
@@ -35,13 +43,12 @@ class Stages:
     export_limit_kw: float
 
     @property
-    def tiers(self) -> list[tuple[Floats | float, Floats]]:
-        """Each grid power above which the price rises, and by how much."""
-        tiers: list[tuple[Floats | float, Floats]] = [(0.0, self.bought - self.sold)]
+    def tiers(self) -> list[Tier]:
+        tiers, ceiling = [Tier(0.0, self.bought - self.sold)], self.ceiling
         if self.export_limit_kw < np.inf:
-            tiers.append((-self.export_limit_kw, self.sold - self.lowest_price))
-        if self.ceiling.import_kw.min() < np.inf:
-            tiers.append((self.ceiling.import_kw[:, None], self.ceiling.penalty_per_kwh[:, None]))
+            tiers.append(Tier(-self.export_limit_kw, self.sold - self.lowest_price))
+        if ceiling.import_kw.min() < np.inf:
+            tiers.append(Tier(ceiling.import_kw[:, None], ceiling.penalty_per_kwh[:, None]))
         return tiers
 
     @property

@@ -12,7 +12,7 @@ from edge.controllers.strategies.planner.batteries.paths import PathSampler
 from edge.controllers.strategies.planner.batteries.policy import (
     expected_kw,
     first_powers_kw,
-    windows,
+    power_ranges,
 )
 from edge.controllers.strategies.planner.batteries.pool import Pool
 from edge.controllers.strategies.planner.batteries.stages import in_stages
@@ -28,7 +28,7 @@ _BEYOND_SECONDS = 3 * HOUR
 class Valuation:
     """For one flow battery, or for any number of the others.
 
-    Call `foresee` and then `value`, unless the curves still `stand`; and then `tracks`.
+    For each plan call `foresee` and then `value`, or else `reuse`; and then `schedules`.
     """
 
     def __init__(self, site: Site) -> None:
@@ -41,9 +41,14 @@ class Valuation:
         is_same = not snapshot.cars and self._valid_for == _conditions(snapshot)
         return is_same and self._steps.start <= snapshot.steps.start
 
+    def reuse(self, snapshot: Snapshot, costs: Costs) -> None:
+        """Keeps the curves, and takes only the batteries' new charge."""
+        self._pool = Pool(snapshot.batteries, costs)
+
     def foresee(self, snapshot: Snapshot, costs: Costs) -> None:
         """Sets all that the programme needs to know of stored energy."""
-        pool, self._valid_for = Pool(snapshot.batteries, costs), None
+        pool = self._pool = Pool(snapshot.batteries, costs)
+        self._valid_for = None
         self._paths = self._sampler.around(snapshot, costs)
         self.size_kwh = pool.size_kwh
         self.error_kw = hypot(self._paths.error_kw, _usual_car_kw(snapshot.past))
@@ -55,7 +60,7 @@ class Valuation:
             self._beyond_period = snapshot.now // _BEYOND_SECONDS
 
     def value(self, snapshot: Snapshot, costs: Costs, cars_kw: Floats, ceiling: Ceiling) -> None:
-        pool, self._steps = Pool(snapshot.batteries, costs), snapshot.steps
+        pool, self._steps = self._pool, snapshot.steps
         stages = self._stages = in_stages(self._site, snapshot, self._paths, cars_kw, ceiling)
         if pool.is_flow:
             return
@@ -69,23 +74,19 @@ class Valuation:
     def schedules(
         self, snapshot: Snapshot, costs: Costs, cars_kw: float, ceiling_kw: float
     ) -> dict[str, Schedule]:
-        pool, steps = Pool(snapshot.batteries, costs), snapshot.steps
+        pool, steps = self._pool, snapshot.steps
         if pool.is_flow:
-            name = pool.batteries[0].id
-            return {
-                name: FlowCycle(pool, self._stages, costs.typical_per_kwh).schedule(
-                    snapshot.flow_phases[name]
-                )
-            }
+            name, cycle = pool.batteries[0].id, FlowCycle(pool, self._stages, costs.typical_per_kwh)
+            return {name: cycle.schedule(snapshot.flow_phases[name])}
         step = self._steps.index(steps.start)
         hours, bought = (steps.start + steps.seconds - snapshot.now) / HOUR, float(costs.bought[0])
         sold = min(max(costs.sold[0], 0) if self._site.curtailable else costs.sold[0], bought)
-        edges = windows(pool, self._curves[step], hours, bought, sold, costs.typical_per_kwh)
-        first_kw = first_powers_kw(pool, edges, hours, snapshot.base_kw[0], cars_kw, ceiling_kw)
+        ranges = power_ranges(pool, self._curves[step], hours, bought, sold, costs.typical_per_kwh)
+        first_kw = first_powers_kw(pool, ranges, hours, snapshot.base_kw[0], cars_kw, ceiling_kw)
         later_kw = np.append(self._expected_kw[step + 1 :], np.zeros(step)) / pool.size_kwh
         return {
             battery.id: Schedule(
-                np.append(first_kw[n], later_kw * pool.sizes_kwh[n]), "", power_range=edges[n]
+                np.append(first_kw[n], later_kw * pool.sizes_kwh[n]), "", power_range=ranges[n]
             )
             for n, battery in enumerate(pool.batteries)
         }
