@@ -1,4 +1,4 @@
 """Tidewatt: an energy gateway for one site.
 
-Its modules are internal. What is kept compatible is listed in docs/architecture.md.
+Its modules are internal. Of its Python names, only `edge.learners.elm.Elm` is kept compatible.
 """

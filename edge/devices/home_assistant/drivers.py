@@ -42,7 +42,7 @@ STEP_KW = 0.1
 FROZEN_SECONDS = 10 * MINUTE
 _NO_LAPSE = (
     "its commands do not lapse if the gateway dies; "
-    "see `timer` in docs/reference/home-assistant-devices.md"
+    "name a Timer helper as `timer`, and have an automation make the device safe when it ends"
 )
 
 
