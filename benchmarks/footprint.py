@@ -22,6 +22,7 @@ from tests.support.sites import CHICAGO, GRID, MARKET, charger, site_text, write
 
 # Whole commit windows, and under the hour after which the learners are saved.
 SECONDS = 60 * int(os.environ.get("FOOTPRINT_MINUTES", 6))
+STATE_FILE = "state/home/simulated/tidewatt.sqlite"
 ROUTINE = '[{departure = "07:00", energy_kwh = 20}]'
 
 
@@ -44,13 +45,21 @@ def written(pid):
 def checkpoint(folder):
     """Moves the log into the file, as the gateway would in time. Returns the bytes that took."""
     before = written(os.getpid())
-    with closing(sqlite3.connect(folder / "state/home/simulated/tidewatt.sqlite")) as sql:
+    with closing(sqlite3.connect(folder / STATE_FILE)) as sql:
         sql.execute("PRAGMA wal_checkpoint(RESTART)")
     return written(os.getpid()) - before
 
 
+def saves_a_day(folder):
+    """The mean over the stored documents, by their size. Forecasters of power are saved 6 times."""
+    query = """SELECT total(length(json) * iif(name IN ('learner/load', 'learner/charging'), 6, 24))
+        / total(length(json)) FROM documents"""
+    with closing(sqlite3.connect(folder / STATE_FILE)) as sql:
+        return sql.execute(query).fetchone()[0]
+
+
 async def saving_bytes(gateway):
-    """Of the learners, which are saved at a stop as they are each hour."""
+    """Of all the learners, which are saved at a stop."""
     before = written(gateway.pid) + 512 * resource.getrusage(resource.RUSAGE_CHILDREN).ru_oublock
     gateway.terminate()
     await gateway.wait()
@@ -75,12 +84,13 @@ async def measure(folder, broker, influx_table, seconds):
                 before = written(gateway.pid)
                 await asyncio.sleep(seconds)
                 running = written(gateway.pid) - before + checkpoint(folder)
-            for path in ("", "api/state", "api/outlook"):
+            for path in ("", "api/state", "api/outlook", "api/months"):
                 await asyncio.to_thread(
                     lambda p=path: urlopen(f"http://127.0.0.1:{port}/{p}").read()
                 )
             peak_mb = status_field(gateway.pid, "status", "VmHWM") * 1024 / 1e6
-            daily_mb = running * DAY / seconds / 1e6, 24 * await saving_bytes(gateway) / 1e6
+            saving = await saving_bytes(gateway) * saves_a_day(folder)
+            daily_mb = running * DAY / seconds / 1e6, saving / 1e6
     return start, peak_mb, daily_mb
 
 
@@ -97,7 +107,7 @@ def main():
             print(f"start to first setpoint: {start[0]:.2f} s ({start[1]:.2f} s of CPU)")
             print(
                 f"written to disk: {running + saving:.0f} MB a day; {running:.0f} scaled up from "
-                f"{SECONDS} s, and {saving:.0f} for saving the learners hourly"
+                f"{SECONDS} s, and {saving:.0f} for saving the learners"
             )
             print(f"peak memory with InfluxDB 1.x: {mb:.1f} MB")
             with web_server(lambda _: (204, "", {"X-Influxdb-Version": "v2.7.11"})) as two:
