@@ -18,7 +18,7 @@ from edge.timeline import DAY, HOUR, MINUTE, Floats, stamp
 LEAST_STAYS = 8
 _FORMAT = 1
 _MOST_STAYS, _STAYS_PER_CHARGER = 2000, 40
-_SHORTEST_SECONDS = 5 * MINUTE
+_SHORTEST_SECONDS, _LONGEST_SECONDS = 5 * MINUTE, 366 * DAY
 _HALF_LIFE = 60 * DAY
 # A stay counts a quarter as much if it began this much earlier or later in the day, or if what
 # was stated differs by this much on a log scale.
@@ -136,7 +136,8 @@ class Habits:
                 chances = own + self._pooled_stays(owner) * chances
                 chances /= chances.sum()
         drawn, counts = _evenly_drawn(chances)
-        departures = self._on_the_clock(arrival.time, _lengths(stays[drawn], this))
+        seconds = np.minimum(_lengths(stays[drawn], this), _LONGEST_SECONDS)
+        departures = self._on_the_clock(arrival.time, seconds)
         kwh, chances = _energies(stays[drawn], this), counts * (1 - doubt) / _OUTCOMES
         if arrival.stated_departure is None:
             return Spread(departures, kwh, chances, doubt)
@@ -215,7 +216,10 @@ def _likeness(stays: Stays, this: np.void) -> Floats:
     def nearness(widths: Floats) -> Floats:
         return 1 / (1 + widths**2) ** 2
 
-    age = stays["arrival"].max() - stays["arrival"]
+    # One stay that a wrong clock dated far ahead must not make all the others old.
+    arrivals = stays["arrival"]
+    newest = arrivals.max(where=arrivals < this["arrival"] + _HALF_LIFE, initial=arrivals.min())
+    age = abs(newest - arrivals)
     likeness: Floats = nearness(_clock_gap(stays, this) / _CLOCK_WIDTH) * 0.5 ** (age / _HALF_LIFE)
     for day in ("is_rest_day", "is_eve_of_rest"):
         likeness *= np.where(stays[day] == this[day], 1, _OTHER_KIND_OF_DAY)

@@ -107,3 +107,15 @@ def test_memory_is_bounded_and_can_be_saved():
     again.restore(habits.state())
     assert len(again.stays) == 2000
     assert usual(again.predict_one(Arrival(EVENING, "a")))[1] == 10
+
+
+def test_one_stay_dated_far_ahead_does_not_outweigh_the_rest():
+    habits = taught([*evenings(30), (Arrival(EVENING + 4000 * DAY, "a"), 2, 40)])
+    spread = habits.predict_one(Arrival(EVENING, "a"))
+    assert usual(spread) == (13, 10) and spread.doubt < 0.05
+
+
+def test_a_far_departure_where_cars_overstay_by_weeks_is_still_a_date():
+    brief = [(a._replace(stated_departure=a.time + 60), 40 * 24, 10) for a, *_ in evenings(10)]
+    spread = taught(brief).predict_one(Arrival(EVENING, "a", None, EVENING + 360 * DAY))
+    assert spread.departures.max() <= EVENING + 367 * DAY
