@@ -120,3 +120,11 @@ def test_a_battery_keeps_a_reserve_that_was_set_while_it_ran(control):
 def test_faults_in_the_site_file_are_named(tables, cause):
     with pytest.raises(InputError, match=cause):
         make_site(*tables)
+
+
+def test_what_is_taken_back_on_an_empty_charger_leaves_the_next_car_its_routine():
+    bench = home()
+    bench.request(hours=3, energy_kwh=5)
+    bench.request(clear=("departure", "amount"))
+    bench.car()
+    assert asked(bench) == (None, 14, 12)

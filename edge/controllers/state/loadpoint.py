@@ -150,6 +150,8 @@ class Loadpoint:
         else:
             self.record.waiting = self.waiting(now) or StayRequest(self.charger.mode)
             self.record.waiting.merge(request)
+            # Nothing would show that the next car is to go without its routine.
+            self.record.waiting.cleared = frozenset()
         self.revision += 1
 
     def observe(self, reading: ChargerReading, now: Now, taken: float, knows_date: bool) -> None:
