@@ -22,6 +22,8 @@ T = TypeVar("T")
 
 DOCUMENT = "savings"
 _COUNT_SECONDS = 5
+# The count is large, so it is stored seldom. A stored stay must soon be in the stored bill, though.
+_STORE_SECONDS, _STORE_SECONDS_AFTER_STAY = HOUR, 10 * MINUTE
 
 
 class Accounts:
@@ -32,6 +34,7 @@ class Accounts:
         self._core, self._recorder, self._clock = core, recorder, clock
         self._month: MonthRecord | None = None
         self._month_age = self._stored = -inf
+        self._stays_stored = 0
         self._working = asyncio.Lock()
         try:
             if DOCUMENT in documents:
@@ -48,7 +51,10 @@ class Accounts:
                 if last_moment := self.savings.ended_month(now):
                     await self._record(last_moment)
                 self.savings.count(now)
-                if now.mono - self._stored >= HOUR:
+                has_news = self.savings.settled_stays != self._stays_stored
+                wait = _STORE_SECONDS_AFTER_STAY if has_news else _STORE_SECONDS
+                if now.mono - self._stored >= wait:
+                    self._stays_stored = self.savings.settled_stays
                     self._store()
                     await self._record(now.utc)
                 await self._clock.sleep(_COUNT_SECONDS)

@@ -1,15 +1,16 @@
 """Counts the energy of the site and of each stay, and what the billing month has saved."""
 
-from math import ceil, isnan
-from typing import Any, NamedTuple
+from math import isnan
+from typing import Any, NamedTuple, get_args
 
 import msgspec
 import numpy as np
 
 from edge import topics
 from edge.common.records import MonthRecord, SessionRecord
-from edge.common.series import Series, bridged
+from edge.common.series import bridged
 from edge.controllers.accounting.baseline import BillInputs, Operation, by_itself, on_arrival_kw
+from edge.controllers.accounting.slot_totals import SlotTotals, Total
 from edge.controllers.accounting.stay_costs import SlotPrices, StayCost, settle
 from edge.controllers.limits import KW
 from edge.controllers.plan import PastStay
@@ -22,7 +23,6 @@ from edge.tariffs.months import BillingMonth
 from edge.tariffs.rates import Rates
 from edge.timeline import DAY, HOUR, Floats, Now, Steps
 
-_KEPT = 33 * DAY
 # A longer wait between two counts is a gap, in which nothing was seen.
 _LONGEST_SECONDS = 120
 
@@ -79,9 +79,7 @@ class Savings:
         self._rates = Rates(state.site)
         self._calendar = self._rates.calendar
         self._seconds = state.site.slot_seconds
-        # For each slot, under their names in the state file: the kWh of the cars and batteries
-        # together; the kWh of all else; and the cost of the batteries' wear.
-        self._totals = {name: Series(self._seconds, _KEPT) for name in ("slots", "base", "wear")}
+        self._totals = SlotTotals(self._seconds)
         # By the stay's charger and arrival.
         self._stay_costs: dict[tuple[str, float], StayCost] = {}
         self._price_per_kwh = self._priced = 0.0
@@ -89,6 +87,7 @@ class Savings:
         self._first_socs: dict[str, _FirstSoc] = {}
         self._last_rises: dict[str, float] = {}
         self._mono: float | None = None
+        self.settled_stays = 0
 
     def prices(self, steps: Steps) -> Floats:
         """What one more kWh costs."""
@@ -108,22 +107,25 @@ class Savings:
             return
         seconds = min(now.mono - (self._mono or now.mono), _LONGEST_SECONDS)
         self._mono, month_start = now.mono, self._calendar.month_at(now.utc).start
+        if self._counted and abs(now.utc - self._counted) > DAY:
+            self._totals.follow_clock_step(now.utc)
         self._counted = now.utc
         load_kw = state.learning.load_kw(now) if "load" in state.learning.signals else 0
         base_kw = load_kw - state.learning.total_kw(topics.SOLAR, now)
         if not isnan(base_kw):
-            self._add("base", base_kw * seconds / HOUR, now.utc, seconds)
+            self._totals.add("base", base_kw * seconds / HOUR, now.utc, seconds)
         for battery, soc in state.batteries.heard(now.mono):
             if self._first_socs.get(battery.id, _FirstSoc()).utc < month_start:
                 self._first_socs[battery.id] = _FirstSoc(now.utc, soc)
             # Without the meter, there is no telling what the battery would have done by itself.
             if not isnan(base_kw):
                 kwh = state.devices[battery.id].measured[KW] * seconds / HOUR
-                self._add("slots", kwh, now.utc, seconds)
+                self._totals.add("slots", kwh, now.utc, seconds)
                 if kwh < 0 and battery.wear_per_kwh:
-                    self._add("wear", -kwh * battery.wear_per_kwh, now.utc, seconds)
+                    self._totals.add("wear", -kwh * battery.wear_per_kwh, now.utc, seconds)
         for loadpoint in state.loadpoints.values():
-            if loadpoint.stay:
+            # A stay whose arrival is yet to be dated would be counted again under the real date.
+            if loadpoint.stay and not loadpoint.stay.awaits_routine:
                 self._count_stay(loadpoint, loadpoint.stay, now.utc)
 
     def settle(self, stay: Stay) -> SessionRecord:
@@ -131,6 +133,7 @@ class Savings:
         loadpoint = self._state.loadpoints[stay.charger]
         stay_cost = self._count_stay(loadpoint, stay, stay.last_seen)
         del self._stay_costs[stay.charger, stay.arrival]
+        self.settled_stays += 1
         max_kw = self._state.as_past(stay).max_kw
         return settle(stay, stay_cost, max_kw, self._seconds, self._slot_prices)
 
@@ -147,12 +150,15 @@ class Savings:
         seconds = state.site.tariff.demand_seconds
         end = interval_start(self._rates, seconds, utc) + seconds
         steps = Steps.covering(month.start, end, self._seconds)
-        controlled, base, wear = (series.over(steps) for series in self._totals.values())
-        if not len(counted := steps.starts[~np.isnan(controlled) | ~np.isnan(base)]):
+        controlled, carried, base, wear = (self._totals.over(t, steps) for t in get_args(Total))
+        if not len(counted := steps.starts[~np.isnan([controlled, carried, base]).all(axis=0)]):
             return None
         # What an earlier release counted has no base of its own.
         known_kw = np.where(np.isnan(controlled), 0, state.learning.past_base_kw(steps))
         base_kw = np.nan_to_num(np.where(np.isnan(base), known_kw, base / steps.hours))
+        building_kwh = float(base_kw.clip(0).sum()) * steps.hours
+        # A stay from last month is left out of the comparison, like any other load.
+        base_kw += np.nan_to_num(carried) / steps.hours
         markets = state.market.prices, state.market.export_forecaster.history
         bought, sold = (np.nan_to_num(bridged(prices.over(steps))) for prices in markets)
         bill_inputs = BillInputs(self._rates, steps, base_kw, bought, sold, state.demand.peaks_kw)
@@ -169,7 +175,6 @@ class Savings:
         ]
         socs = {name: soc for name, (_, soc) in self._first_socs.items()}
         real = Operation(np.nan_to_num(controlled) / steps.hours, np.nan_to_num(wear))
-        building_kwh = float(base_kw.clip(0).sum()) * steps.hours
         to_come = (month.end - utc) / (month.end - counted[0])
         return MonthSeen(state.site, month, bill_inputs, real, stays, socs, building_kwh, to_come)
 
@@ -184,23 +189,18 @@ class Savings:
             for name, arrival in present
             if (cost := self._stay_costs.get((name, arrival)))
         }
-        state: dict[str, Any] = {
+        # After a restart the clock may be a little behind, and so in last month again.
+        month = self._calendar.month_at(max(self._counted - DAY, 0))
+        since = min([month.start, *(cost.arrival for cost in stays.values())])
+        return self._totals.state(since) | {
             "stays": msgspec.to_builtins(stays, str_keys=True),
             "first_socs": self._first_socs,
         }
-        for name, series in self._totals.items():
-            steps = Steps.covering(
-                self._calendar.month_at(max(series.end - 1, 0)).start, series.end, self._seconds
-            )
-            known = ~np.isnan(values := series.over(steps))
-            state[name] = np.column_stack([steps.starts[known], values[known].round(4)]).tolist()
-        return state
 
     def restore(self, state: dict[str, Any]) -> None:
-        for name, series in self._totals.items():
-            for start, value in state.get(name, ()):
-                series.put(start, self._seconds, value)
-        self._counted = max(max(series.end for series in self._totals.values()) - 1, 0)
+        self._totals.restore(state)
+        self._counted = max(self._totals.end - 1, 0)
+        self._last_rises = dict.fromkeys(self._state.loadpoints, self._counted)
         stay_costs = msgspec.convert(state["stays"], dict[str, StayCost], str_keys=True)
         self._stay_costs = {
             (name, stay_cost.arrival): stay_cost for name, stay_cost in stay_costs.items()
@@ -214,10 +214,10 @@ class Savings:
             (stay.charger, stay.arrival), StayCost(stay.arrival)
         )
         if more_kwh := stay.delivered_kwh - stay_cost.kwh:
-            # A stay from last month is left out of the comparison, like any other load.
-            total = "slots" if stay.arrival >= self._calendar.month_at(utc).start else "base"
+            is_carried = stay.arrival < self._calendar.month_at(utc).start
+            total: Total = "carried" if is_carried else "slots"
             seconds = self._seconds_taken(loadpoint, stay, more_kwh, utc)
-            for start, kwh in self._add(total, more_kwh, utc, seconds):
+            for start, kwh in self._totals.add(total, more_kwh, utc, seconds):
                 stay_cost.slots_kwh[start] = round(stay_cost.slots_kwh.get(start, 0) + kwh, 6)
             stay_cost.kwh = stay.delivered_kwh
             stay_cost.cost += more_kwh * self._price_now(utc)
@@ -233,9 +233,11 @@ class Savings:
     def _slot_prices(self, steps: Steps) -> SlotPrices:
         market = self._state.market
         markets = market.as_billed(steps).mean, market.exports_as_billed(steps).mean
-        taken, base = (np.nan_to_num(self._totals[name].over(steps)) for name in ("slots", "base"))
+        taken, carried, base, _ = np.nan_to_num(
+            [self._totals.over(t, steps) for t in get_args(Total)]
+        )
         sold = self._rates.export_prices(steps, *markets)
-        return SlotPrices(self.prices(steps), sold, (-base).clip(0), taken)
+        return SlotPrices(self.prices(steps), sold, (-base).clip(0), taken + carried)
 
     def _seconds_taken(self, loadpoint: Loadpoint, stay: Stay, kwh: float, utc: float) -> float:
         """A counter may move in whole kWh, or after an outage. All at once would be a peak."""
@@ -244,14 +246,3 @@ class Savings:
         self._last_rises[charger.id] = utc
         least_kw = charger.min_amps * loadpoint.kw_per_amp
         return min(max(since, abs(kwh) / loadpoint.max_kw * HOUR), abs(kwh) / least_kw * HOUR)
-
-    def _add(self, name: str, amount: float, utc: float, seconds: float) -> list[tuple[int, float]]:
-        """Spread over the seconds up to now. Returns the start of each slot, and its part."""
-        parts = []
-        series, since = self._totals[name], utc - min(max(seconds, 1), DAY)
-        for start in range(int(since // self._seconds) * self._seconds, ceil(utc), self._seconds):
-            share = (min(start + self._seconds, utc) - max(start, since)) / (utc - since)
-            (total,) = series.over(Steps(start, self._seconds, 1)).tolist()
-            series.put(start, self._seconds, (0 if isnan(total) else total) + share * amount)
-            parts.append((start, share * amount))
-        return parts
