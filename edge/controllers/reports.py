@@ -122,7 +122,7 @@ def _shortfall_kwh(loadpoint: Loadpoint, schedules: dict[str, Schedule], utc: fl
     if not remaining or not stay or not stay.request.departure or stay.request.mode == "off":
         return 0.0
     if loadpoint.uptake.is_done:
-        return 0.0  # It is full, whatever was asked.
+        return 0.0  # It is full, whatever was requested.
     if stay.is_on_trial and not stay.has_drawn:
         return 0.0  # How fast it charges will be known in a moment.
     schedule, seconds = schedules.get(loadpoint.charger.id), stay.request.departure - utc

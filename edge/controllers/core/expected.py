@@ -51,11 +51,11 @@ def _within_limits(plan: Plan, snapshot: Snapshot) -> dict[str, Schedule]:
         there = hours[:, step]
         wanted_kw = np.where(behind_kwh > NOTHING_KW, most_kw, planned_kw[:, step]) * (there > 0)
         wanted_kw = np.minimum(wanted_kw, lacking_kwh / np.maximum(there, _TINY))
-        order = np.argsort(hours_left[:, step] - lacking_kwh / most_kw)
+        by_laxity = np.argsort(hours_left[:, step] - lacking_kwh / most_kw)
         for limit, use in uses.items():
-            taken = (use * wanted_kw)[order]
+            taken = (use * wanted_kw)[by_laxity]
             fitting = (rooms[limit] - (taken.cumsum() - taken)).clip(0, taken)
-            wanted_kw[order] *= np.where(taken > 0, fitting / np.maximum(taken, _TINY), 1)
+            wanted_kw[by_laxity] *= np.where(taken > 0, fitting / np.maximum(taken, _TINY), 1)
         given_kw[:, step] = wanted_kw
         lacking_kwh -= wanted_kw * there
         behind_kwh += (planned_kw[:, step] - wanted_kw) * there

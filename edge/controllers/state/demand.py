@@ -109,8 +109,8 @@ class DemandMeter:
         # What was not seen counts as nothing: a peak set too high would be paid for all month.
         if mean_kw := interval.kw_seconds / interval.seconds:
             opening = Steps(interval.start, 15 * MINUTE, 1)
-            for charge, terms in enumerate(self._rates.tariff.demand):
-                is_its_own = terms.minutes * MINUTE == interval.seconds
+            for charge, rule in enumerate(self._rates.tariff.demand):
+                is_its_own = rule.minutes * MINUTE == interval.seconds
                 if is_its_own and self._rates.demand_hours[charge].over(opening).item():
                     self._record(charge, interval.start, mean_kw)
         interval.start = interval_start(self._rates, interval.seconds, utc)

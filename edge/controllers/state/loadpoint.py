@@ -17,13 +17,7 @@ from edge.controllers.state.stays import (
     Vehicles,
 )
 from edge.messages import CarReading, ChargerReading, Request
-from edge.site.devices import (
-    CAR_STALE_SECONDS,
-    Charger,
-    Routine,
-    Vehicle,
-    next_trip,
-)
+from edge.site.devices import CAR_STALE_SECONDS, Charger, Routine, Vehicle, next_trip
 from edge.timeline import HOUR, MINUTE, Now
 
 # Low, so that the car is ready in most cases, but not the 0 % that no car arrives with.
@@ -231,7 +225,7 @@ class Loadpoint:
         )
 
     def waiting(self, now: Now) -> StayRequest | None:
-        """What has been asked for the next car. It lapses with its departure."""
+        """What has been requested the next car. It lapses with its departure."""
         waiting = self.record.waiting
         return None if waiting and (waiting.departure or now.utc + 1) <= now.utc else waiting
 

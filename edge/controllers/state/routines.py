@@ -26,6 +26,7 @@ class LearnedRoutines:
         # No other strategy weighs the risk of a forecast.
         self._is_planned = site.strategy.name == "planner" and not site.fleet.name
         self._shares_a_peak = site.cars_share_a_peak
+        # By charger: its last arrival, and what the habits predicted for it.
         self._spreads: dict[str, tuple[Arrival, Spread | None]] = {}
         self._facts: dict[str, object] = {}
 
@@ -59,9 +60,11 @@ class LearnedRoutines:
 
     def _spread(self, stay: Stay) -> Spread | None:
         arrival = arrival_of(stay)
-        if self._spreads.get(stay.charger, (None,))[0] != arrival:
-            self._spreads[stay.charger] = arrival, self.habits.predict_one(arrival)
-        return self._spreads[stay.charger][1]
+        predicted_for, spread = self._spreads.get(stay.charger, (None, None))
+        if predicted_for != arrival:
+            spread = self.habits.predict_one(arrival)
+            self._spreads[stay.charger] = arrival, spread
+        return spread
 
     def _forecast(
         self, loadpoint: Loadpoint, stay: Stay, before: Spread, utc: float

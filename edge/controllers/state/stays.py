@@ -1,4 +1,4 @@
-"""Who is plugged in, what they asked for, and how much they have had."""
+"""Who is plugged in, what they requested, and how much they have had."""
 
 from typing import NamedTuple
 

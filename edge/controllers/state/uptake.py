@@ -15,7 +15,7 @@ _UPDATE_SECONDS = MINUTE
 _WHOLE_SHARE = 0.99
 # A trial ends when the current has been steady for a minute, or else after this long.
 _TRIAL_SECONDS = 4 * MINUTE
-# A stay that lacks less than this has had what was asked for.
+# A stay that lacks less than this has had what was requested.
 _SATISFIED_KWH = 0.05
 # No tail begins below this state of charge.
 _TAIL_SOC = 0.8
@@ -76,7 +76,7 @@ class UptakeLearner:
         )
 
     def is_satisfied(self, stay: Stay) -> bool:
-        """Whether it has had all that was asked for, or takes no more."""
+        """Whether it has had all that was requested, or takes no more."""
         wanted, detector = stay.request.energy_kwh, self.detectors.get(stay.charger)
         was_met = wanted is not None and stay.delivered_kwh >= wanted - _SATISFIED_KWH
         return was_met or (detector is not None and detector.phase == "done")

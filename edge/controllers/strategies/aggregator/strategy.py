@@ -51,7 +51,7 @@ class Aggregator(Planner):
     def _prices(self, snapshot: Snapshot) -> Floats:
         """As billed, without the weight that the planner gives emissions."""
         prices = import_prices(self.rates, snapshot)
-        return prices + event_effects(snapshot.events, snapshot.steps)[0]
+        return prices + event_effects(snapshot.events, snapshot.steps).extra_per_kwh
 
     def _plan_with_quotes(self, snapshot: Snapshot, ceiling: Ceiling) -> Plan:
         site, costs = self.site, costs_of(self.site, self.rates, snapshot)
