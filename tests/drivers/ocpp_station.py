@@ -35,6 +35,8 @@ def rank(profile):
 
 
 class Station:
+    checks_answers = True
+
     def __init__(self, url, version, now=None, takes=lambda profile: True, **settings):
         """With no `now` it sets its clock by heartbeats."""
         self.url, self.version, self.takes = url, version, takes
@@ -79,7 +81,7 @@ class Station:
         self.answers[key] = asyncio.get_running_loop().create_future()
         await self.socket.send(json.dumps([2, key, action, payload]))
         kind, _, answer, *_ = await asyncio.wait_for(self.answers[key], 20)
-        if kind == 3:
+        if kind == 3 and self.checks_answers:
             _validate_payload(CallResult(key, answer, action), self.version)
         return answer
 

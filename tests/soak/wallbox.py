@@ -9,6 +9,8 @@ from tests.support.sites import iso
 
 
 class Wallbox(Station):
+    checks_answers = False  # It would double the soak's time.
+
     def __init__(self, url, version, now, car):
         super().__init__(url, version, now)
         self.car, self.is_online = car, False
