@@ -61,11 +61,11 @@ def notes_on_all(scenarios: list[Scenario], *, has_stays: bool) -> list[str]:
 
 
 def _within(scenario: Scenario, start: int, end: int) -> Scenario:
-    ended = (stay for stay in scenario.sessions if stay.departure <= start)
+    ended = (stay for stay in scenario.stays if stay.departure <= start)
     return replace(
         scenario,
         steps=Steps.covering(start, end, scenario.steps.seconds),
-        sessions=[s for s in scenario.sessions if start <= s.arrival and s.departure <= end],
+        stays=[s for s in scenario.stays if start <= s.arrival and s.departure <= end],
         earlier_stays=(*scenario.earlier_stays, *ended),
     )
 
@@ -108,4 +108,4 @@ def _with_routines(scenario: Scenario) -> Scenario:
     notes = [how_stays_were_made(site, stays)]
     if scenario.load:
         notes.append(f"any charging that {scenario.load.path} already holds is counted as well")
-    return replace(scenario, sessions=stays, notes=(*scenario.notes, *notes))
+    return replace(scenario, stays=stays, notes=(*scenario.notes, *notes))

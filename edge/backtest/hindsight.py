@@ -80,12 +80,12 @@ def _solve(scenario: Scenario, choices: Choices, solver: Solver) -> _Trial:
     )
     most_kw = base_kw + sum(battery.max_charge_kw for battery in site.batteries)
     cars = {}
-    for session in scenario.sessions:
-        if (span := scenario.span(session)).stop > span.start:
-            car_kw = np.full(span.stop - span.start, max_kw[session.charger])
+    for stay in scenario.stays:
+        if (span := scenario.span(stay)).stop > span.start:
+            car_kw = np.full(span.stop - span.start, max_kw[stay.charger])
             most_kw[span] += car_kw
-            key = session.charger, span.start
-            cars[key] = model.car(key, car_kw, session.energy_kwh, first=span.start)
+            key = stay.charger, span.start
+            cars[key] = model.car(key, car_kw, stay.energy_kwh, first=span.start)
     batteries = {battery.id: _add_battery(model, battery) for battery in site.batteries}
     limit_kw = np.maximum(site.general.import_limit_kw or np.inf, base_kw)
     bought = model.grid_import(np.minimum(most_kw, limit_kw).clip(0))

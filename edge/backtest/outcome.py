@@ -70,7 +70,7 @@ def run_backtest(
     live = None if strategy == "hindsight" else create_strategy(strategy, scenario.site)
     if live is None:
         # It knows when the cars really leave, whatever their drivers stated.
-        scenario = replace(scenario, sessions=[replace(s, stated=None) for s in scenario.sessions])
+        scenario = replace(scenario, stays=[replace(s, stated=None) for s in scenario.stays])
     # HiGHS lets go of the interpreter, so a second core finds the bound during the replay.
     optimum = start_thread(lambda: solve_optimum(scenario))
     witness = Witness(live or Hindsight(scenario.steps, optimum.result()), scenario)
@@ -91,11 +91,11 @@ def notes_on(scenario: Scenario, *, has_stays: bool) -> list[str]:
             f"the backtest covers only part of {' and '.join(parts)}, but demand charges are in "
             "full, so they weigh more than on a real bill"
         )
-    if has_stays and not scenario.sessions:
+    if has_stays and not scenario.stays:
         notes.append("no stay lies wholly within the dates of the backtest, so no car is charged")
-    if not has_stays and not scenario.sessions and (advice := _what_to_add(scenario)):
+    if not has_stays and not scenario.stays and (advice := _what_to_add(scenario)):
         notes.append(advice)
-    if any(stay.stated for stay in scenario.sessions):
+    if any(stay.stated for stay in scenario.stays):
         notes.append(
             "the strategy knows only what drivers stated; the bill leaves out the energy that "
             "they missed, which they would buy elsewhere"
@@ -149,7 +149,7 @@ def _sum_up(
     steps, site = scenario.steps, scenario.site
     operation = operation_in(scenario, trace)
     controlled_kw = operation.controlled_kw
-    charged_kwh = {stay.id: 0.0 for stay in scenario.sessions}
+    charged_kwh = {stay.id: 0.0 for stay in scenario.stays}
     starts: Counter[str] = Counter()
     last_step: dict[str, int] = {}
     for step, name, power_kw in trace:
@@ -159,9 +159,9 @@ def _sum_up(
             last_step[name] = step
     bill, by_itself = scenario.bill(operation), scenario.bill(scenario.by_itself).total
     saving, possible = by_itself - bill.total, by_itself - optimum.bill
-    shortfall_kwh = sum(max(s.energy_kwh - charged_kwh[s.id], 0) for s in scenario.sessions)
+    shortfall_kwh = sum(max(s.energy_kwh - charged_kwh[s.id], 0) for s in scenario.stays)
     most_kwh = sum(float(power_kw.sum()) for power_kw in optimum.cars.values()) * steps.hours
-    wanted_kwh = sum(stay.energy_kwh for stay in scenario.sessions)
+    wanted_kwh = sum(stay.energy_kwh for stay in scenario.stays)
     return Outcome(
         site=scenario.name,
         strategy=strategy,

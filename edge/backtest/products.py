@@ -34,7 +34,7 @@ class Witness:
         if plan.step_costs:
             step = scenario.steps.index(snapshot.now)
             self._step_costs[step] = plan.step_costs
-            for stay in scenario.sessions if plan.quotes else ():
+            for stay in scenario.stays if plan.quotes else ():
                 if stay.charger in plan.quotes and stay.arrival <= snapshot.now < stay.departure:
                     self._quotes[stay.id] = plan.quotes[stay.charger]
         return plan
@@ -45,7 +45,7 @@ class Witness:
             return None
         scenario, steps = self._scenario, self._scenario.steps
         prices = scenario.rates.import_prices(steps, scenario.market_per_kwh)
-        stays = {stay.id for stay in scenario.sessions}
+        stays = {stay.id for stay in scenario.stays}
         by_step = defaultdict(list)
         for row in trace:
             if row.id in stays:

@@ -36,7 +36,7 @@ MAX_STEPS = 1_100_000
 class Scenario:
     site: Site
     steps: Steps
-    sessions: list[RecordedStay]
+    stays: list[RecordedStay]
     prices: Samples | None = None
     load: Samples | None = None
     pv: Samples | None = None
@@ -74,7 +74,7 @@ class Scenario:
 
     @property
     def has_nothing_to_control(self) -> bool:
-        return not (self.sessions or self.site.batteries or self.site.curtailable)
+        return not (self.stays or self.site.batteries or self.site.curtailable)
 
     def span(self, stay: RecordedStay) -> slice:
         """The steps that lie wholly within a stay."""
@@ -125,7 +125,7 @@ class Scenario:
 
     def _stays(self) -> Iterator[PastStay]:
         max_kw = {charger.id: charger.max_kw for charger in self.site.chargers}
-        for stay in self.sessions:
+        for stay in self.stays:
             span, steps, name = self.span(stay), self.steps, stay.charger
             arrival, departure = (steps.start + n * steps.seconds for n in (span.start, span.stop))
             yield PastStay(arrival, departure, stay.energy_kwh, max_kw[name], name)

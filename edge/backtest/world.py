@@ -76,7 +76,7 @@ class World:
         )
         self._chargers = {charger.id: charger for charger in site.chargers}
         self._arrivals: dict[int, list[RecordedStay]] = defaultdict(list)
-        for stay in scenario.sessions:
+        for stay in scenario.stays:
             if (span := scenario.span(stay)).stop > span.start:
                 self._arrivals[span.start].append(stay)
         self._present: dict[str, RecordedStay] = {}

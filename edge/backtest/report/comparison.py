@@ -26,7 +26,7 @@ def usual_strategies(scenario: Scenario) -> list[str]:
     """The site's own, a simple rule that suits the site, and the bound on them all."""
     site = scenario.site
     names = [site.strategy.name, "planner"]
-    if scenario.sessions and site.tariff.market:
+    if scenario.stays and site.tariff.market:
         names.append("ccms")
     if site.batteries and site.tariff.demand:
         names.append("peak-shaver")

@@ -27,7 +27,7 @@ from edge.backtest.scenario import Scenario
 def render_strategies(runs: Sequence[Run], notes: list[str]) -> str:
     scenario, outcomes = runs[0].scenario, [run.outcome for run in runs]
     baseline, courses = course_by_itself(scenario), [course_of(*run) for run in runs]
-    currency, stays = escape(outcomes[0].currency), len(scenario.sessions)
+    currency, stays = escape(outcomes[0].currency), len(scenario.stays)
     savings = amount_bars([each.strategy for each in outcomes], [each.saving for each in outcomes])
     body = f"""{_verdict(scenario, outcomes[0], currency)}
 <section><h2>Saving, in {currency}</h2>{savings}{_totals(outcomes, baseline)}
