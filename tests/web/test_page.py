@@ -191,3 +191,33 @@ async def test_a_manager_runs_54_chargers_and_a_driver_only_their_own(serve, pho
             assert "van" not in await own.inner_text("body")
             await press(page, "Revoke")
             await expect(own.get_by_role("alert")).to_contain_text("no longer works")
+
+
+async def test_a_time_typed_while_the_last_is_on_its_way_is_not_lost(serve, phone):
+    live = await serve(CHEAP_NIGHTS, charger(), WEB)
+    await live.plug("garage")
+    stay, held = live.control.core.loadpoints["garage"].stay, []
+    async with phone(live) as page:
+        await page.route("**/api/chargers/*", lambda route: held.append(route), times=1)
+        await page.get_by_label("Time of leaving").fill("20:00")
+        await until(lambda: held)
+        # The page's timers stand still, so that the answer comes before the typing has paused.
+        await page.clock.install(time=0)
+        await page.clock.pause_at(3600)
+        await page.get_by_label("Time of leaving").fill("21:00")
+        await held[0].continue_()
+        await expect(page.get_by_label("Clear the departure")).to_be_enabled()
+        await page.evaluate("document.getElementById('finder').click()")
+        await page.clock.resume()
+        await until(lambda: stay.request.departure == EVENING + 3 * HOUR)
+
+
+async def test_a_new_time_replaces_a_departure_that_passed_yesterday(serve, phone):
+    live = await serve(CHEAP_NIGHTS, charger(), WEB)
+    await live.plug("garage")
+    stay = live.control.core.loadpoints["garage"].stay
+    stay.request.departure = EVENING - DAY
+    async with phone(live) as page:
+        await expect(page.get_by_label("Day of leaving")).to_have_value("2026-05-03")
+        await page.get_by_label("Time of leaving").fill("21:00")
+        await until(lambda: stay.request.departure == EVENING + 3 * HOUR)

@@ -13,9 +13,11 @@ const OPENERS = { now: () => refresh(), history: showHistory, settings: showSett
 let latest;
 let view;
 let charted = 0;
+let changes = 0;
 
 async function ask(path, request) {
   const state = await change(path, request);
+  changes++;
   if (state) show(state);
   charted = 0;
   return Boolean(state);
@@ -30,7 +32,10 @@ function show(state) {
 }
 
 async function refresh() {
-  show(await call("api/state"));
+  const before = changes;
+  const state = await call("api/state");
+  // A slow answer from before a change must not undo it on the page.
+  if (changes === before) show(state);
   const format = formatFor(latest);
   if (view === "now" && !isDriver && Math.abs(format.now - charted) >= 10_000) {
     const outlook = await call("api/outlook");

@@ -44,13 +44,23 @@ export function newCard(id, ask, format) {
 function watchDeparture(group, request, format) {
   const [date, time] = group.querySelectorAll("input");
   let timer;
-  const send = async (fields) => {
-    clearTimeout(timer);
-    await request(fields);
+  let edits = 0;
+  // The gateway's value is shown again after the wait, unless more has been typed meanwhile.
+  const showAfter = async (wait) => {
+    const before = edits;
+    await wait;
+    if (edits !== before || !group.dataset.isTyped) return;
     delete group.dataset.isTyped;
     delete group.dataset.key;
   };
-  group.addEventListener("input", () => {
+  const send = (fields) => {
+    clearTimeout(timer);
+    showAfter(request(fields));
+  };
+  group.addEventListener("input", ({ target }) => {
+    edits++;
+    // A new time is not meant for the day of a departure that has passed.
+    if (target === time && date.validity.rangeUnderflow) date.value = "";
     group.dataset.isTyped = true;
     clearTimeout(timer);
     timer = setTimeout(() => {
@@ -62,7 +72,7 @@ function watchDeparture(group, request, format) {
     }, TYPING_MS);
   });
   group.addEventListener("focusout", ({ relatedTarget }) => {
-    if (!group.contains(relatedTarget)) setTimeout(() => delete group.dataset.isTyped, 2 * TYPING_MS);
+    if (!group.contains(relatedTarget)) showAfter(new Promise((done) => setTimeout(done, 2 * TYPING_MS)));
   });
   group.querySelector("button").addEventListener("click", () => send({ clear: ["departure"] }));
 }
