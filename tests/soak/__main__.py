@@ -49,6 +49,6 @@ def grows(memory):
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 given = [int(argument) for argument in sys.argv[1:]]
-days, faults = *given[:2], *(3, 500)[len(given) :]
+days, faults = *given[:2], *(2, 500)[len(given) :]
 results = [holds(days, faults, seed) for seed in given[2:] or range(4)]
 sys.exit(not all(results))

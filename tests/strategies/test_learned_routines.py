@@ -166,3 +166,11 @@ def test_a_backtest_knows_only_what_was_stated_and_reports_what_was_missed(tmp_p
     assert outcome["missed_share"] == pytest.approx(0.4, abs=0.001)
     assert outcome["bill"] == pytest.approx(4 * 0.1 + 20 * 0.3, abs=0.01)
     assert backtest("--strategy", "hindsight")["shortfall_kwh"] == pytest.approx(0, abs=0.01)
+
+
+def test_a_card_that_is_not_listed_still_tells_drivers_apart():
+    bench = home([(3, 10)] * 30)
+    for time in range(EVENING - 20 * DAY, EVENING, DAY):
+        bench.core.recall(Arrival(time, "garage", "04A1B2C3"), time + 13 * HOUR, 10)
+    bench.car(tag="04A1B2C3")
+    assert bench.reason() == "waiting for cheaper power"

@@ -102,4 +102,6 @@ def due(arrival: Arrival, stay: PastStay) -> float:
 
 def arrival_of(stay: Stay) -> Arrival:
     request = stay.request
-    return Arrival(stay.arrival, stay.charger, stay.vehicle, request.departure, request.energy_kwh)
+    # A card that the site file does not list still tells one driver from another.
+    vehicle = stay.vehicle or stay.tag
+    return Arrival(stay.arrival, stay.charger, vehicle, request.departure, request.energy_kwh)
