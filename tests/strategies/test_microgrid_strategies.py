@@ -105,3 +105,12 @@ def test_the_flow_battery_keeps_its_energy_when_no_sun_will_replace_it():
     tables = CHEAP_NIGHTS, half_full + "may_charge_from_grid = false\n"
     assert not run("flow-battery", *tables, load=[2] * 24)["battery"][:6].any()
     assert run("flow-battery", *tables, load=[2] * 24, pv=SUN)["battery"][:6].all()
+
+
+def test_a_flow_battery_begins_no_charge_that_it_would_have_to_hold_into_the_evening():
+    late_sun, place = [0] * 10 + [1] * 8 + [0] * 6, {"latitude": 42, "longitude": -88}
+    power_kw = run("flow-battery", DEMAND, FLOW, load=[0.1] * 24, pv=late_sun, general=place)[
+        "battery"
+    ]
+    assert power_kw[10:14].min() > 0
+    assert power_kw[16:21].max() <= 0

@@ -62,9 +62,9 @@ def _charge(battery: Battery, soc: float, day: Day) -> Decision:
     held = np.cumsum(day.hours) - day.hours < HOLD_SECONDS / HOUR
     if battery.chemistry != "flow":
         held[1:] = False
-    rates_kw, later = _charge_rates_kw(battery, day, day.high_kw), slice(daytime.stop, None)
-    # A rate that would be held into the evening must not need the grid there.
-    rates_kw[later] = rates_kw[later].clip(0, (-day.high_kw[later]).clip(0))
+    rates_kw = _charge_rates_kw(battery, day, day.high_kw)
+    # No rate may be held into the evening, where one cloud would set the month's peak.
+    rates_kw[daytime.stop :] = 0
     rate_kw = float(rates_kw[held].min())
     return Decision(rate_kw, "charging for the evening", shaving.target_kw)
 
