@@ -1,4 +1,6 @@
 import json
+from dataclasses import replace
+from datetime import date
 
 import pytest
 from typer.testing import CliRunner
@@ -15,6 +17,14 @@ from tests.support.sites import CHICAGO, EVENING, write_nights, write_series
 def study(*arguments):
     command = ["study", "microgrid", *map(str, arguments)]
     return CliRunner().invoke(app, command, catch_exceptions=False).stdout
+
+
+def saving(bills, without, with_):
+    return sum(bills[without][part] - bills[with_][part] for part in ("energy", "demand"))
+
+
+def battery_share(bills):
+    return saving(bills, "solar", "battery") / saving(bills, "alone", "battery")
 
 
 @pytest.fixture
@@ -48,6 +58,25 @@ def test_the_study_on_generated_data(short, monkeypatch):
     free, shaved = week["points"]
     assert shaved["peak_kw"] < free["peak_kw"] / 2
     assert shaved["shortfall_kwh"] < 0.05
+
+    # As in the paper, the updated periods favour the flow battery, and the legacy ones solar.
+    legacy, halved = (month["bills"][case] for case in ("legacy", "updated_half_solar"))
+    assert saving(usual, "solar", "battery") > max(saving(legacy, "solar", "battery"), 0)
+    assert saving(legacy, "alone", "solar") > saving(usual, "alone", "solar")
+    # Unlike in the paper, the battery loses under the legacy periods, and by having less sun.
+    assert saving(legacy, "solar", "battery") < 0
+    assert battery_share(halved) < battery_share(usual)
+
+
+def test_a_file_of_solar_output_is_scaled_to_the_papers_proportion(short):
+    july = date(2025, 7, 1)
+    made = buildings.building(july, CHICAGO, (None, None), 100, 6, 0)
+    small = made.pv.scaled(0.01)
+    scaled = buildings.building(july, CHICAGO, (made.load, small), 100, 6, 0)
+    assert scaled.pv.values.max() == pytest.approx(6 * made.mean_kw, rel=0.02)
+    dark = replace(small, values=0 * small.values)
+    with pytest.raises(InputError, match="no solar output"):
+        buildings.building(july, CHICAGO, (made.load, dark), 100, 6, 0)
 
 
 def test_files_choose_the_months_and_weeks(tmp_path):

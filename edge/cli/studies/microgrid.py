@@ -26,7 +26,9 @@ solar and battery save together."""
 def microgrid(
     flags: FileFlags,
     load: Annotated[Path | None, typer.Option(help="A building's load: time,load_kw.")] = None,
-    pv: Annotated[Path | None, typer.Option(help="Its solar output: time,pv_kw.")] = None,
+    pv: Annotated[
+        Path | None, typer.Option(help="Solar output, which is scaled to the load: time,pv_kw.")
+    ] = None,
     sessions: Sessions = None,
     emissions: Annotated[
         Path | None, typer.Option(help="Marginal kg per kWh, for the sweep.")

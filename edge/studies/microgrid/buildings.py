@@ -19,6 +19,8 @@ _MONTHS = (7, 1, 4, 10, 8, 2, 5, 11, 9, 3, 6, 12)
 _HISTORY = 14 * DAY
 _SECONDS = 15 * MINUTE
 LATITUDE = 34
+# An array's highest output stands for its rating, but a single wild reading must not.
+_RATED_QUANTILE = 0.999
 
 
 @dataclass(frozen=True)
@@ -65,7 +67,11 @@ def building(
     panels_per_kw: float,
     seed: int,
 ) -> Building:
-    """What has no file is generated: a load of `mean_kw`, and panels in proportion to the load."""
+    """What has no file is generated, the load with a mean of `mean_kw`.
+
+    Like the batteries, the panels are in the paper's proportion to the load, even with a file:
+    the flow battery charges from them alone, and a smaller array would never fill it.
+    """
     start, end = _span(month, zone)
     steps, (load, pv) = Steps.covering(start - _HISTORY, end, _SECONDS), files
     load = _cut(load, steps) if load else office_load(steps, zone, mean_kw, seed)
@@ -76,7 +82,8 @@ def building(
     def sun_kw(moment: float) -> float:
         return generated.solar_kw(moment, LATITUDE, longitude, peak_kw, seed)
 
-    return Building(month, zone, load, _cut(pv, steps) if pv else sampled(steps, sun_kw))
+    solar = _cut(pv, steps).scaled(peak_kw / _rating_kw(pv)) if pv else sampled(steps, sun_kw)
+    return Building(month, zone, load, solar)
 
 
 def office_load(steps: Steps, zone: ZoneInfo, mean_kw: float, seed: int) -> Samples:
@@ -102,6 +109,13 @@ def longitude_of(zone: ZoneInfo, moment: float) -> float:
 def sampled(steps: Steps, value_at: Callable[[float], float]) -> Samples:
     values = np.array([value_at(start + steps.seconds / 2) for start in steps.starts.tolist()])
     return Samples(Path("generated"), steps.starts, values, steps.seconds)
+
+
+def _rating_kw(pv: Samples) -> float:
+    rating_kw = float(np.nanquantile(pv.values, _RATED_QUANTILE))
+    if rating_kw <= 0:
+        raise InputError(f"{pv.path}: shows no solar output")
+    return rating_kw
 
 
 def _cut(samples: Samples, steps: Steps) -> Samples:
