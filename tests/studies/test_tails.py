@@ -9,8 +9,12 @@ from typer.testing import CliRunner
 from edge.cli import app
 from edge.common.tails import TailTemplate
 from edge.studies.tails import demand, run
+from edge.studies.tails.accuracy import accuracy
 from edge.studies.tails.cars import reconstruct
+from edge.studies.tails.comparison import compare
+from edge.studies.tails.curves import KINDS, generate
 from edge.studies.tails.scheduling import rates
+from edge.studies.tails.survey import survey
 from tests.support.sites import CHICAGO
 
 # At 6 kW, an hour of this tail gives 3 kWh.
@@ -43,6 +47,29 @@ def test_rates_with_and_without_a_tail():
     assert tailed.flexible_percent == pytest.approx(100 / 3, abs=0.1)
     assert tailed.satisfaction_ignored_percent < tailed.satisfaction_capped_percent
     assert tailed.satisfaction_reserved_percent == pytest.approx(100, abs=0.5)
+
+
+def test_rmps_trails_on_the_papers_indices_and_dtw_nearly_equals_the_outline():
+    stays = generate(63, seed=0)
+    found = survey([stay.recording for stay in stays], len(KINDS), "outline")
+    scores = compare(found, {stay.recording.name: stay.kind for stay in stays})
+    outline, rmps, euclidean, dtw = (
+        scores[name] for name in ("outline", "rmps", "euclidean", "dtw")
+    )
+    for rival in (outline, euclidean):
+        assert rmps.sse > rival.sse
+        assert rmps.silhouette < rival.silhouette
+        assert rmps.davies_bouldin > rival.davies_bouldin
+    assert outline.right_cluster_percent >= dtw.right_cluster_percent > 90
+    # The indices favour a distance that finds the true kinds less often.
+    assert outline.right_cluster_percent > euclidean.right_cluster_percent + 10
+
+
+def test_dtw_cannot_tell_a_short_tail_from_a_long_one_of_the_same_shape():
+    linear = KINDS["linear"]
+    stays = generate(32, seed=0, kinds={"short": linear, "long": linear._replace(minutes=75)})
+    assert accuracy(stays, 2, "outline").right_group == 100
+    assert accuracy(stays, 2, "dtw").right_group < 85
 
 
 def test_the_mixture_draws_stays_like_those_it_saw():
