@@ -152,7 +152,7 @@ def test_a_misspelt_only_is_refused_with_the_nearest_alert(key, meant):
 
 
 def test_only_takes_each_documented_kind_of_alert():
-    page = (Path(__file__).parents[2] / "docs/reference/notices.md").read_text()
+    page = (Path(__file__).parents[2] / "docs/guides/troubleshooting.md").read_text()
     rows = re.findall(r"^\| (`.*?) \|", page.partition("## The alerts")[2], re.M)
     kinds = re.findall(r"`(\w[\w ]*)", "".join(rows))
     table = notify("http://127.0.0.1/", f"only = {json.dumps(kinds)}")
