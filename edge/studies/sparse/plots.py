@@ -58,7 +58,7 @@ def _valley(figure: "Figure", results: Results) -> None:
         axes.set(title=title, xlabel="Hour", xlim=(0, 24), xticks=range(0, 25, 3))
     capped.stairs(base_kw + day.room_kw, edges, baseline=None, color="black", ls=":", label="cap")
     free.set(ylabel="Load, kW")
-    capped.legend(frameon=False, loc="lower center", ncols=2)
+    capped.legend(framealpha=1, loc="lower center", ncols=2)
 
 
 def _profiles(figure: "Figure", results: Results) -> None:
