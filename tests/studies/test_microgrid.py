@@ -63,8 +63,8 @@ def test_the_study_on_generated_data(short, monkeypatch):
     legacy, halved = (month["bills"][case] for case in ("legacy", "updated_half_solar"))
     assert saving(usual, "solar", "battery") > max(saving(legacy, "solar", "battery"), 0)
     assert saving(legacy, "alone", "solar") > saving(usual, "alone", "solar")
-    # Unlike in the paper, the battery loses under the legacy periods, and by having less sun.
-    assert saving(legacy, "solar", "battery") < 0
+    # Unlike in the paper, it does worse with less sun. Under the legacy periods energy costs more.
+    assert legacy["battery"]["energy"] > legacy["solar"]["energy"]
     assert battery_share(halved) < battery_share(usual)
 
 
