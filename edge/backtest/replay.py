@@ -15,7 +15,8 @@ from edge.files.templates import read_templates
 from edge.learners.habits import Arrival
 from edge.timeline import DAY, Now, Steps
 
-_POWER_HISTORY = 60 * DAY
+# The far leads of the forecasters take months to settle.
+_POWER_HISTORY = 120 * DAY
 
 
 class ScheduleRow(NamedTuple):
