@@ -13,9 +13,9 @@ from edge.timeline import HOUR, MINUTE
 _PLANNED_SHARE, _FARTHEST = 0.8, 30 * HOUR
 _LEAST_KWH = 0.5
 # A peak is raised ahead of need only for the energy that all but this share of such cars take.
-_SURE_SHARE = 0.25
+_SURE_SHARE = 0.15
 # The share of a stay's spare time that a plan dares to use when the departure is a forecast.
-_TRUSTED = 0.75
+_TRUSTED = 0.9
 _UPDATE_SECONDS, _UPDATE_KWH = 5 * MINUTE, 0.25
 
 
