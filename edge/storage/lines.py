@@ -16,7 +16,7 @@ PLANNED = "planned"
 def lines(site_name: str, point: HistoryRow) -> Iterator[str]:
     """
     >>> json = '{"time": "1970-01-01T00:00:01Z", "power_kw": 2, "amps": [9]}'
-    >>> print(*lines("home", Point(0, "telemetry/grid/main", json)))
+    >>> print(*lines("home", HistoryRow(0, "telemetry/grid/main", json)))
     telemetry_grid,id=main,site=home power_kw=2.0,amps_l1=9.0 1000000000
     """
     topic, fields = Topic.parse(point.topic), msgspec.json.decode(point.json)

@@ -17,7 +17,7 @@ from edge.storage.database import FILE_NAME, Batch, Database, HistoryRow
 from edge.storage.recorder import Recorder
 from edge.timeline import HOUR, stamp
 from edge.topics import Topic
-from tests.gateway.test_stored_state import FIXTURE, TABLES
+from tests.promises.test_stored_formats import FIXTURE, TABLES
 from tests.support.http import web_server
 from tests.support.sites import EVENING, make_site
 

@@ -107,7 +107,8 @@ class HomeAssistantPrices(PriceFeed):
 def per_kwh_factor(entity: EntityState, otherwise: str) -> float:
     """
     >>> units = "EUR/kWh", "Öre/kWh", "€/MWh", "GBp/kWh", "GBP/kWh", None
-    >>> [per_kwh_factor(Entity("", {"unit_of_measurement": u}), "per_kwh") for u in units]
+    >>> states = [EntityState("", {"unit_of_measurement": unit}) for unit in units]
+    >>> [per_kwh_factor(state, "per_kwh") for state in states]
     [1.0, 0.01, 0.001, 0.01, 1.0, 1.0]
     """
     money, _, energy = (part.strip() for part in (entity.unit or "").partition("/"))

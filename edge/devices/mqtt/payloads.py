@@ -46,7 +46,7 @@ def value_of(document: object, field: Field, meaning: Meaning) -> Value:
 def payload_of(command: MqttCommand, quantity: Quantity, level: float, seconds: float) -> bytes:
     """
     >>> from edge.devices.mapped.values import POWER
-    >>> command = Command(topic="t", payload='{"watts": {value}}', unit="W", scale=-1)
+    >>> command = MqttCommand(topic="t", payload='{"watts": {value}}', unit="W", scale=-1)
     >>> payload_of(command, POWER, 1.5, 60)
     b'{"watts": -1500}'
     """
